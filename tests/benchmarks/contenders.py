@@ -6,11 +6,11 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings, target
 from hypothesis import strategies as st
 
-from verify.search.plan import Plan
-from verify.search.propose.draws import cases_of
-from verify.search.rank.screen import Screen
+from verify.engine.plan import Plan
+from verify.search.draws import cases_of
+from verify.engine.engine import Engine
 from verify.search.run import Budget, Search
-from verify.search.settle.certify import certified
+from verify.search.certify import certified
 
 
 def harness(model, number, limit):
@@ -31,12 +31,12 @@ def hypothesis_alone(model, number, limit):
     Runs of 2000 examples follow one another, since Hypothesis climbs only in a run's second half.
     """
     start, plan, found = time.process_time(), Plan(model), []
-    screen = Screen(plan)
+    engine = Engine(plan)
     rounds = st.integers(1, 8) | st.integers(1, 40) | st.integers(1, 400)
     experts = st.integers(1, 4) | st.integers(1, 4) | st.integers(1, 64)
 
     def attempt(case):
-        scores = screen.cases([case]).scores
+        scores = engine.cases([case]).scores
         if scores.violated[0] and (judged := certified(plan, case)).judgement.outcome == "violated":
             found.append(judged)
         if found or time.process_time() - start > limit:

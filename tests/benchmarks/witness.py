@@ -3,33 +3,41 @@
 A bound here is `regret <= c*...` against a fixed comparator, and it assumes one T and one d, or
 caps on them. At that size a population of whole tables is spliced at random, and polished by
 RMSprop and by steps toward vertices. This rewrites `c` in the claims file, and stores the witness.
+It needs the extra `benchmarks`.
 """
 
 import argparse
 import gzip
 import math
+import os
 import re
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from verify.arithmetic.compiled import COMPILED, compiled
+from tests.benchmarks.differentiable import JAX, suffered
 from verify.arithmetic.floats import FLOATS
 from verify.cases.case import Case
 from verify.cases.files import dumps, store
 from verify.cases.judge import judge
 from verify.claims.load import read_claims
-from verify.game import traced
-from verify.game.comparators import Dense
 from verify.game.setting import projected
 from verify.program.evaluate import Scope
 
 HERE = Path(__file__).parent
 COUNT = 16
+# XLA runs a loop step by step through its runtime, unless it may make one kernel of it.
+os.environ["XLA_FLAGS"] = (
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+)
+
+
+def on_arrays(function):
+    compiled = jax.jit(function)
+    return lambda *arguments: np.asarray(compiled(*arguments))
 
 
 class Landscape:
@@ -37,25 +45,21 @@ class Landscape:
         self.model, text = model, " ".join(model.table.assume)
         self.size = tuple(int(re.search(rf"\b{x} [<=]= (\d+)", text)[1]) for x in "Td")
         self.arena = self.seated(FLOATS, {})[1].arena
-        example = np.zeros((*self.size, COUNT))
-        self.ratios = compiled(self.ratio, example)
-        self.polish = compiled(self.ascent, example, np.zeros(COUNT))
+        self.ratios, self.polish = on_arrays(self.ratio), on_arrays(self.ascent)
 
     def seated(self, ctx, values):
-        scope = Scope(ctx, self.model.program, *self.size, COUNT, lambda n: values["at"](n), None)
+        scope = Scope(ctx, self.model.program, *self.size, COUNT, values.get, None)
         return scope, self.model.seat(ctx, self.model.inputs_in(scope), self.size, COUNT)
 
     def ratio(self, losses):
-        scope, seat = self.seated(COMPILED, values := {})
-        game = traced.play(replace(self.model.rules, weights=False), seat, losses)
+        scope, seat = self.seated(JAX, values := {"loss": losses})
         u = jax.lax.stop_gradient(seat.arena.decisions.best(-losses.sum(0), 1.0))
-        rival = Dense(COMPILED, jnp.broadcast_to(u, losses.shape))
-        values["at"] = lambda name: game.quantity(name, rival)
+        values["regret"] = suffered(self.model, seat, losses).sum(0) - (u * losses.sum(0)).sum(0)
         link = self.model.statement.links[0]
         return scope.value(link.small) / scope.value(link.large)
 
     def ascent(self, losses, rates):
-        rows = self.seated(COMPILED, {})[1].arena.rows
+        rows = self.seated(JAX, {})[1].arena.rows
 
         def step(state, k):
             x, scale = state

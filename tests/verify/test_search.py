@@ -9,8 +9,8 @@ from tests.support import FALSE, TRUE, case, claim, model
 from verify.campaigns.sharpen import sharpened
 from verify.claims.load import resolve
 from verify.search.run import Budget, Search
-from verify.search.settle.certify import certified
-from verify.search.settle.shrink import Shrinker
+from verify.search.certify import certified
+from verify.search.shrink import Shrinker
 
 
 def checked(*arguments, seed=0, **keys):
@@ -89,10 +89,8 @@ def test_tightness_is_that_of_the_stored_case(tmp_path):
 
 def test_sharpen_uses_long_games_that_the_archive_keeps_only_as_scripts():
     search = Search(resolve(["theorem-2"])[0], [0])
-    search.run(Budget(effort=2))
-    for cell in search.archive.cells.values():
-        for elite in cell.elites.values():
-            elite.case = None if elite.script is not None else elite.case
+    search.run(Budget(effort=0.5))
+    search.moves.climbers.clear()
     with np.errstate(all="ignore"):
         whole = sharpened(search, None, allowance=0.3)[0]
     assert whole.term == ""
@@ -104,6 +102,6 @@ def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
     search = Search(model("regret <= 300", comparator="fixed", let={"eta": "1e-9"}), [0])
     long = case([[0, 1]] * 900 + [[0, 0]] * 1100, [[1, 0]] * 2000)
     found = certified(search.plan, long)
-    shrunk = Shrinker(search.screen, search.costs, found, lambda spent: spent > 5, False).run()
+    shrunk = Shrinker(search.engine, found, lambda spent: spent > 5).run()
     assert shrunk.judgement.outcome == "violated"
     assert 601 <= shrunk.case.T <= 615

@@ -1,6 +1,7 @@
 """The worst comparator, against brute force and against a linear program."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,11 +9,33 @@ from scipy.optimize import linprog
 
 from tests import reference
 from tests.support import model
-from verify.game.setting import Setting
-from verify.search.batches import drafted
-from verify.search.plan import Plan
-from verify.search.rank.screen import Screen
-from verify.search.rank.solver import Problem
+from verify.engine.engine import Engine
+from verify.engine.plan import Plan
+from verify.engine.workspace import COMPARATOR
+
+AT_THESE_PRICES = (
+    "sum(gain[i,t]*u[i,t] for t in rounds for i in experts) "
+    "+ sum(move[t]*tv[t] for t in span(2, T)) <= 0"
+)
+
+
+@cache
+def solver(kind):
+    params = {"gain[i,t]": "[-9, 9]", "move[t]": "[-9, 9]"}
+    return Engine(Plan(model(AT_THESE_PRICES, "none", comparator=kind, params=params)))
+
+
+def solved(engine, size, tables):
+    """The comparators that the engine finds for these parameters and losses, with the batch last."""
+    count = tables[0].shape[-1]
+    pool = np.concatenate([x.reshape(-1, count) for x in tables]).T.copy()
+    recipes = np.zeros((engine.rows.count, count))
+    recipes[engine.rows["parent"]] = np.arange(count) * pool.shape[1]
+    recipes[engine.rows["repeat"]] = 1
+    for name, x in zip(engine.plan.domains, tables, strict=False):
+        recipes[engine.rows[f"={name}"]] = x[0, 0]
+    u = engine.run(size, recipes, pool).table(COMPARATOR)
+    return np.broadcast_to(u, (*size, count))
 
 
 def random_problem(seed, kind, T, d, count=1, rewarded=False):
@@ -21,13 +44,7 @@ def random_problem(seed, kind, T, d, count=1, rewarded=False):
         1 if seed % 2 else rng.uniform(1, 2, (T, d, count))
     )
     move = rng.integers(-4, 3 if rewarded else 1, (T, count)) / 1.0
-    problem = Problem(
-        Setting("simplex", "linear", kind, "").rivals,
-        {"u": gain, "tv": move},
-        np.zeros((T, d, count)),
-        np.zeros((T, count)),
-    )
-    return problem, gain, move
+    return solved(solver(kind), (T, d), [gain, move[:, None], 0 * gain]), gain, move
 
 
 def objective(u, gain, move):
@@ -49,12 +66,10 @@ def candidates(kind, T, d):
 def test_against_brute_force(kind, rewarded):
     for seed in range(40):
         T, d, count = seed % 5 + 1, seed % 3 + 1, 70 if seed == 8 else 3
-        problem, gain, move = random_problem(seed, kind, T, d, count, rewarded)
-        path = problem.comparator()
+        u, gain, move = random_problem(seed, kind, T, d, count, rewarded)
         for b in range(count):
-            best = max(objective(u, gain[..., b], move[:, b]) for u in candidates(kind, T, d))
-            assert problem.value()[b] == pytest.approx(best)
-            assert objective(path.member(b), gain[..., b], move[:, b]) == pytest.approx(best)
+            best = max(objective(x, gain[..., b], move[:, b]) for x in candidates(kind, T, d))
+            assert objective(u[..., b], gain[..., b], move[:, b]) == pytest.approx(best)
 
 
 def linear_program(gain, move, simplex):
@@ -74,9 +89,9 @@ def linear_program(gain, move, simplex):
 @pytest.mark.parametrize("kind", ["nonnegative", "simplex"])
 def test_against_a_linear_program(kind):
     for seed in range(20):
-        problem, gain, move = random_problem(seed, kind, 12, 4)
+        u, gain, move = random_problem(seed, kind, 12, 4)
         best = linear_program(gain[..., 0], move[:, 0], kind == "simplex")
-        value = problem.value()[0]
+        value = objective(u[..., 0], gain[..., 0], move[:, 0])
         assert (value if kind == "simplex" else max(value, 0)) == pytest.approx(best, abs=1e-7)
 
 
@@ -84,19 +99,24 @@ def test_prices_are_read_from_the_statement():
     bound = "norm[1]/3 + sum(tv[t]/t + norm[t]/50 for t in span(2, T)) + (L - u[1,T])/9"
     plan, rng = Plan(model(f"regret <= {bound}", comparator="simplex")), np.random.default_rng(0)
     losses = rng.random((5, 3, 6))
-    draft = drafted(plan, (5, 3), 6, {"eta": np.ones((1, 1, 6))})
-    with np.errstate(all="ignore"):
-        batch = Screen(plan).run(draft, losses).batch
+    found = solved(Engine(plan), (5, 3), [np.ones((1, 1, 6)), losses])
 
     def excess(u, loss):
-        found = reference.measures(reference.weights("hedge", loss, 1), loss, u)
+        known = reference.measures(reference.weights("hedge", loss, 1), loss, u)
         moves = np.maximum(u[1:] - u[:-1], 0).sum(1) @ (1 / np.arange(2, 6))
-        return found["regret"] - moves - (found["L"] - u[-1, 0]) / 9
+        return known["regret"] - moves - (known["L"] - u[-1, 0]) / 9
 
-    assert batch.covered
+    assert plan.exact
     for b in range(6):
         best = max(excess(u, losses[..., b]) for u in candidates("simplex", 5, 3))
-        assert excess(batch.comparator.member(b), losses[..., b]) == pytest.approx(best)
+        assert excess(found[..., b], losses[..., b]) == pytest.approx(best)
+
+
+def test_a_running_sum_is_priced_by_the_cells_that_hold_each_term():
+    # The first expert's prices are 6, 5 and 3, and the second's are all 4.
+    own = "sum(t*sum(u[1,s] for s in span(1, t)) + 4*u[2,t] for t in rounds) <= 1"
+    engine = Engine(Plan(model(own, "none", comparator="simplex", assume=["d == 2"])))
+    assert solved(engine, (3, 2), [np.zeros((3, 2, 1))])[:, 0, 0].tolist() == [1, 1, 0]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,18 +22,6 @@ Operand: TypeAlias = Array | float
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 
-
-class Values(Protocol):
-    """What a statement needs of an array."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    def __getitem__(self, index: Any, /) -> Any: ...
-    def __neg__(self) -> Any: ...
-    def swapaxes(self, first: int, second: int, /) -> Any: ...
-
-
-V = TypeVar("V", bound=Values)
 _PLAIN = {"+": operator.add, "-": operator.sub}
 _METHODS = {"*": "multiply", "/": "divide", "**": "power", "min": "minimum", "max": "maximum"}
 
@@ -42,82 +30,11 @@ class Unsettled(ArithmeticError):
     """This arithmetic, at this precision, cannot go on."""
 
 
-class Calculus(ABC, Generic[V]):
-    """The operations of the statement language, on extended reals."""
-
-    @abstractmethod
-    def number(self, x: Any) -> V:
-        """A Python number, or an array of them, in this arithmetic."""
-
-    @abstractmethod
-    def function(self, name: str, x: V) -> V:
-        """One of the elementary functions."""
-
-    @abstractmethod
-    def operation(self, name: str, x: V, y: V) -> V:
-        """+, -, *, /, **, min or max. 0 * inf = 0; x / 0 has the sign of x; 0 / 0 is undefined."""
-
-    @abstractmethod
-    def difference(self, x: V, y: V) -> V:
-        """x - y for a comparison: equal infinities differ by 0."""
-
-    @abstractmethod
-    def signs(self, x: V) -> Array:
-        """-1, 0 or 1; nan where x is undefined; inf where the sign is unknown."""
-
-    @abstractmethod
-    def floats(self, x: V) -> Array: ...
-
-    @abstractmethod
-    def select(self, mask: Mask, x: V, y: V) -> V: ...
-
-    @abstractmethod
-    def fold(self, operator: str, x: V, shape: tuple[int, ...]) -> V:
-        """Reduce the first axis of x, after spreading it to `shape`."""
-
-    @abstractmethod
-    def accumulate(self, operator: str, x: V) -> V:
-        """The running sum, min or max along the first axis."""
-
-    @abstractmethod
-    def spread(self, x: V, shape: tuple[int, ...]) -> V:
-        """x, repeated along the axes of `shape` that it lacks."""
-
-    @abstractmethod
-    def through(
-        self,
-        rule: Callable[["Arithmetic", list[Array]], list[Array]],
-        inputs: Sequence[V],
-        steps: int,
-    ) -> list[V]:
-        """The results of a computation that needs a whole Arithmetic, and rounds `steps` times."""
-
-    def pi(self) -> V:
-        return self.number(math.pi)
-
-    def x_log_x(self, x: V) -> V:
-        """x log(x), which is 0 at 0."""
-        return self.operation("*", x, self.function("log", x))
-
-    def unknown(self) -> V:
-        """A value that this precision cannot settle."""
-        raise Unsettled
-
-    def doubts(self, signs: Array) -> Mask | None:
-        """Where a comparison is not decided, if anywhere."""
-        doubt = ~np.isfinite(signs)
-        return doubt if doubt.any() else None
-
-    def whole(self, x: V) -> Indices:
-        """A whole number as an index. Floats may clip it, since they only propose."""
-        return array(np.clip(np.nan_to_num(self.floats(x)), -1e9, 1e9).astype(int))
-
-
 class Region(Protocol):
     def project(self, x: Array) -> Array: ...
 
 
-class Arithmetic(Calculus[Array]):
+class Arithmetic(ABC):
     """The `ctx` that a forecaster computes with. docs/own-code.md lists its public methods.
 
     Arrays support `+ - * /` with one another and with Python integers. A scalar has shape
@@ -125,7 +42,6 @@ class Arithmetic(Calculus[Array]):
     """
 
     batch = 1
-    traces = False  # whether its values, and the number of the round, may be unknown until later
     decisions: Any  # the game's two sets, with their bounds as attributes
     losses: Any
     sets: Mapping[str, Callable[..., Region]]
@@ -139,6 +55,21 @@ class Arithmetic(Calculus[Array]):
         own = copy.copy(self)
         own.batch, own.decisions, own.losses, own.sets = batch, decisions, losses, sets
         return own
+
+    @abstractmethod
+    def number(self, x: Any) -> Array:
+        """A Python number, or an array of them, in this arithmetic."""
+
+    @abstractmethod
+    def function(self, name: str, x: Array) -> Array:
+        """One of the elementary functions."""
+
+    @abstractmethod
+    def signs(self, x: Array) -> Array:
+        """-1, 0 or 1; nan where x is undefined; inf where the sign is unknown."""
+
+    @abstractmethod
+    def floats(self, x: Array) -> Array: ...
 
     @abstractmethod
     def power(self, x: Operand, y: Operand) -> Array: ...
@@ -256,6 +187,26 @@ class Arithmetic(Calculus[Array]):
 
     digits = 72  # halvings that use up this arithmetic's precision, with some to spare
 
+    def pi(self) -> Array:
+        return self.number(math.pi)
+
+    def x_log_x(self, x: Array) -> Array:
+        """x log(x), which is 0 at 0."""
+        return self.operation("*", x, self.function("log", x))
+
+    def unknown(self) -> Array:
+        """A value that this precision cannot settle."""
+        raise Unsettled
+
+    def doubts(self, signs: Array) -> Mask | None:
+        """Where a comparison is not decided, if anywhere."""
+        doubt = ~np.isfinite(signs)
+        return doubt if doubt.any() else None
+
+    def whole(self, x: Array) -> Indices:
+        """A whole number as an index. Floats may clip it, since they only propose."""
+        return array(np.clip(np.nan_to_num(self.floats(x)), -1e9, 1e9).astype(int))
+
     def carry(self, weights: Array, normalized: Array) -> Array:
         """Weights to take into the next round, where any positive multiple will do.
 
@@ -268,16 +219,13 @@ class Arithmetic(Calculus[Array]):
         return np.concatenate(parts)
 
     def operation(self, name: str, x: Array, y: Array) -> Array:
+        """+, -, *, /, **, min or max. 0 * inf = 0; x / 0 has the sign of x; 0 / 0 is undefined."""
         return self.binary(name)(x, y)
 
     def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
         """One of those operations, as a function. Operands that are known may allow a quicker."""
         found: Callable[[Array, Array], Array] = _PLAIN.get(name) or getattr(self, _METHODS[name])
         return found
-
-    def row_of(self, table: Array, k: int) -> Array:
-        """Row k, or the nearest that there is."""
-        return array(table[min(max(k, 0), len(table) - 1)])
 
     def multiply(self, x: Array, y: Array) -> Array:
         return array(x * y)
@@ -286,6 +234,7 @@ class Arithmetic(Calculus[Array]):
         return x / y
 
     def difference(self, x: Array, y: Array) -> Array:
+        """x - y for a comparison: equal infinities differ by 0."""
         fx, fy = self.floats(x), self.floats(y)
         gap = self.operation("-", x, y)
         same = np.isinf(fx) & (fx == fy) & np.isnan(self.signs(gap))
@@ -295,36 +244,18 @@ class Arithmetic(Calculus[Array]):
         return np.where(mask, x, y)
 
     def fold(self, operator: str, x: Array, shape: tuple[int, ...]) -> Array:
+        """Reduce the first axis of x, after spreading it to `shape`."""
         return array(getattr(self, operator)(self.spread(x, shape)))
 
     def accumulate(self, operator: str, x: Array) -> Array:
+        """The running sum, min or max along the first axis."""
         ufunc = {"sum": np.add, "max": self.larger, "min": self.smaller}[operator]
         return array(ufunc.accumulate(x))
 
     def spread(self, x: Array, shape: tuple[int, ...]) -> Array:
+        """x, repeated along the axes of `shape` that it lacks."""
         whole = joined(x.shape, shape)
         return x if whole == x.shape else np.broadcast_to(x, whole)
-
-    def stack(self, rows: Sequence[Array]) -> Array:
-        return np.stack(rows)
-
-    def through(
-        self,
-        rule: Callable[["Arithmetic", list[Array]], list[Array]],
-        inputs: Sequence[Array],
-        steps: int,
-    ) -> list[Array]:
-        return rule(self, list(inputs))
-
-    def scan(
-        self, step: Callable[[Any, int], tuple[Any, list[Array]]], state: Any, count: int
-    ) -> list[Array]:
-        """Step a state `count` times, and stack the rows that each step gives."""
-        given = []
-        for k in range(count):
-            state, rows = step(state, k)
-            given.append(rows)
-        return [self.stack(rows) for rows in zip(*given, strict=True)]
 
     def logdet(self, A: Array) -> Array:
         """The logarithm of the determinant."""

@@ -1,8 +1,10 @@
 """Batched float64. It only proposes: nothing computed here decides a verdict."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -93,6 +95,20 @@ class Floats(Arithmetic):
 
     def divide(self, x: Array, y: Array) -> Array:
         return x / (y + 0.0)  # adding zero turns -0.0 into 0.0
+
+
+class Counting(Floats):
+    """It counts the uses of each method, which tell a class's work without a clock."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.calls = Counter[str]()
+
+    def __getattribute__(self, name: str) -> Any:
+        found = super().__getattribute__(name)
+        if isinstance(found, MethodType):
+            super().__getattribute__("calls")[name] += 1
+        return found
 
 
 FLOATS = Floats()

@@ -1,5 +1,6 @@
 """The functions of one number. Each is one entry, with its rule for every back end."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,10 @@ import numpy as np
 from flint import arb, fmpq
 
 from verify.arithmetic import real
-from verify.arithmetic.base import Array, Unsettled, array
+from verify.arithmetic.base import Array, Unsettled
 from verify.arithmetic.real import Real
 
 _LARGEST_EXPONENT = 2**60  # beyond this mpmath's exp needs time and memory without bound
-_UNDERFLOW = 1e-300  # an exponential may have lost this much
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,32 +20,21 @@ class Elementary:
     """How each back end computes, or writes, one function."""
 
     floats: Callable[[Array], Array]
-    jax: str  # its path in that package
-    # From a float and its error to the value and its error, which is inf where it is unknown.
-    rough: Callable[[Array, Array], tuple[Array, Array]] | None = None
     mpmath: Callable[[Any, Any], Any]  # given a context and a number
     balls: Callable[[Real], Real]
     latex: str = ""  # around its argument. Without this, only a forecaster's class can call it
     script: str  # its definition in reproduce.py
     least: float = -np.inf  # it is undefined below this
-    slope: Callable[[Any, Any], Any] | None = None  # from x and f(x), if it is infinite somewhere
-
-
-def _exp_rough(x: Array, error: Array) -> tuple[Array, Array]:
-    value = np.exp(x)
-    spread = value * np.expm1(np.minimum(error, 700)) + np.where(np.isinf(x), 0.0, _UNDERFLOW)
-    return value, np.where(np.isinf(value), np.where(np.isinf(x), 0.0, np.inf), spread)
+    # The rest is for kernels. Each rule takes f first, where f(name, x) applies one of these.
+    slope: Callable[[Any, Any, Any], Any] | None = None  # from x and the result. A step has none
+    error: Callable[[Any, Any, Any], Any] | None = None  # from the result and x's error, if steep
+    kernel: Callable[[Any, Any], Any] | None = None  # from x, if it is no instruction of theirs
 
 
 def _within_reach(mp: Any, x: Any) -> Any:
     if abs(x) > _LARGEST_EXPONENT and not mp.isinf(x):
         raise Unsettled
     return x
-
-
-def _log_rough(x: Array, error: Array) -> tuple[Array, Array]:
-    near_zero = (np.abs(x) <= error) & (error > 0)
-    return np.log(x), np.where(near_zero, np.inf, error / (np.abs(x) - error))
 
 
 def _log2_in_balls(a: Real) -> Real:
@@ -57,15 +46,8 @@ def _log2_in_balls(a: Real) -> Real:
     return real.log(a) / real.log(real.real(2))
 
 
-def _sqrt_rough(x: Array, error: Array) -> tuple[Array, Array]:
-    value = np.sqrt(np.where(np.abs(x) <= error, np.abs(x), x))
-    return value, np.fmin(error / value, np.sqrt(error))
-
-
 def _erf_in_floats(x: Array) -> Array:
-    from scipy import special  # JAX needs it anyway, but it is slow to import
-
-    return array(special.erf(np.asarray(x, float)))
+    return np.asarray(np.frompyfunc(math.erf, 1, 1)(x), float)
 
 
 def _erf_in_balls(a: Real) -> Real:
@@ -74,10 +56,6 @@ def _erf_in_balls(a: Real) -> Real:
     if real.is_unknown(a) or a.sign() == 0:
         return a
     return real.signed_like(a, arb(a.x).erf())
-
-
-def _stepped(step: Callable[[Array], Array]) -> Callable[[Array, Array], tuple[Array, Array]]:
-    return lambda x, error: (step(x), step(x + error) - step(x - error))
 
 
 _SQRT_SCRIPT = """
@@ -95,69 +73,61 @@ def floor(x):
 ELEMENTARY = {
     "exp": Elementary(
         floats=np.exp,
-        jax="numpy.exp",
-        rough=_exp_rough,
         mpmath=lambda mp, x: mp.exp(_within_reach(mp, x)),
         balls=real.exp,
         latex=r"\exp {bracketed}",
         script="exp = entrywise(lambda x: mp.exp(x if abs(x) < 2**2000 else x * mp.inf) "
         "if x else 1, exact=False)",
+        slope=lambda f, x, y: y,
     ),
     "log": Elementary(
         floats=np.log,
-        jax="numpy.log",
-        rough=_log_rough,
         mpmath=lambda mp, x: mp.log(x),
         balls=real.log,
         latex=r"\ln {operand}",
         script="log = entrywise(lambda x: mp.log(x) if x >= 0 else mp.nan, exact=False)",
         least=0,
-        slope=lambda x, y: 1 / x,
+        slope=lambda f, x, y: 1 / x,
     ),
     "log2": Elementary(
         floats=np.log2,
-        jax="numpy.log2",
-        rough=lambda x, error: (np.log2(x), _log_rough(x, error)[1] / np.log(2)),
         mpmath=lambda mp, x: mp.log(x, 2),
         balls=_log2_in_balls,
         latex=r"\log_2 {operand}",
         script="log2 = lambda x: log(x) / log(2)",
         least=0,
-        slope=lambda x, y: 1 / (x * np.log(2)),
+        slope=lambda f, x, y: 1 / (x * math.log(2)),
+        kernel=lambda f, x: f("log", x) / math.log(2),
     ),
     "sqrt": Elementary(
         floats=np.sqrt,
-        jax="numpy.sqrt",
-        rough=_sqrt_rough,
         mpmath=lambda mp, x: mp.sqrt(x),
         balls=real.sqrt,
         latex=r"\sqrt{{{0}}}",
         script=_SQRT_SCRIPT,
         least=0,
-        slope=lambda x, y: 0.5 / y,
+        slope=lambda f, x, y: 0.5 / y,
+        error=lambda f, y, error: error / (y + f("sqrt", error) + 1e-300),
     ),
     "abs": Elementary(
         floats=np.abs,
-        jax="numpy.abs",
-        rough=lambda x, error: (np.abs(x), error),
         mpmath=lambda mp, x: abs(x),
         balls=abs,
         latex=r"\left| {0} \right|",
         script="",  # Python's own will do
+        slope=lambda f, x, y: x / y,
+        error=lambda f, y, error: error,
     ),
     "erf": Elementary(
         floats=_erf_in_floats,
-        jax="lax.erf",
-        rough=lambda x, error: (_erf_in_floats(x), 1.2 * error),  # its slope is below 1.2
         mpmath=lambda mp, x: mp.erf(x),
         balls=_erf_in_balls,
         latex=r"\mathrm{{erf}}{bracketed}",
         script="erf = entrywise(mp.erf, exact=False)",
+        slope=lambda f, x, y: 2 / math.sqrt(math.pi) * f("exp", -x * x),
     ),
     "floor": Elementary(
         floats=np.floor,
-        jax="numpy.floor",
-        rough=_stepped(np.floor),
         mpmath=lambda mp, x: mp.floor(x),
         balls=real.floor,
         latex=r"\left\lfloor {0} \right\rfloor",
@@ -165,26 +135,25 @@ ELEMENTARY = {
     ),
     "ceil": Elementary(
         floats=np.ceil,
-        jax="numpy.ceil",
-        rough=_stepped(np.ceil),
         mpmath=lambda mp, x: mp.ceil(x),
         balls=lambda a: -real.floor(-a),
         latex=r"\left\lceil {0} \right\rceil",
         script="ceil = lambda x: -floor(-x)",
+        kernel=lambda f, x: -f("floor", -x),
     ),
     "log1p": Elementary(
         floats=np.log1p,
-        jax="numpy.log1p",
         mpmath=lambda mp, x: mp.log1p(x),
         balls=real.log1p,
         script="log1p = entrywise(lambda x: mp.log1p(x) if x >= -1 else mp.nan, exact=False)",
         least=-1,
+        slope=lambda f, x, y: 1 / (1 + x),
     ),
     "expm1": Elementary(
         floats=np.expm1,
-        jax="numpy.expm1",
         mpmath=lambda mp, x: mp.expm1(_within_reach(mp, x)),
         balls=real.expm1,
         script="expm1 = entrywise(mp.expm1, exact=False)",
+        slope=lambda f, x, y: y + 1,
     ),
 }

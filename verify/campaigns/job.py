@@ -15,13 +15,14 @@ from verify.data.tables import LossTable
 from verify.errors import OUT_OF_MEMORY, InputError
 from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
+from verify.kernel.backends import NUMPY
 from verify.results.outline import outline_of
 from verify.results.records import COUNTS, Data, Evidence, Run, Searched
 from verify.results.result import Outcome, severity
 from verify.results.worked import evidence
 from verify.search.run import Budget, Search
-from verify.search.settle.certify import Judged
-from verify.search.settle.docket import tightness
+from verify.search.certify import Judged
+from verify.search.certification import tightness
 from verify.search.sizes import shortcoming
 
 
@@ -69,8 +70,6 @@ def perform(job: Job, interrupted: Callable[[], bool] = lambda: False) -> Done:
         return Done(replace(job.unfinished(str(error)), smallest=_shown(search, search.smallest)))
     except Erratic as error:
         return Done(job.unfinished(str(error)))
-    finally:
-        search.engine.release()
 
 
 def _shown(search: Search, judged: Judged | None) -> Evidence | None:
@@ -98,8 +97,8 @@ def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Don
         searches=[_searched(search, blank.searches[0], seconds, confirmed=bool(best or known))],
         smallest=_shown(search, search.smallest),
         tightest=max(filter(None, (tightest, known)), key=severity, default=None),
-        undefined=_shown(search, search.docket.undefined),
-        suspect=None if search.smallest else _shown(search, search.docket.suspect),
+        undefined=_shown(search, search.queue.undefined),
+        suspect=None if search.smallest else _shown(search, search.queue.suspect),
     )
     if job.sharpen and outcome.verdict == "survived":
         outcome = replace(outcome, sharpened=sharpened(search, best, max(allowance, 2.0)))
@@ -109,19 +108,19 @@ def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Don
 
 
 def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) -> Searched:
-    tally, docket, (sizes, blocked), obstacle = search.tally, search.docket, search.admissible, ""
+    tally, queue, (sizes, blocked), obstacle = search.tally, search.queue, search.admissible, ""
     if not tally.cases and (blocked or tally.blocked):
         text = blocked or search.model.hypotheses[max(tally.blocked)].text
         obstacle = f"no case met the hypothesis {text}"
     elif tally.cases and not confirmed:
         obstacle = "no admissible case could be evaluated"
-        if docket.undefined:
+        if queue.undefined:
             obstacle += ": a side of the statement was undefined"
-        elif docket.rejection:
-            obstacle = f"at high precision, no case met the hypothesis {docket.rejection}"
+        elif queue.rejection:
+            obstacle = f"at high precision, no case met the hypothesis {queue.rejection}"
     elif tally.cases:
         obstacle = shortcoming(tally, sizes)
-    ratios = {size: search.archive.cell(size).ratio for size in sorted(tally.sizes)}
+    ratios = {x: r for x, r in zip(sizes, search.archive.ratio, strict=True) if x in tally.sizes}
     return replace(
         blank,
         **{name: getattr(tally, name) for name in COUNTS},
@@ -133,5 +132,7 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         ranges=tally.ranges,
         obstacle=obstacle,
         reached=tally.reached,
-        engine=search.engine.name,
+        engine=NUMPY if search.slow else search.engine.backend,
+        longest=1 if search.plan.local else max((T for T, _ in sizes), default=0),
+        unaided=search.engine.backend == NUMPY,
     )

@@ -1,23 +1,23 @@
 """What is remembered of one claim between searches, and how a search resumes from it."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from verify.cases.case import Case, floats
 from verify.cases.files import case_of, dumps, store
 from verify.errors import InputError
-from verify.game.setting import strays
 from verify.results.records import Evidence, Previous, Record
 from verify.results.result import Outcome, severity
-from verify.search.batches import stacked
+from verify.engine.batches import within_sets
 from verify.search.run import Search, Seed
-from verify.search.tuning import SMALL_CELLS
+from verify.search.archive import UNSCORED
 
 FORMAT = 1
 _NICHES, _FORMER = 160, 8
+_SMALL_CELLS = 256  # up to here a niche keeps its case
 
 
 class Niche(Record):
@@ -88,10 +88,9 @@ def _in_range(search: Search, case: Case) -> bool:
         x = floats(case.params[name])
         if (domain.ordered(domain.clip(x)) != x).any():
             return False
-    setting, (draft, losses, u) = search.plan.setting, stacked(search.plan, [case])
-    arena = draft.seat().arena
-    near = np.allclose(setting.onto(arena, u), u, 1e-9, 1e-9) or not search.plan.uses_comparator
-    return near and (setting.own_losses or not strays(arena.rows, losses, 1e-12).any())
+    rivals, u = search.plan.setting.rivals, floats(case.comparator)
+    fits = not (rivals.fixed and (u != u[0]).any()) and not (rivals.corners and (u % 1).any())
+    return (fits or not search.plan.uses_comparator) and within_sets(search.plan, case, 1e-9)
 
 
 def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evidence | None:
@@ -99,7 +98,7 @@ def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evide
 
     A counterexample is always certified again. `unchanged` says that the forecaster's code is.
     """
-    digest, genome = search.model.table.digest(), search.breeder.genome
+    digest = search.model.table.digest()
     standing = [m.tightest for m in memories if m.tightest and unchanged and m.digest == digest]
     known = max(
         (e for e in standing if e.judgement.outcome != "violated"), key=severity, default=None
@@ -109,41 +108,41 @@ def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evide
         if (case := _case(search, text)) is None:
             continue
         if not any(text == e.case and e.judgement.outcome != "violated" for e in standing):
-            search.docket.confirm(case)
+            search.queue.confirm(case)
         if _in_range(search, case):
             search.seeds.append(Seed((case.T, case.d), case))
     for memory in memories:
         for niche in memory.niches:
             size = niche.T, niche.d
-            if (script := genome.adopt(memory.layout, niche.script)) is not None:
-                search.seeds.append(Seed(size, None, script, niche.objective, niche.value))
+            if (script := search.scripts.adopt(memory.layout, niche.script)) is not None:
+                search.seeds.append(Seed(size, None, script))
             if niche.case and (case := _case(search, niche.case)) and _in_range(search, case):
                 search.seeds.append(Seed(size, case))
     return known
 
 
 def _niches(search: Search) -> Iterator[Niche]:
-    for (T, d), cell in search.archive.cells.items():
-        for j in range(len(cell.values)):
-            elite = cell.best(j)
-            if elite is None or not math.isfinite(value := float(elite.values[j])):
-                continue
-            scripted = elite if elite.script is not None else cell.scripted.get(j, elite)
-            script = [] if scripted.script is None else scripted.script.tolist()
-            usable = bool(script) and all(map(math.isfinite, script))
-            case = elite.case if T * d <= SMALL_CELLS else None
-            if usable or case:
-                text = ""
-                if case:
-                    data = store(search.model, case)
-                    text = dumps({key: data[key] for key in ("params", "losses", "comparator")})
-                yield Niche(T=T, d=d, objective=j, value=value, script=script * usable, case=text)
+    archive = search.archive
+    for k, j in np.argwhere(archive.top > UNSCORED).tolist():
+        (T, d), best = archive.sizes[k], archive.best(k, j)
+        script = best.tolist() if best is not None and np.isfinite(best).all() else []
+        text = ""
+        if T * d <= _SMALL_CELLS and (case := search.moves.best_case(k, j)):
+            data = store(search.model, case)
+            text = dumps({key: data[key] for key in ("params", "losses", "comparator")})
+        if script or text:
+            yield Niche(T=T, d=d, objective=j, value=float(archive.top[k, j]), script=script, case=text)
 
 
 def remembered(search: Search, outcome: Outcome, memories: Sequence[Memory]) -> Memory:
     """A memory that takes the place of all of `memories`."""
-    digest, layout = outcome.claim.digest(), search.breeder.genome.layout
-    older = [n for m in memories if (m.digest, m.layout) == (digest, layout) for n in m.niches]
+    digest, layout = outcome.claim.digest(), search.scripts.layout
+    older = [
+        niche if memory.layout == layout else replace(niche, script=[])
+        for memory in memories
+        for niche in memory.niches
+        if memory.digest == digest and (memory.layout == layout or niche.case)
+    ]
     best = {
         (n.T, n.d, n.objective): n
         for n in sorted([*older, *_niches(search)], key=lambda n: n.value)

@@ -15,7 +15,7 @@ from verify.language.tree import Num
 from verify.results.records import Sharpened
 from verify.results.worked import evidence
 from verify.search.run import Search
-from verify.search.settle.certify import Judged, exact
+from verify.search.certify import Judged, exact, judging_effort
 
 _STEPS = 10_000  # factors have four decimals
 
@@ -29,12 +29,14 @@ def _candidates(
     """
     if tightest and tightest.judgement.outcome == "tie":
         yield _STEPS - 1, tightest.case
-    elites = [elite for cell in search.archive.cells.values() if (elite := cell.best(j))]
-    for elite in sorted(elites, key=lambda e: -e.values[j]):
-        steps = math.ceil((1 + max(elite.values[j], -2)) * _STEPS) - 1
-        if steps >= 0 and search.costs.exact(elite.size) <= allowance:
-            case = search.breeder.remade(elite, j)
-            yield from [(min(steps, _STEPS - 1), case)] if case else []
+    top, sizes = search.archive.top[:, j], search.archive.sizes
+    for k in sorted(range(len(sizes)), key=lambda k: -top[k]):
+        steps = math.ceil((1 + max(top[k], -2)) * _STEPS) - 1
+        if steps >= 0 and judging_effort(search.model, sizes[k]) <= allowance:
+            case = search.moves.best_case(k, j)
+            score = search.engine.cases([case]).scores.values[j, 0] if case else -2
+            steps = math.ceil((1 + max(score, -2)) * _STEPS) - 1
+            yield from [(min(steps, _STEPS - 1), case)] if case and steps >= 0 else []
 
 
 def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list[Sharpened]:

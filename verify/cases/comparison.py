@@ -10,7 +10,7 @@ from verify.program.evaluate import Scope, meets
 class Comparison:
     """Its sides, their gap and the gap's sign, flattened over the cells that count."""
 
-    def __init__(self, scope: Scope[Array], link: Link) -> None:
+    def __init__(self, scope: Scope, link: Link) -> None:
         small, large, grid = scope.sides(link)
         counts = grid.counts()
         self.small, self.large = (np.broadcast_to(x, grid.shape)[counts] for x in (small, large))

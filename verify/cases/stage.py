@@ -30,7 +30,7 @@ class Stage:
             self._before, ctx=ctx, adaptive_regret=lambda tau: self.game.adaptive_regret(tau)
         )
 
-    def scope(self, stage: int) -> Scope[Array]:
+    def scope(self, stage: int) -> Scope:
         """Where to evaluate a formula of this stage; see `Model.stage`."""
         if stage:  # schedules are worked out once, before anything reads them
             _ = self.seat

@@ -148,11 +148,11 @@ class Model:
         """Whether it speaks of what the forecaster did."""
         return any(self.program.depends(link) & ON_PLAY for link in formula.links)
 
-    def inputs_in(self, scope: Scope[Array]) -> Inputs:
+    def inputs_in(self, scope: Scope) -> Inputs:
         bounds = {name: scope.value(node) for name, node in self.bounds.items()}
         return {name: scope.whole(name) for name in self.inputs} | bounds
 
-    def regions_in(self, ctx: Arithmetic, scope: Scope[Array]) -> dict[str, Set]:
+    def regions_in(self, ctx: Arithmetic, scope: Scope) -> dict[str, Set]:
         """The set of each parameter that ranges over one."""
         return {
             name: cls(ctx, *map(scope.value, bounds))

@@ -13,7 +13,7 @@ from verify.arithmetic.base import Array, Mask, array
 from verify.arithmetic.floats import FLOATS
 from verify.errors import InputError
 from verify.game import chance
-from verify.game.players import Feed, Habits, Player, Record, Run, Seat
+from verify.game.players import Feed, Player, Record, Run, Seat
 from verify.game.signatures import constructor_parameters
 from verify.game.trial import Implementation, Trial
 from verify.game.watchdog import watching
@@ -151,7 +151,6 @@ class BlackBox(Player):
     """Without its class, it can only play back what a case has stored."""
 
     foreign = opaque = True
-    habits = Habits(seconds_each=1e-5, compilable=False)
 
     def __init__(
         self,

@@ -1,34 +1,19 @@
 """Equations as a player: a claim's own, or those of a built-in forecaster."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from verify.arithmetic.base import Arithmetic, Array
 from verify.forecasters.algorithms import ALGORITHMS, program_of
 from verify.game.players import Habits, Nobody, Player, Run, Seat, first_stray, still_point
 from verify.game.setting import Inputs, Setting
 from verify.language.parse import parse_key
-from verify.program.costs import Count, steps_of
+from verify.program.costs import Count
 from verify.program.loop import Loop
 from verify.program.runner import Runner
 from verify.sets import Set
 
-_STEPS = 14  # of a tape. So many, with the adversary's own, make the round that costs are timed on
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Counted(Habits):
-    """The habits that a program's own operations show."""
-
-    count: Count
-
-    def width(self, T: int, d: int) -> float:
-        return max(self.count.cells(T, d)[0], d)
-
 
 class _Playing(Run):
-    """Its only attribute that changes is `state`, which lets a tracing arithmetic compile it."""
-
     def __init__(self, runner: Runner, seat: Seat) -> None:
         self.state, self._advance, self._row = runner.state, runner.advance, runner.row
         self._still = None if "p" in runner.loop.sequences else still_point(seat)
@@ -57,12 +42,7 @@ class Equations(Player):
         self.absent = Nobody.absent if self.trusted else {}
         count = Count(loop.names)
         count.add_loop(loop)
-        self.habits = _Counted(
-            work=max(steps_of(loop) / _STEPS, 1),
-            matrices=count.has_matrices,
-            compilable=loop.regular,
-            count=count,
-        )
+        self.habits = Habits(matrices=count.has_matrices)
 
     def start(self, seat: Seat) -> Run:
         size = seat.T, seat.d

@@ -20,7 +20,6 @@ class Family:
     latex = ""
     # For reproduce.py: f_t at X, and the two kinds of feedback, as formulas of the language.
     formulas: Mapping[str, str] = {}
-    work = 1.0  # of a round, beside a linear one
 
     def __init__(self, feedback: str) -> None:
         self.feedback = feedback
@@ -50,7 +49,6 @@ class Convex(Family):
     measures = {"f_u": ("t",), "convex_regret": ()}
     revealed = {"loss": ("i", "t"), "f_p": ("t",)}
     aliases = ("a",)
-    work = 1.7
 
     def reveal(
         self, ctx: Arithmetic, a: Array, inputs: Coefficients, t: int, p: Array

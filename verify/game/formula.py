@@ -1,8 +1,8 @@
 """A `Forecaster` as a player: mathematics, which runs in every arithmetic."""
 
 import inspect
-import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Arithmetic, Array, Unsettled
-from verify.arithmetic.floats import FLOATS
+from verify.arithmetic.floats import FLOATS, Counting
 from verify.arithmetic.multi import Multi, multi
 from verify.errors import InputError
 from verify.forecasters.protocol import Forecaster
@@ -24,17 +24,18 @@ from verify.language.parse import parse_key
 from verify.numbers import Range
 from verify.sets import SETS, Set
 
-_LINES = 24  # that one round of fixed share runs through, in it and in ctx
+_TOY_SIZE = 6, 3  # T and d of the game that shows a class's habits
+_ON_MATRICES = {"eye", "outer", "solve", "matvec"}
 
 
-def build(cls: type[Forecaster], seat: Seat, arguments: Mapping[str, Any]) -> Forecaster:
+def build(cls: type[Forecaster], seat: Seat, d: Any, arguments: Mapping[str, Any]) -> Forecaster:
     """The instance gets a ctx and sets of its own, so that nothing it does can reach ours."""
     decisions, losses = (
         type(region)(seat.ctx, *(x + 0 for x in region.values))
         for region in (seat.arena.decisions, seat.arena.rows)
     )
     factory: Callable[..., Forecaster] = cls
-    return factory(seat.ctx.for_game(seat.count, decisions, losses, SETS), seat.d, **arguments)
+    return factory(seat.ctx.for_game(seat.count, decisions, losses, SETS), d, **arguments)
 
 
 class Direct(Run):
@@ -60,7 +61,7 @@ class _Guarded(Run):
     def __init__(self, cls: type[Forecaster], seat: Seat, arguments: Mapping[str, Any]) -> None:
         self.cls, self.seat, self.t = cls, seat, 1
         own = {name: x if isinstance(x, int) else self._copy(x) for name, x in arguments.items()}
-        self.forecaster: Forecaster = self._call("the constructor", build, cls, seat, own)
+        self.forecaster: Forecaster = self._call("the constructor", build, cls, seat, seat.d, own)
 
     def _copy(self, x: Array) -> Array:
         return x.copy() if x.shape[-1] == self.seat.count else x.repeat(self.seat.count, -1)
@@ -183,72 +184,41 @@ class Formula(Player):
     def start(self, seat: Seat) -> Run:
         return self._start(seat, self.habits.whole)
 
-    def traced(self, seat: Seat) -> Run:
-        return Direct(build(self.cls, seat, {name: seat.inputs[name] for name in self.arguments}))
-
     def _start(self, seat: Seat, whole: tuple[str, ...]) -> Run:
         if whole:
             return _Grouped(self, seat, whole)
         arguments = {name: seat.inputs[name] for name in self.arguments}
         if self.foreign:
             return _Guarded(self.cls, seat, arguments)
-        return Direct(build(self.cls, replace(seat, count=1), arguments))
+        return Direct(build(self.cls, replace(seat, count=1), seat.d, arguments))
 
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
-        """Counted on toy games, and never timed, so that one seed always gives one search."""
+        """Seen in a toy game."""
         spans = {parse_key(key): Range.read(text) for key, text in self.parameters.items()}
         integers = tuple(name for (name, axes), span in spans.items() if span.integer and not axes)
         for whole in dict.fromkeys(((), integers)):
-            try:
-                (base, matrices), (wide, _), (long, _) = (
-                    self._toy(spans, whole, T, d) for T, d in ((6, 3), (6, 7), (18, 3))
-                )
-            except Exception:  # the search will say what is wrong, on a case that counts
-                continue
-            per_expert, per_round = max(wide - base, 0) / 4, max(long - base - 2, 0) / 6
-            work = max(base - 3 * per_expert - 3 * per_round, _LINES) * (3 if whole else 1)
-            work, per_expert, per_round = (x / _LINES for x in (work, per_expert, per_round))
-            return Habits(work, per_expert, per_round, 0.0, matrices, whole, not whole)
+            with suppress(Exception):  # the search will say what is wrong, on a case that counts
+                return Habits(self._has_matrices(spans, whole), whole)
         return Habits()
 
-    def _toy(
-        self,
-        spans: dict[tuple[str, tuple[str, ...]], Range],
-        whole: tuple[str, ...],
-        T: int,
-        d: int,
-    ) -> tuple[float, bool]:
-        """The lines that a round runs through, and whether it works with matrices."""
+    def _has_matrices(
+        self, spans: dict[tuple[str, tuple[str, ...]], Range], whole: tuple[str, ...]
+    ) -> bool:
+        (T, d), ctx = _TOY_SIZE, Counting()
         inputs = {
             name: np.full([*({"t": T, "i": d}[a] for a in axes[::-1]), 2], span.typical())
             for (name, axes), span in spans.items()
         }
         inputs |= {name: np.array([-1.0 if "low" in name else 1.0]) for name in self.setting.bounds}
-        seat = Seat(FLOATS, self.setting.arena(FLOATS, inputs), inputs, T, d, 2, False)
-        lines, matrices, tracer = 0, False, sys.gettrace()
-        losses = np.random.default_rng(0).random((T, d, 2)) / d
-
-        def square(x: object) -> bool:
-            return isinstance(x, np.ndarray) and x.shape[:-1] == (d, d)
-
-        def count(frame: Any, event: str, value: Any) -> Any:
-            nonlocal lines, matrices
-            lines += event == "line" and frame.f_globals is not globals()
-            matrices |= square(value)
-            return count
-
         with np.errstate(all="ignore"):
-            run = self._start(seat, whole)
-            sys.settrace(count)
-            try:
-                for loss in losses:
-                    run.predict()
-                    run.update(loss)
-            finally:
-                sys.settrace(tracer)
+            run = self._start(Seat(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole)
+            for loss in np.random.default_rng(0).random((T, d, 2)) / d:
+                run.predict()
+                run.update(loss)
         state = vars(getattr(run, "forecaster", run)).values()
-        return lines / T, matrices or any(map(square, state))
+        square = any(isinstance(x, np.ndarray) and x.shape[:-1] == (d, d) for x in state)
+        return square or not _ON_MATRICES.isdisjoint(ctx.calls)
 
     def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:
         stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)

@@ -36,7 +36,7 @@ class Game:
     arena: Arena
     inputs: Inputs
     values: Mapping[str, Array]  # with axes (t, i, batch), as far as a quantity has them
-    least: Array  # in floats, the smallest entry of each member's decisions in any round
+    least: Array | None = None  # in floats, the smallest entry of each member's decisions in any round
     faults: Mapping[int, str] = field(default_factory=dict)
     allowance: float = 0.0  # for the rounding of a narrow type
 
@@ -99,7 +99,7 @@ def _window_minimum(ctx: Arithmetic, x: Array, width: int) -> Array:
 def one_round(
     rules: Rules, seat: Seat, run: Run, t: int, adversary: Adversary, tracked: list[str]
 ) -> dict[str, Array]:
-    """The whole protocol. NumPy loops over this, and JAX compiles it."""
+    """The whole protocol."""
     seen = {"p": (p := run.predict())}
     for name in tracked:
         seen[name] = run.read(name)

@@ -51,22 +51,10 @@ class Seat:
 
 @dataclass(frozen=True)
 class Habits:
-    """What a game costs, beside one of fixed share, and what the search must respect."""
+    """What the search must respect."""
 
-    work: float = 1.0  # the Python of one round, for the whole batch
-    work_per_expert: float = 0.0
-    work_per_round: float = 0.0  # for each round of history that it goes through
-    seconds_each: float = 0.0  # for one round of one member, where members cannot share
-    matrices: bool = False
+    matrices: bool = False  # whether it works with arrays of d by d entries
     whole: tuple[str, ...] = ()  # parameters that are used as indices, and so split a batch
-    compilable: bool = True
-
-    def passes(self, T: int, d: int) -> float:
-        return self.work + self.work_per_expert * d + self.work_per_round * T / 2
-
-    def width(self, T: int, d: int) -> float:
-        """The cells of the largest array of one round."""
-        return d * d if self.matrices else d
 
 
 class Run(ABC):
@@ -119,10 +107,6 @@ class Player(ABC):
     @abstractmethod
     def start(self, seat: Seat) -> Run: ...
 
-    def traced(self, seat: Seat) -> Run:
-        """A run whose whole state is in its attributes, if its habits say that it compiles."""
-        return self.start(seat)
-
     def given(self, record: Record | None) -> "Player":
         """The player of one stored case."""
         return self
@@ -163,7 +147,6 @@ class Nobody(Player):
     absent = dict.fromkeys(
         ON_PLAY, "needs a forecaster. Name one, or define its decision p[t] in the equations."
     )
-    habits = Habits(work=0.5)
 
     def start(self, seat: Seat) -> Run:
         return _Still(still_point(seat))

@@ -16,6 +16,8 @@ from verify.sets import SETS, Box, Set
 
 Inputs = Mapping[str, Array]  # the forecaster's arguments, the family's, and the sets' bounds
 
+STRAY = 1e-9  # a point so far outside its set is not there by rounding
+
 _PLAY: dict[str, Axes] = {"loss": ("i", "t"), "p": ("i", "t"), "suffered": ("t",)}
 LINEAR_MEASURES: dict[str, Axes] = {"u": ("i", "t"), "L": (), "regret": ()}
 EXPERT_MEASURES: dict[str, Axes] = {"norm": ("t",), "tv": ("t",), "m": (), "n": (), "U": ()}
@@ -202,7 +204,7 @@ def placed(region: Set, table: Array) -> Array:
     return array(weights / weights.sum(1, keepdims=True))
 
 
-def strays(region: Set, table: Array, tolerance: float) -> Array:
+def strays(region: Set, table: Array, tolerance: float = STRAY) -> Array:
     """Which rows of a table in floats lie outside by more than rounding, as (T, batch)."""
     x = table.swapaxes(0, 1)
     size = np.abs(x).max(0)

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from verify.arithmetic.base import Arithmetic, Array, Calculus
+from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.functions import ELEMENTARY
 from verify.sets import SETS, Set
 
@@ -29,7 +27,6 @@ class Function:
     script: str = ""  # its definition in reproduce.py, if Python has none
     meaning: str = ""  # the result's entry, from the arguments x and y
     rule: Callable[..., Any] | None = None  # or else, given the arithmetic and the arguments
-    steps: int = 1  # about as many operations on arrays as its rule takes
     whole: bool = False  # whether the result is a whole number
 
     @property
@@ -60,22 +57,21 @@ def _elementary(name: str) -> Function:
     )
 
 
-def _binary_entropy(ctx: Calculus[Any], x: Any) -> Any:
+def _binary_entropy(ctx: Arithmetic, x: Any) -> Any:
     rest = ctx.operation("-", ctx.number(1), x)
     return ctx.operation("-", -ctx.x_log_x(x), ctx.x_log_x(rest))
 
 
 def _argmin(ctx: Arithmetic, x: Array) -> Array:
     """The first of the least entries."""
-    places = ctx.number(np.arange(1, len(x) + 1).reshape(-1, *[1] * (x.ndim - 1)))
-    return ctx.min(ctx.where(ctx.difference(x, ctx.min(x)), ctx.number(len(x)), places))
+    places = ctx.cumsum(ctx.where(x, 1, 1))
+    return ctx.min(ctx.where(ctx.difference(x, ctx.min(x)), places[-1], places))
 
 
 def _projection(region: type[Set]) -> Function:
     return Function(
         axes="i" + "," * len(region.bounds) + "->i",
         rule=lambda ctx, x, *bounds: region(ctx, *bounds).project(x),
-        steps=8,
         latex=r"\Pi{bracketed}",
         script=region.script,
     )
@@ -142,7 +138,6 @@ FUNCTIONS: dict[str, Function] = {
     "softmax": Function(
         axes="i->i",
         rule=lambda ctx, x: ctx.softmax(x),
-        steps=6,
         latex=_named("softmax"),
         script="softmax = lambda x: normalize(exp(x - max(x)))",
     ),
@@ -193,14 +188,12 @@ FUNCTIONS: dict[str, Function] = {
     "solve": Function(
         axes="ii,i->i",
         rule=lambda ctx, A, b: ctx.solve(A, b),
-        steps=60,
         latex=r"{{{tight[0]}}}^{{-1}} {tight[1]}",
         script="solve = lambda A, b: eliminate([Vector([*row, y]) for row, y in zip(A, b)])[0]",
     ),
     "logdet": Function(
         axes="ii->",
         rule=lambda ctx, A: ctx.logdet(A),
-        steps=30,
         latex=r"\ln \det {tight[0]}",
         script="logdet = lambda A: log(eliminate(list(A))[1])",
     ),

@@ -31,8 +31,6 @@ from verify.program.loop import Loop
 from verify.program.names import Names
 
 Extents = tuple[Node, ...]  # of the axes of one operation
-# A part that `Scope` evaluates takes about as long as this many steps of a tape.
-TAPE_STEPS_PER_PART = 6
 
 
 @dataclass
@@ -113,15 +111,3 @@ def _shared(part: Big | Entry, bound: Iterable[str]) -> frozenset[str]:
         return frozenset().union(*(whole.free for whole in part.arguments))
     ends = (part.clauses[0].first, part.clauses[0].last)
     return min((part.inner_free | end.free for end in ends), key=lambda free: len(free & {*bound}))
-
-
-def steps_of(loop: Loop) -> int:
-    """How many steps of a tape one round takes as long as."""
-    total = 0
-    for name, sequence in loop.sequences.items():
-        if tape := loop.tapes[name]:
-            for step in (step for step in tape.steps if step.operands):
-                total += function_named(step.detail).steps if step.kind == "function" else 1
-        elif sequence.rule:
-            total += TAPE_STEPS_PER_PART * sum(1 for _ in walk(sequence.rule.body))
-    return total

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Generic, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from verify import limits
-from verify.arithmetic.base import Array, Calculus, Indices, Mask, Unsettled, V
+from verify.arithmetic.base import Arithmetic, Array, Indices, Mask, Unsettled
 from verify.errors import InputError
 from verify.language.functions import function_named
 from verify.language.tree import (
@@ -56,23 +56,23 @@ def meets(op: str, signs: Array) -> Mask:
 
 
 @dataclass
-class Scope(Generic[V]):
+class Scope:
     """Values for one batch. `lookup` gives a table, whose axes are its indices in reverse."""
 
-    ctx: Calculus[V]
+    ctx: Arithmetic
     names: Names
     T: int
     d: int
     size: int
-    lookup: Callable[[str], V]
-    adaptive_regret: Callable[[Indices], V]
-    known: dict[str, V] = field(default_factory=dict)
+    lookup: Callable[[str], Array]
+    adaptive_regret: Callable[[Indices], Array]
+    known: dict[str, Array] = field(default_factory=dict)
     root: Grid = field(default_factory=Grid)
     origins: dict[str, int] = field(default_factory=dict)  # a table's first time, if it is not 1
 
-    def value(self, node: Node, grid: Grid | None = None) -> V:
+    def value(self, node: Node, grid: Grid | None = None) -> Array:
         ctx, grid = self.ctx, grid or self.root
-        x: V
+        x: Array
         match node:
             case Num():
                 x = ctx.number(node.value)
@@ -98,7 +98,7 @@ class Scope(Generic[V]):
                 raise AssertionError(node)  # it has not been lowered
         return x
 
-    def _choice(self, node: Choice, grid: Grid) -> V:
+    def _choice(self, node: Choice, grid: Grid) -> Array:
         """Each branch is read only where it is taken, so the other may be out of range there."""
         chosen = self._tested(replace(grid, doubt=None), node.tests)
         met = chosen.counts() if chosen.mask is None else chosen.mask
@@ -111,7 +111,7 @@ class Scope(Generic[V]):
         x = self.ctx.select(met, then, otherwise)
         return x if chosen.doubt is None else self.ctx.select(chosen.doubt, self.ctx.unknown(), x)
 
-    def _reduction(self, node: Big, grid: Grid) -> V:
+    def _reduction(self, node: Big, grid: Grid) -> Array:
         ctx, running = self.ctx, self._running(node, grid)
         inner = running.terms if running else self.extend(grid, node.clauses[:1])
         x, empty = self.cells(node.inner, inner), ctx.number(EMPTY[node.op])
@@ -142,21 +142,14 @@ class Scope(Generic[V]):
             return Running(terms, (ends - start) * direction, direction)
         return None
 
-    def terms_of(self, node: Big, grid: Grid, weight: Array) -> tuple[Grid, Array]:
-        """For a weighted sum of sums: the grid of the first clause's terms, and their weights."""
-        running = self._running(node, grid)
-        if not running:
-            return self.extend(grid, node.clauses[:1]), weight
-        return running.terms, running.weights(np.where(grid.counts(), weight, 0.0))
-
-    def _entry(self, node: Entry, grid: Grid) -> V:
+    def _entry(self, node: Entry, grid: Grid) -> Array:
         ctx, rule, arguments = self.ctx, function_named(node.function).rule, []
         assert rule is not None
         shared = grid.narrowed(frozenset().union(*(whole.free for whole in node.arguments)))
         for whole in node.arguments:
             inner = self.extend(shared, whole.clauses[::-1])
             arguments.append(ctx.spread(self.value(whole.body, inner), inner.shape))
-        (x,) = ctx.through(lambda own, xs: [rule(own, *xs)], arguments, arguments[0].shape[0])
+        x = rule(ctx, *arguments)
         for index in node.indices:
             place = self.integer(index, grid)
             self._require_within(
@@ -165,12 +158,12 @@ class Scope(Generic[V]):
             x = picked(x, np.clip(place, 1, x.shape[0]) - 1)
         return x
 
-    def cells(self, node: Node, grid: Grid) -> V:
+    def cells(self, node: Node, grid: Grid) -> Array:
         """The value on a grid, unknown wherever it is in doubt that the cell counts."""
         x = self.value(node, grid)
         return x if grid.doubt is None else self.ctx.select(grid.doubt, self.ctx.unknown(), x)
 
-    def sides(self, link: Link) -> tuple[V, V, Grid]:
+    def sides(self, link: Link) -> tuple[Array, Array, Grid]:
         """The side that should be the smaller, the other side, and the cells that they span."""
         grid = self.extend(self.root, link.clauses)
         return self.cells(link.small, grid), self.cells(link.large, grid), grid
@@ -248,13 +241,13 @@ class Scope(Generic[V]):
             self._require_within(ref, len(values) - 1, values[-1], grid, first, math.inf)
         return entry.body, replace(grid, indices=dict(zip(entry.indices, values, strict=True)))
 
-    def whole(self, name: str) -> V:
+    def whole(self, name: str) -> Array:
         """A name's value, for every round and coordinate that it has."""
         if name not in self.known:
             self.known[name] = self._first_use(name)
         return self.known[name]
 
-    def _tabulated(self, name: str) -> V:
+    def _tabulated(self, name: str) -> Array:
         entry, axes = self.names.definitions[name], self.names.schedules[name]
         sizes = [self.T if axis == "t" else self.d for axis in axes]
         pairs = enumerate(zip(entry.indices, sizes, strict=True), 1)
@@ -301,7 +294,7 @@ class Scope(Generic[V]):
             error.name, error.index, error.in_time = ref.name, bad, in_time
             raise error
 
-    def _reference(self, ref: Ref, grid: Grid) -> V:
+    def _reference(self, ref: Ref, grid: Grid) -> Array:
         name, names = ref.name, self.names
         if name in grid.indices and not ref.indices:
             return self.ctx.number(grid.indices[name])
@@ -314,7 +307,7 @@ class Scope(Generic[V]):
         # A table may be empty in a short game. Then no cell that reads it counts.
         return taken(x, at) if x.shape[0] else self.ctx.number(0)
 
-    def _first_use(self, name: str) -> V:
+    def _first_use(self, name: str) -> Array:
         ctx, names = self.ctx, self.names
         if name in names.recurrences:
             for member, table in names.recurrences[name].tables(self).items():
@@ -330,17 +323,17 @@ class Scope(Generic[V]):
             return ctx.pi() if name == "pi" else ctx.function("exp", ctx.number(1))
         return ctx.number({"T": self.T, "d": self.d, "inf": math.inf}[name])
 
-    def _call(self, function: str, arguments: list[V]) -> V:
+    def _call(self, function: str, arguments: list[Array]) -> Array:
         if function in ("min", "max"):
             return reduce(partial(self.ctx.operation, function), arguments)
         if function == "adaptive_regret":
             return self._adaptive_regret(arguments[0])
         rule = function_named(function).rule
         assert rule is not None
-        found: V = rule(self.ctx, *arguments)
+        found: Array = rule(self.ctx, *arguments)
         return found
 
-    def _adaptive_regret(self, tau: V) -> V:
+    def _adaptive_regret(self, tau: Array) -> Array:
         ctx = self.ctx
         nearest = np.rint(np.clip(np.nan_to_num(ctx.floats(tau)), 0, self.T)).astype(int)
         signs = ctx.signs(ctx.operation("-", tau, ctx.number(nearest)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Indices, Mask, V, joined
+from verify.arithmetic.base import Array, Indices, Mask, joined
 
 
 @dataclass(frozen=True)
@@ -46,31 +46,21 @@ class Running:
     position: Indices  # of each cell's last term, counted from the still end; negative for none
     direction: int  # 1 if the span's last end moves, and -1 if its first does
 
-    def weights(self, weight: Array) -> Array:
-        """From a weight on each cell, that on each term: the total of the cells that hold it."""
-        count, *rest = self.terms.shape[:-1]
-        batch = max(weight.shape[-1], self.position.shape[-1])
-        axes = (along(size, len(rest) - k) for k, size in enumerate(rest))
-        found = np.zeros((count, *rest, batch))
-        at = np.clip(self.position, 0, count - 1), *axes, np.arange(batch)
-        np.add.at(found, at, np.where(self.position < 0, 0.0, weight))
-        return np.cumsum(found[::-1], 0)[:: -self.direction]
-
 
 def along(size: int, depth: int) -> Indices:
     """0 to size - 1, along the axis that has `depth` others after it."""
     return np.arange(size).reshape((-1,) + (1,) * depth)
 
 
-def picked(x: V, position: Indices) -> V:
+def picked(x: Array, position: Indices) -> Array:
     """For each cell of a grid, one entry along the first axis of x. The rest are the grid's."""
     rest = x.shape[1:-1]
     return taken(x, (position, *(along(size, len(rest) - k) for k, size in enumerate(rest))))
 
 
-def taken(x: V, at: tuple[Indices, ...]) -> V:
+def taken(x: Array, at: tuple[Indices, ...]) -> Array:
     """x at these positions. Plain runs of indices give a view, which costs nothing."""
-    found: V
+    found: Array
     if any(index.shape[-1] > 1 for index in at):
         found = x[(*at, np.arange(x.shape[-1]))]
         return found

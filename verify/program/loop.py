@@ -83,15 +83,6 @@ class Loop:
                 else:
                     self.kept.add(read.name)
 
-    @property
-    def regular(self) -> bool:
-        """Whether every round runs the same operations on the same state, as compiling needs."""
-        for name, sequence in self.sequences.items():
-            late_start = any(n > self.ahead[name] for n in sequence.starts)
-            if late_start or (sequence.rule and not self.tapes[name]):
-                return False
-        return not self.kept
-
     def shape(self, name: str) -> tuple[Node, ...]:
         """The sizes of one row's axes."""
         return self.names.signatures[name].shape[::-1]

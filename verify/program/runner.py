@@ -48,8 +48,7 @@ class Runner:
         self._scope = Scope(ctx, loop.names, *size, count, unplayed, unplayed, dict(inputs), root)
         self._shapes = {name: self._sizes(loop.shape(name)) for name in loop.order}
         self._undefined = {
-            # A gradient passes through the branch that is not taken, and would pick up a NaN.
-            name: ctx.spread(ctx.number(0 if ctx.traces else math.nan), (*shape, 1))
+            name: ctx.spread(ctx.number(math.nan), (*shape, 1))
             for name, shape in self._shapes.items()
         }
         self._history = {name: self._table(name) for name in loop.kept}
@@ -71,12 +70,11 @@ class Runner:
     def advance(self, loss: Array | None = None) -> None:
         """Take the next step. A loop that plays, and does not make its losses, needs the loss."""
         state, loop = self.state, self.loop
-        unchecked = self.ctx.traces and not (isinstance(state.step, int) and state.step < 0)
         state.step = step = state.step + 1
         state.rows = {name: [None, *old[:-1]] for name, old in state.rows.items()}
         rows = state.rows
         for name, span, rule in self._plan:
-            if rule and (unchecked or step in span):
+            if rule and step in span:
                 rows[name][0] = rule()
             elif loss is not None and name == "loss":
                 rows[name][0] = loss
@@ -202,7 +200,7 @@ class Runner:
             back = self.loop.ahead[name] - ahead
             return lambda: self.state.rows[name][back]
         table = self._scope.known[name]
-        return lambda: self.ctx.row_of(table, self.state.step + ahead - 1)
+        return lambda: table[max(self.state.step + ahead - 1, 0)]
 
     def _carefully(self, name: str, n: int) -> Array:
         """Entry n, from its formula, with every index checked."""
@@ -224,7 +222,7 @@ class Runner:
             raise equation.error(self._explained(error, name, n)) from None
         return self.ctx.spread(row, (*shape, 1))
 
-    def _so_far(self, scope: Scope[Array], name: str) -> Array:
+    def _so_far(self, scope: Scope, name: str) -> Array:
         """A sequence's table, as far as it has been worked out and kept."""
         rows = self.state.rows[name]
         newest = self.state.step + self.loop.ahead[name] - (rows[0] is None)
@@ -234,7 +232,7 @@ class Runner:
         known = [divided(row) for row in reversed(rows) if row is not None]
         scope.origins[name] = newest - len(known) + 1
         shape = (*self._shapes[name], max(row.shape[-1] for row in known))
-        return self.ctx.stack([self.ctx.spread(row, shape) for row in known])
+        return np.stack([self.ctx.spread(row, shape) for row in known])
 
     def _explained(self, error: OutOfRange, name: str, n: int) -> str:
         sequence = self.loop.sequences.get(error.name)

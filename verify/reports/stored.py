@@ -63,6 +63,7 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
             "grade": outcome.claim.grade or None,
             "reached": dict(zip("Td", outcome.reached, strict=True)),
             "engine": outcome.engine,
+            "shallow": outcome.shallow or None,
             "warnings": outcome.warnings,
             "cases": outcome.count("cases"),
             "seconds": outcome.seconds,

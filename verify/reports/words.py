@@ -63,7 +63,12 @@ def gist(outcome: Outcome) -> str:
 
 def reach(outcome: Outcome) -> str:
     T, d = outcome.reached
-    return f"The search reached T = {T:,} and d = {d:,}." if T else "No case was compared."
+    text = f"The search reached T = {T:,} and d = {d:,}." if T else "No case was compared."
+    if outcome.shallow:
+        text += f" It was shallow: {outcome.shallow}. To go deeper, give it --seconds 60."
+    if any(search.unaided for search in outcome.searches):
+        text += " It ran in NumPy, without llvmlite's native code, and so tried far fewer cases."
+    return text
 
 
 def equals(value: str) -> str:
@@ -219,8 +224,7 @@ def searched(outcome: Outcome) -> list[str]:
     lines.append(
         f"{count('cases'):,} admissible cases, in {outcome.seconds:.1f} s. {reach(outcome)}"
     )
-    compiled = outcome.engine == "jax"
-    lines.append(f"The games ran in NumPy{', and compiled by JAX' * compiled}.")
+    lines.append(f"The games ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
     sizes = {(T, d) for s in searches for T, d, _ in s.sizes}
     if len(sizes) == 1:
         lines += [f"One size: T = {T:,}, d = {d:,}." for T, d in sizes]

@@ -6,7 +6,7 @@ from verify.claims.slips import slips
 from verify.forecasters.sources import source_of
 from verify.language.terms import equation_source
 from verify.results.records import Outline
-from verify.search.plan import Plan
+from verify.engine.plan import Plan
 
 
 def outline_of(model: Model) -> Outline:

@@ -56,7 +56,9 @@ class Searched(Record):
     obstacle: str = ""  # why its cases do not speak for the claim
     failure: str = ""  # why the search did not finish
     reached: tuple[int, int] | None = None  # the largest T and d among the cases compared
-    engine: str = ""  # "jax" if any loop was compiled, else "numpy"
+    engine: str = ""  # "native" or "numpy". Results of format 1 may also say "jax"
+    longest: int = 0  # the largest T that the claim gave it reason to try
+    unaided: bool = False  # whether it had to do without native code
 
 
 COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "phantoms", "covered")

@@ -25,6 +25,10 @@ from verify.results.records import (
     Sharpened,
 )
 
+# A search that stays below either of these is called shallow. Most false bounds of the benchmarks
+# need more.
+_DEEP_ROUNDS, _DEEP_CASES = 1000, 10_000
+
 
 class Outcome(Record):
     claim: Table
@@ -81,7 +85,17 @@ class Outcome(Record):
 
     @property
     def engine(self) -> str:
-        return "jax" if any(s.engine == "jax" for s in self.searches) else "numpy"
+        return _fastest(self.searches)
+
+    @property
+    def shallow(self) -> str:
+        """Why `survived` says less than usual here, if it does."""
+        longest = max((s.longest for s in self.searches), default=0)
+        if self.verdict != "survived" or not longest or self.data:
+            return ""
+        if self.reached[0] < min(longest, _DEEP_ROUNDS):
+            return f"no game was longer than {self.reached[0]:,} rounds"
+        return f"it tried only {self.count('cases'):,} cases" * (self.count("cases") < _DEEP_CASES)
 
     @property
     def warnings(self) -> list[str]:
@@ -140,6 +154,10 @@ class Outcome(Record):
         return ""
 
 
+def _fastest(searches: list[Searched]) -> str:
+    return next((x for x in ("native", "jax") if any(s.engine == x for s in searches)), "numpy")
+
+
 def plainness(evidence: Evidence) -> tuple[Any, ...]:
     """Lower is better. The text breaks ties, so that no choice depends on order."""
     sides = f"{evidence.judgement.lhs}{evidence.judgement.rhs}"
@@ -170,7 +188,9 @@ def added(first: Searched, second: Searched) -> Searched:
         ranges=ranges,
         obstacle="" if earned else second.obstacle or first.obstacle,
         reached=(max(T for T, _ in reached), max(d for _, d in reached)) if reached else None,
-        engine="jax" if "jax" in (first.engine, second.engine) else second.engine or first.engine,
+        engine=_fastest([first, second]) if first.engine or second.engine else "",
+        longest=max(first.longest, second.longest),
+        unaided=first.unaided or second.unaided,
         failure=first.failure or second.failure,
     )
 

@@ -10,8 +10,10 @@ from verify.cases.case import Case
 from verify.cases.stage import Stage
 from verify.game.loop import play
 from verify.game.setting import projected
-from verify.search.batches import Batch, stacked
-from verify.search.plan import Plan
+from verify.engine.batches import Batch, tables_of
+from verify.engine.eager import seat_of
+from verify.engine.plan import Plan
+from verify.engine.workspace import LOSSES
 
 FIRST_ROUNDS, MOST_ROUNDS = 12, 768  # a class may change its ways late, so audits grow longer
 
@@ -20,18 +22,17 @@ def audit(plan: Plan, cases: list[Case], rounds: int, exactly: bool, keep: int =
     """Three games with these cases' parameters, and but for the first `keep`, with fresh losses."""
     model, rng = plan.model, np.random.default_rng(0)
     cases, T = (cases * 3)[:3], min(cases[0].T, rounds)
-    draft, losses, _ = stacked(plan, cases)
-    rows = draft.seat().arena.rows
-    directions = rng.normal(size=(draft.size[1], T, 3))
-    fresh = (
-        rows.best(directions, 1.0).swapaxes(0, 1) * rng.integers(1, 65, (T, draft.size[1], 3)) / 64
-    )
+    tables, size = tables_of(plan, cases), cases[0].size
+    losses, rows = tables[LOSSES], seat_of(model, size, tables, 3).arena.rows
+    fresh = rows.best(rng.normal(size=(size[1], T, 3)), 1.0).swapaxes(0, 1)
+    fresh = fresh * rng.integers(1, 65, fresh.shape) / 64
     losses = np.where(np.arange(3) < keep, losses[:T], projected(rows, fresh))
     rules = replace(model.rules, weights=True, offers={})
 
     def played(ctx: Arithmetic, members: list[int]) -> Array:
         if ctx is FLOATS:
-            seat, table = stacked(plan, [cases[b] for b in members])[0].seat(), losses[..., members]
+            own = {name: x[..., members] for name, x in tables.items()}
+            seat, table = seat_of(model, size, own, len(members)), losses[..., members]
         else:
             stage = Stage(ctx, model, cases[members[0]])
             seat, table = stage.seat, stage.numbers(losses[..., members[0]])
@@ -43,6 +44,6 @@ def audit(plan: Plan, cases: list[Case], rounds: int, exactly: bool, keep: int =
 def ordinary(batch: Batch, members: Array) -> list[Case]:
     """The three among these whose parameters are least extreme, since those hide nothing."""
     oddness = np.zeros(batch.count)
-    for x in batch.params.values():
-        oddness += np.abs(np.log(2 * np.abs(x) + 1e-30)).max((0, 1))
+    for name in batch.plan.domains:
+        oddness += np.abs(np.log(2 * np.abs(batch.table(name)) + 1e-30)).max((0, 1))
     return [batch.case(int(b)) for b in members[np.argsort(oddness[members], kind="stable")[:3]]]

@@ -1,23 +1,26 @@
 """Find out what a forecaster's parameters do, by trying them. Their names say nothing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
-from verify.cases.case import extents, shaped
+from verify.cases.case import extents
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.game.loop import play
-from verify.program.evaluate import Scope, unplayed
-from verify.search.domains import Domain
+from verify.engine.eager import scope_of
+from verify.engine.domains import Domain
 
-_ROUNDS, _SMALL = 40, 0.02
+_ROUNDS = 40  # in which an expert who always loses reaches its floor, at a rate near 1
+_SMALL = 0.02  # a rate at which the first step is still in proportion to it
 
 
-@dataclass(frozen=True)
-class Roles:
+class Roles(NamedTuple):
+    """The names of the parameters or lets that have them, if any."""
+
     rate: str = ""  # the first step is in proportion to it
     floor: str = ""  # the weight of an expert who always loses ends in proportion to it
 
@@ -29,11 +32,10 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
         names = [n for n in names if n not in domains or not domains[n].span.integer]
         names = [name for name in names if name not in model.program.recurrences]
 
-    def lookup(name: str) -> Array:
-        axes = model.program.parameters[name].axes
-        return shaped(
-            np.full((*extents(axes, _ROUNDS, 2), 1), domains[name].clip(np.array(_SMALL))), axes
-        )
+    params = {
+        name: np.full((*extents(x.axes, _ROUNDS, 2), 1), domains[name].clip(np.array(_SMALL)))
+        for name, x in model.program.parameters.items()
+    }
 
     def effects(inputs: dict[str, Array]) -> tuple[Array, Array]:
         """Each name's elasticities: member k + 1 plays with name k halved."""
@@ -57,9 +59,7 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
         return Roles()
     try:
         with np.errstate(all="ignore"):
-            inputs = dict(
-                model.inputs_in(Scope(FLOATS, model.program, _ROUNDS, 2, 1, lookup, unplayed))
-            )
+            inputs = dict(model.inputs_in(scope_of(model, (_ROUNDS, 2), params, 1)))
             small = {n: np.minimum(inputs[n], _SMALL) for n in names if n not in domains}
             rate = nearest(effects(inputs | small)[0])
             if not rate or not model.setting.experts:

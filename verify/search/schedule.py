@@ -1,116 +1,123 @@
-"""Which size to work on next. Effort follows the champions, and no size is starved."""
+"""Which size to work on next, and with which move. Effort follows the best cases."""
 
 import math
 
 import numpy as np
 
-from verify.arithmetic.base import Array, array
-from verify.search.costs import Costs
-from verify.search.plan import Plan, Size
-from verify.search.rank.archive import Archive
-from verify.search.tuning import AMORTISED, ANCHORS, COMPILE_EFFORT, PATIENCE, TIGHT
+from verify.arithmetic.base import Array
+from verify.engine.plan import Plan
+from verify.search.archive import Archive
+
+_EVERYWHERE = 0.2  # the share of the effort that goes to all sizes alike, so that none is starved
+# The rest goes around a few sizes: their share, how slack is traded against cost, and the least d.
+_ANCHORS = ((0.55, 0.08, 1), (0.25, 0.4, 1), (0.13, 0.15, 128), (0.07, 0.0, 2048))
+_LARGEST = 0.6  # a further share for the largest size, if the claim's own hypotheses set it
+_TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
+_PATIENCE = 1.0  # after this effort, ever smaller slacks are worth a longer game
+_NOTABLE = 0.02  # a fall in the slack by this share counts as progress
+_STALE = 6  # after so many visits without progress, a size gets half of its share
+_IDLE_SHARE = 0.25  # of a move that gains nothing, beside one that gains the most
+_FADING = 0.85  # of a move's record, with each use
 
 
 class Schedule:
     """Gives each size effort in proportion to a weight, so cheap sizes get many more batches."""
 
-    def __init__(self, plan: Plan, costs: Costs, sizes: list[Size], archive: Archive) -> None:
-        self.sizes, self.archive = sizes, archive
-        self.T, self.d = np.array(sizes, float).T
-        self.cost = np.array([costs.batch(size)[1] for size in sizes])
-        self.spent, self.stale = np.zeros(len(sizes)), np.zeros(len(sizes))
-        self.visits = np.zeros(len(sizes), int)
-        self.allowed = np.ones(len(sizes), bool)
-        self.compiled = np.zeros(len(sizes), bool)
-        self.rank = np.ceil(np.log2(self.d) / 2)
-        edge = (
-            (self.d == self.d[self.d >= min(2, self.d.max())].min())
-            | (self.d == plan.setting.least)
-            | (self.T <= 4)
-        )
-        base = np.where(edge, 3.0, 1.0) * np.where(self.d < plan.setting.least, 0.2, 1)
-        base *= np.where(self.T * self.d <= 24, 2, 1) / (1 + self.T * self.d / 20_000)
-        self.local = 1 / (1 + self.T / 64) if plan.local else np.ones(len(sizes))
-        self.base = base / base.sum()
-        self.falling = np.ones(len(archive.values))
-        self.seen = archive.values.copy()
-        self.best = np.full((len(archive.values), len(sizes)), -np.inf)
-        self.log_each = np.log(self.cost / [costs.batch(size)[0] for size in sizes])
-        widths, self.fast = np.array([costs.batch(size, compiled=True) for size in sizes]).T
-        self.saving = 1 - self.fast / widths / np.exp(self.log_each)
-        self._neighbours: dict[int, Array] = {}
+    def __init__(
+        self, plan: Plan, archive: Archive, cost: Array, each: Array, capped: bool, slow: bool
+    ) -> None:
+        """`cost` is that of a batch at each size, and `each` that of one case.
 
-    def tight(self) -> float:
+        `capped` says that the hypotheses limit T, and `slow` that the player runs in Python.
+        """
+        self.archive, self.cost, self.T, self.d = archive, cost, archive.T, archive.d
+        T, d, least = self.T, self.d, plan.setting.least
+        self.spent, self.stale = np.zeros(len(T)), np.zeros(len(T))
+        self.allowed = np.ones(len(T), bool)
+        self._log_each, self._rank = np.log(each), np.ceil(np.log2(d) / 2)
+        narrow = d <= d[d >= min(2, d.max())].min()
+        base = np.where(narrow | (T <= 4), 3.0, 1.0) * np.where(d < least, 0.2, 1)
+        base *= np.where(T * d <= 24, 2, 1) / (1 + T * d / 20_000)
+        self._base = _EVERYWHERE * base / base.sum()
+        if capped:
+            largest = (T == T.max()) & ((d == d[T == T.max()].max()) | (narrow & (d >= least)))
+            self._base += _LARGEST * largest * d / (largest * d).sum()
+        # Long games do little for a statement about single rounds, and width for slow code.
+        self._fit = (1 / (1 + T / 64) if plan.local else 1) / (np.maximum(d / 2, 1) if slow else 1)
+        self._falling, self._seen = np.ones(len(plan.objectives)), archive.top.max(0)
+        self._around: dict[int, Array] = {}
+        self._records: dict[tuple[int, str], tuple[float, float, float]] = {}
+        self.promise = self._promise()
+
+    def _tight(self) -> float:
         """A slack below this is not worth a longer game yet, while other terms are unexplored."""
-        return float(TIGHT / (1 + (self.spent.sum() / PATIENCE) ** 2))
+        return float(_TIGHT / (1 + (self.spent.sum() / _PATIENCE) ** 2))
 
-    def promise(self) -> Array:
+    def _promise(self) -> Array:
         """How to share effort among the objectives."""
-        slack = np.abs(np.nan_to_num(self.archive.values, neginf=30.0))
-        weights = (0.6 + np.minimum(self.falling, 1.5)) / (1 + 6 * np.minimum(slack, 2))
+        top = self.archive.top
+        slack = np.minimum(np.abs(top.max(0)), 30)
+        weights = (0.6 + np.minimum(self._falling, 1.5)) / (1 + 6 * np.minimum(slack, 2))
         # A term that is tight has shown most of what it can, unless
         # its slack is falling faster than 1/T, and so is about to change sign.
-        longest = self.T[self.best.argmax(1)]
-        before = np.where(self.T <= longest[:, None] / 4, self.best, -np.inf).max(1)
+        before = np.where(self.T[:, None] <= self.T[top.argmax(0)] / 4, top, -np.inf).max(0)
         crossing = np.isfinite(before) & (slack < np.abs(before) / 5) & (slack > 1e-6)
-        weights *= np.where(crossing, 2, np.clip(slack / (2 * self.tight()), 0.12, 1))
+        weights *= np.where(crossing, 2, np.clip(slack / (2 * self._tight()), 0.12, 1))
         weights[0] *= 0.5  # the whole is tightest where one of its terms is
-        return array(weights / weights.sum())
+        found: Array = weights / weights.sum()
+        return found
 
-    def pace(self) -> float:
-        """The share of its slack that a unit of effort has lately taken from the best case."""
-        return float(self.falling @ self.promise() * 4 / (self.spent.sum() + 0.05))
-
-    def growing(self) -> bool:
-        """Whether the tightest case gains by longer games, and can still have them."""
-        slack, k = np.abs(self.best[0]), self.best[0].argmax()
-        shorter = slack[(self.T <= self.T[k] / 4) & (self.d == self.d[k])].min(initial=np.inf)
-        return bool(slack[k] < 0.8 * shorter and self.T[self.allowed].max() > self.T[k])
-
-    def _around(self, k: int) -> Array:
+    def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
-        if k not in self._neighbours:
-            longer, wider = np.log2(self.T / self.T[k]), self.rank - self.rank[k]
+        if k not in self._around:
+            longer, wider = np.log2(self.T / self.T[k]), self._rank - self._rank[k]
             near = np.exp2(np.where(longer > 1, -0.7 * (longer - 1), np.minimum(longer, 0)))
             wide = 0.2 * np.exp2(-2 * np.maximum(longer, 0)) / np.maximum(wider, 1)
-            near *= np.where(
-                wider == 0, 1, np.where(wider > 0, wide, 0.5 / np.maximum(-wider, 1) ** 2)
-            )
-            self._neighbours[k] = near / near.sum()
-        return self._neighbours[k]
+            narrow = 0.5 / np.maximum(-wider, 1) ** 2
+            near *= np.where(wider == 0, 1, np.where(wider > 0, wide, narrow))
+            self._around[k] = near / near.sum()
+        return self._around[k]
 
-    def merit(self) -> Array:
-        """For each objective and size, how near to violating its best case is."""
+    def size(self, remaining: float) -> int | None:
+        """The one that is furthest behind its share, among those that can still be afforded."""
+        top, weight = self.archive.top, self._base
         # Where a bound is far from tight its slack hardly moves, but the ratio of its sides does.
-        ratio = np.clip(1 + self.best[0], 1e-6, 1)
-        return np.asarray(np.log(ratio) / 2 - np.log(np.abs(self.best) + self.tight()))
-
-    def repaying(self) -> Array:
-        """Where the time lost by not compiling will pay for it, if as much again is to come."""
-        return array(~self.compiled & (2 * (self.spent + self.cost) * self.saving > COMPILE_EFFORT))
-
-    def choose(self, remaining: float, compiling: bool) -> int | None:
-        weight = 0.25 * self.base
-        merit = self.merit()
-        for j, share in enumerate(self.promise()):
+        ratio = np.clip(1 + top[:, :1], 1e-6, 1)
+        merit = np.log(ratio) / 2 - np.log(np.abs(top) + self._tight())
+        for share, thrift, width in _ANCHORS:
             # The tightest size is often only a little better than one that is far cheaper.
-            for part, thrift, width in ANCHORS:
-                worth = np.where(self.d >= width, merit[j] - thrift * self.log_each, -np.inf)
-                if np.isfinite(worth[k := int(worth.argmax())]):
-                    weight = weight + share * part * self._around(k)
-        weight = weight * self.local * (1 + self.compiled) / (1 + self.stale / 3)
-        cheap = np.minimum(self.cost, AMORTISED * COMPILE_EFFORT + self.fast)
-        cost = np.where(self.repaying() & compiling, cheap, self.cost)
-        wait = np.where(self.allowed & (cost <= remaining), (self.spent + cost) / weight, np.inf)
-        k = int(wait.argmin())
-        return k if wait[k] < np.inf else None
+            worth = merit - np.where(self.d >= width, thrift * self._log_each, np.inf)[:, None]
+            for j, k in enumerate(worth.argmax(0).tolist()):
+                if worth[k, j] > -np.inf:
+                    weight = weight + share * self.promise[j] * self._near(k)
+        weight = weight * self._fit / (1 + self.stale / _STALE)
+        affordable = self.allowed & (self.cost <= remaining)
+        wait = np.where(affordable, (self.spent + self.cost) / weight, np.inf)
+        return int(wait.argmin()) if affordable.any() else None
 
-    def record(self, k: int, effort: float, improved: bool) -> None:
+    def move(self, k: int, shares: dict[str, float]) -> str:
+        """The move that is furthest behind its share, which grows with what it has lately gained."""
+        records = {name: self._records.get((k, name), (0.0, 0.0, 1.0)) for name in shares}
+        best = max(gain / effort for _, gain, effort in records.values()) or 1.0
+
+        def wait(name: str) -> float:
+            spent, gain, effort = records[name]
+            return spent / (shares[name] * (_IDLE_SHARE + gain / effort / best))
+
+        return min(shares, key=wait)
+
+    def record(self, k: int, move: str, effort: float, before: Array) -> None:
+        """`before` has the best scores that the size had."""
+        after, now = self.archive.top[k], self.archive.top.max(0)
+        known = np.isfinite(before)
+        gain = np.where(known, (after - before) / (np.abs(before) + self._tight()), 0.0)
         self.spent[k] += effort
-        self.visits[k] += 1
-        self.best[:, k] = self.archive.cell(self.sizes[k]).top
-        self.stale[k] = 0 if improved else self.stale[k] + 1
-        now = self.archive.values
-        fall = np.nan_to_num(np.log(self.seen / now), nan=0.0, posinf=1.0, neginf=0.0)
-        decay = math.exp(-4 * effort / (self.spent.sum() + 0.05))
-        self.falling, self.seen = self.falling * decay + np.maximum(fall, 0), now.copy()
+        progress = gain.max() > _NOTABLE or (np.isfinite(after) & ~known).any()
+        self.stale[k] = 0 if progress else self.stale[k] + 1
+        spent, gained, recent = self._records.get((k, move), (0.0, 0.0, 0.0))
+        gained = _FADING * gained + float(gain @ self.promise)
+        self._records[k, move] = spent + effort, gained, _FADING * recent + effort
+        fall = np.log(self._seen / now)
+        fading = math.exp(-4 * effort / (self.spent.sum() + 0.05))
+        self._falling = self._falling * fading + np.where(fall > 0, np.minimum(fall, 1), 0)
+        self._seen, self.promise = now, self._promise()

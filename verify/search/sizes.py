@@ -5,32 +5,32 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import product
 
+import numpy as np
+
 from verify import limits
+from verify.engine.eager import scope_of
+from verify.engine.plan import Plan, Size
 from verify.errors import InputError
 from verify.language.parse import constant
-from verify.language.tree import Node, Num, Part, walk
+from verify.language.tree import Formula, Node, Num, Part, walk
 from verify.program.evaluate import TooLarge
-from verify.search.batches import drafted
-from verify.search.plan import Size
-from verify.search.rank.scores import Scores, score_hypothesis
-from verify.search.rank.screen import Screen
-from verify.search.rank.tally import Tally
-from verify.search.tuning import (
-    BATCH_CELLS,
-    CASE_CELLS,
-    EXPERTS,
-    FAIR_ROUNDS,
-    MATRIX_EXPERTS,
-    ROUNDS,
-)
+from verify.search.tally import Tally
 
+# Doubling T loses little, and d mostly acts through its logarithm.
+_ROUNDS = (1, 2, 3, 4, 6, 10, 16, 32, 64, 128, 256, 512, 1024, 2048, 8192, 32768, 131072)
+_EXPERTS = (1, 2, 3, 4, 8, 16, 32, 128, 512, 2048, 8192)
+LONGEST = _ROUNDS[-1]
+_CASE_CELLS = 270_000  # beyond this, certifying one case takes longer than a search
+_MATRIX_EXPERTS = 32  # a forecaster with a matrix costs d times more
+_FAIR_ROUNDS = 8  # a search that stays below this has not tried the claim
+_ROUNDING = 1e-12  # by this share a hypothesis on the sizes may fail in floats, and still be met
 _MOST_DIGITS = 16  # of a size that is probed; floats tell whole numbers apart no further
 _LARGEST = 1e300  # of a named size that is probed, so that it is still a finite float
 
 
-def admissible_sizes(screen: Screen, extra: list[Size], only: bool) -> tuple[list[Size], str]:
+def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Size], str]:
     """The sizes to search; or none, and the hypothesis that is in the way."""
-    model, plan = screen.model, screen.plan
+    model = plan.model
     tests = [(k, f) for k, f in enumerate(model.hypotheses) if model.stage(f) == 0]
     bodies = [
         entry.body for entry in model.program.definitions.values() if isinstance(entry.body, Num)
@@ -42,27 +42,31 @@ def admissible_sizes(screen: Screen, extra: list[Size], only: bool) -> tuple[lis
         if isinstance(p, Num) and p.value <= limits.SEARCH_CELLS
     }
     near = {n + k for n in named for k in (-1, 0, 1) if n + k > 0}
-    ladder = {(T, d) for T in {*ROUNDS, *near} for d in {*EXPERTS, *near}}
+    ladder = {(T, d) for T in {*_ROUNDS, *near} for d in {*_EXPERTS, *near}}
     # In a long game 3 or 4 experts behave much like 2 or 8, and every size costs a batch.
-    ladder -= {(T, d) for T in ROUNDS for d in {3, 4} - near if T > 32 and T not in near}
-    ladder -= {(T, 16) for T in ROUNDS if T < 1024 and 16 not in near and T not in near}
+    ladder -= {(T, d) for T in _ROUNDS for d in {3, 4} - near if T > 32 and T not in near}
+    ladder -= {(T, 16) for T in _ROUNDS if T < 1024 and 16 not in near and T not in near}
     wide = {
         (T, d)
         for T, d in ladder
-        if T * d <= (CASE_CELLS if d >= model.setting.least else 64)
+        if T * d <= (_CASE_CELLS if d >= model.setting.least else 64)
         or ({T, d} & near and T * d <= limits.SEARCH_CELLS)
-        if d <= MATRIX_EXPERTS or d in near or not model.has_matrices
+        if d <= _MATRIX_EXPERTS or d in near or not model.has_matrices
     }
     fallback = {(T, d) for T in range(1, 65) for d in range(1, 33)}
-    blocked = 0
+    blocked, known = 0, dict[tuple[int, ...], bool]()
+    needs = {k: frozenset().union(*map(model.program.depends, f.links)) for k, f in tests}
 
     def allowed(size: Size) -> bool:
         nonlocal blocked
-        scores, scope = Scores.blank(0, 1), screen.rough_scope(drafted(plan, size, 1, {}))
         for k, formula in tests:
-            score_hypothesis(scores, k, formula, scope)
-        blocked = max(blocked, int(scores.blocked[0]))
-        return bool(scores.admissible[0])
+            key = k, *(n * (name in needs[k]) for name, n in zip("Td", size, strict=True))
+            if key not in known:
+                known[key] = _holds(plan, formula, size)
+            if not known[key]:
+                blocked = max(blocked, k)
+                return False
+        return True
 
     for sizes in [{*extra}] if only else [wide | {*extra}, fallback]:
         found = set(filter(allowed, sizes))
@@ -70,8 +74,7 @@ def admissible_sizes(screen: Screen, extra: list[Size], only: bool) -> tuple[lis
         found -= {(T + k, d) for T, d in found if T in named and T > 32 for k in (-1, 1)} - {*extra}
         if found:
             model.require_width(min(d for _, d in found))
-            fitting = [size for size in sorted(found) if plan.footprint(size)[0] <= BATCH_CELLS]
-            return fitting or [min(found)], ""
+            return sorted({*_varied(plan, sorted(found)), *found.intersection(extra)}), ""
     text = model.hypotheses[blocked].text
     far = None if only else _far_size(allowed, [*parts, *bodies])
     if far and math.prod(far) > limits.SEARCH_CELLS:
@@ -80,6 +83,38 @@ def admissible_sizes(screen: Screen, extra: list[Size], only: bool) -> tuple[lis
             f"limit is {limits.SEARCH_CELLS:,} cells, T times d. Assume a smaller game."
         )
     return ([far], "") if far else ([], text)
+
+
+def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
+    scope = scope_of(plan.model, size, {}, 1)
+    for link in formula.links:
+        small, large, grid = scope.sides(link)
+        near = np.isclose(small, large, _ROUNDING, 0)
+        met = small < large if link.op in ("<", ">") else near | ((small < large) & (link.op != "=="))
+        if (grid.counts() & ~met).any():
+            return False
+    return True
+
+
+def _varied(plan: Plan, sizes: list[Size]) -> list[Size]:
+    """Of a size on which the claim does not depend, only the least values stay."""
+    model, program, setting = plan.model, plan.model.program, plan.setting
+    formulas = [model.statement, *(f for f in model.hypotheses if model.stage(f))]
+    used = frozenset().union(*(program.depends(link) for f in formulas for link in f.links))
+    if "loss" in used:
+        used |= frozenset().union(*map(program.depends, model.bounds.values()))
+    # A whole parameter may be an index, or the end of a span that only a larger game can reach.
+    if any(plan.domains[name].span.integer for name in used & plan.domains.keys()):
+        return sizes
+    played = used & {*program.quantities, "adaptive_regret"}
+    tabled = any(program.signatures[name].rest for name in used & program.signatures.keys())
+    entrywise = played <= {"loss"} and setting.rows.cls.separable and not setting.family.revealed
+    if not ("T" in used or played or tabled):
+        sizes = [(T, d) for T, d in sizes if T == min(x for x, y in sizes if y == d)]
+    if "d" not in used and (entrywise or not played):
+        fewest = {T: sorted(y for x, y in sizes if x == T)[: setting.least] for T, _ in sizes}
+        sizes = [(T, d) for T, d in sizes if d in fewest[T]]
+    return sizes
 
 
 def _far_size(allowed: Callable[[Size], bool], parts: list[Part]) -> Size | None:
@@ -99,7 +134,7 @@ def fair(sizes: list[Size]) -> list[Size]:
     """Those that are past the smallest, in each direction in which the claim allows more."""
     wide = [(T, d) for T, d in sizes if d >= 2] or sizes
     shortest, longest = min(T for T, _ in wide), max(T for T, _ in wide)
-    return [(T, d) for T, d in wide if T >= min(max(FAIR_ROUNDS, shortest + 2), longest)]
+    return [(T, d) for T, d in wide if T >= min(max(_FAIR_ROUNDS, shortest + 2), longest)]
 
 
 def shortcoming(tally: Tally, sizes: list[Size]) -> str:

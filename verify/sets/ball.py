@@ -18,7 +18,7 @@ class Ball(Set):
 
     def project(self, x: Array) -> Array:
         ctx, r = self.ctx, self.radius
-        if len(x) == 1:  # clipping keeps exact numbers exact
+        if x.shape[0] == 1:  # clipping keeps exact numbers exact
             return ctx.minimum(ctx.maximum(x, -r), r)
         stretch = ctx.sqrt(ctx.maximum(ctx.dot(x, x) / ctx.where(r, r * r, 1), 1))
         return x * ctx.where(r, 1 / stretch, 0)

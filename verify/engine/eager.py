@@ -1,0 +1,95 @@
+"""Play a batch round by round in Python: for a black box, or a class that cannot be traced."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from verify.arithmetic.base import Arithmetic, Array, Mask
+from verify.arithmetic.floats import FLOATS, TINY, Counting
+from verify.cases.case import shaped
+from verify.cases.rounding import computed_inputs, unfit
+from verify.claims.model import Model
+from verify.engine.plan import Size
+from verify.engine.quantities import ALLOWANCE
+from verify.engine.workspace import ASTRAY, FAULTY, LOST, RECORDED, STAKES
+from verify.game.loop import Game, play
+from verify.game.players import Seat
+from verify.game.setting import strays
+from verify.program.evaluate import Scope, unplayed
+
+# The effort of Python: a round, a use of ctx, a cell that this touches, and a black box's round.
+_ROUND, _CALL, _CELL, _BLACK_BOX = 3e-5, 3e-6, 3e-9, 1e-5
+_BLACK_BOX_CELLS = 200  # that cost as much as the calls of its round
+_USUAL_CALLS = 8  # in a round of a class
+
+
+def scope_of(model: Model, size: Size, params: Mapping[str, Array], count: int) -> Scope:
+    """Over parameters in floats, each of shape (T or 1, d or 1, count)."""
+
+    def lookup(name: str) -> Array:
+        return shaped(params[name], model.program.parameters[name].axes)
+
+    return Scope(FLOATS, model.program, *size, count, lookup, unplayed)
+
+
+def seat_of(
+    model: Model,
+    size: Size,
+    params: Mapping[str, Array],
+    count: int,
+    ctx: Arithmetic = FLOATS,
+    idle: Mask | None = None,
+) -> Seat:
+    """What the player is told of these parameters.
+
+    Given `idle`, a black box gets the claim's own values, and sits out where floats lack them.
+    """
+    inputs = dict(model.inputs_in(scope_of(model, size, params, count)))
+    if model.player.opaque and idle is not None:
+        for name, x in computed_inputs(model, size, count, params.__getitem__).items():
+            inputs[name] = np.broadcast_to(x.values, (*inputs[name].shape[:-1], count))
+            idle = idle | unfit(model, name, x)
+    return model.seat(ctx, inputs, size, count, idle)
+
+
+def effort(model: Model, size: Size, count: int, calls: float | None = None) -> float:
+    """Of playing a batch, in which ctx is used so many times."""
+    T, d = size
+    if model.player.opaque:
+        return T * (_ROUND + count * _BLACK_BOX * (1 + d / _BLACK_BOX_CELLS))
+    cells = count * d * (d if model.player.habits.matrices else 1)
+    return T * _ROUND + (_USUAL_CALLS * T if calls is None else calls) * (_CALL + cells * _CELL)
+
+
+def played(
+    model: Model,
+    size: Size,
+    params: Mapping[str, Array],
+    idle: Mask,
+    losses: Array | Callable[[int, Array], Array],
+) -> tuple[dict[str, Array], float]:
+    """The tables that a kernel would have left, and the effort."""
+    ctx, underflows = Counting(), []
+    with np.errstate(under="call", call=lambda *_: underflows.append(True)):
+        game = play(model.rules, seat_of(model, size, params, len(idle), ctx, idle), losses)
+    tables = {RECORDED + name: x for name, x in game.values.items()}
+    tables |= _notes(model, game, bool(underflows))
+    count = int((~idle).sum()) if model.player.opaque else len(idle)
+    return tables, effort(model, size, count, ctx.calls.total())
+
+
+def _notes(model: Model, game: Game, underflows: bool) -> dict[str, Array]:
+    player, least, T = model.player, game.least, len(game.rows)
+    assert least is not None
+    found = {FAULTY: np.isin(np.arange(len(least)), list(game.faults)), ASTRAY: np.zeros(1)}
+    found[ALLOWANCE] = np.array([max(float(player.allowance), game.allowance)])
+    if player.opaque:  # what it loses in floats, it has lost; but it may have sat out
+        found[LOST] = np.isnan(game.values["p"][0, 0])
+    else:
+        found[LOST] = np.isnan(least) | ((least < TINY) & model.setting.experts & underflows)
+    if not player.trusted:
+        found[ASTRAY] = strays(game.arena.decisions, game.values["p"][:T]).any(0)
+    if not model.setting.plain:
+        peak = np.fmax.reduce(np.abs(game.values["p"]), (0, 1)) if "p" in game.values else 1
+        found[STAKES] = np.abs(game.values["loss"]).sum(1) * (peak + player.opaque)
+    return found

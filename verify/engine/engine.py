@@ -1,0 +1,269 @@
+"""Run a claim's kernels, in order, on a batch of recipes or of cases."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.cases.case import Case
+from verify.engine import eager
+from verify.engine.adversary import EDITS
+from verify.engine.ascent import STEP, STEPS, write_ascent
+from verify.engine.batches import Batch, tables_of
+from verify.engine.comparators import FINAL, solves_twice, write_comparator
+from verify.engine.equalities import NEWTON_STEPS, write_projection
+from verify.engine.frames import Frame, Stage
+from verify.engine.making import FOREIGN, fit_caps, retouchable, write_making
+from verify.engine.plan import Plan, Size
+from verify.engine.quantities import DISTRUST
+from verify.engine.recipes import Rows
+from verify.engine.rounds import DECISION, REPLAY, ROUND, write_game, write_one_round
+from verify.engine.scores import write_scores
+from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
+from verify.game.formula import Formula
+from verify.game.loop import play
+from verify.kernel.backends import NUMPY, available
+from verify.kernel.statements import POOL_SIZE
+from verify.program.evaluate import TooLarge
+
+# Effort is a model of time, in seconds of a typical core. It is counted and never clocked, so that
+# one seed always gives one search.
+_WORK = 4.5e-10  # an addition on all the lanes of a block, in native code
+_NUMPY_WORK, _NUMPY_LANE = 5e-7, 8e-10  # the same in NumPy: the call, and each lane
+_CALL = 4e-6  # of one kernel from Python
+
+_GROUP_BYTES = 400_000  # so many go through all the stages together, and stay in the cache
+_BATCH_BYTES = 24_000_000  # of all the blocks of a batch, unless one is larger
+_ALIGNMENT = 8  # cells. A vector must not straddle two lines of the cache
+_WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
+_CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
+_FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
+_NO_POOL = np.zeros(1)
+
+
+class Engine:
+    """`table` has the losses, if they are given."""
+
+    def __init__(self, plan: Plan, table: Array | None = None) -> None:
+        self.plan, self.model, self.table = plan, plan.model, table
+        self.backend, self.rows = available(), Rows(plan)
+        self.distrust = 1  # a factor on errors. It grows when floats see what is not there
+        self._stages: dict[tuple[str, int | None], Stage | None] = {}
+        self._frames: dict[tuple[Hashable, ...], Frame] = {}
+        self._checked: set[int] = set()  # the ids of traced games that agreed with their class
+        self._memory = np.empty(0)
+        self.twice = solves_twice(plan)
+        self.retouchable = retouchable(plan, table is not None)
+        fixed = table is not None or plan.setting.own_losses
+        self._writers: dict[str, Callable[[Workspace], None]] = {
+            "make": partial(write_making, given=table is not None),
+            **{f"equality {k}": partial(write_projection, number=k) for k in range(len(plan.equalities))},
+            "admit": partial(write_scores, early=True),
+            "round": write_one_round,
+            "game": partial(write_game, adversary=not fixed),
+            "comparator": write_comparator,
+            "caps": fit_caps,
+            "scores": write_scores,
+            "ascent": partial(write_ascent, given=table is not None),
+        }
+        self.adversary = not fixed  # whether it makes the losses
+
+    def _stage(self, name: str, d: int | None = None) -> Stage | None:
+        """None if the player's class cannot be traced."""
+        if (name, d) not in self._stages:
+            space = Workspace(self.plan, d, keeps=name.startswith(("ascent", "equality")))
+            try:
+                self._writers[name](space)
+                self._stages[name, d] = Stage.of(space)
+            except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor
+                if name not in ("game", "ascent") or not isinstance(self.model.player, Formula):
+                    raise
+                self._stages[name, d] = None
+        return self._stages[name, d]
+
+    def _playing(self, name: str, d: int) -> Stage | None:
+        """A stage that has the player in it: for every d if that can be, and else for this one."""
+        player = self.model.player
+        # In NumPy a class is quicker as it stands, since it takes all coordinates at once.
+        slower = self.backend == NUMPY and isinstance(player, Formula)
+        if player.opaque or player.habits.whole or slower:
+            return None
+        return self._stage(name) or (self._stage(name, d) if d <= _WIDEST_TRACED else None)
+
+    def is_eager(self, size: Size) -> bool:
+        """Whether the player runs in Python."""
+        return self._playing("game", size[1]) is None
+
+    def has_gradient(self, size: Size) -> bool:
+        try:
+            return not self.is_eager(size) and "ascent" in self.frame(size, "ascent").stages
+        except TooLarge:
+            return False
+
+    def frame(self, size: Size, purpose: str = "search", reach: int = 0) -> Frame:
+        """For a "search", for an "ascent", or for scoring "cases". It may raise TooLarge."""
+        plan, game = self.plan, self._playing("game", size[1])
+        key = size, purpose, reach, game is None
+        if key not in self._frames:
+            self.model.require_width(size[1])
+            names = ["scores", *["admit"] * (game is None)]
+            if purpose != "cases":
+                names += ["make", *(x for x in self._writers if x.startswith("equality"))]
+                names += ["round"] * (game is None and self.adversary)
+                names += ["comparator"] * plan.uses_comparator
+                names += ["caps"] * any(not cap.static for cap in plan.caps)
+            stages = {name: self._stage(name) for name in names} | {"game": game}
+            stages["ascent"] = self._playing("ascent", size[1]) if purpose == "ascent" else None
+            there = {name: stage for name, stage in stages.items() if stage}
+            self._frames[key] = Frame(plan, size, there, max(reach, 4 * max(size) + 64))
+        return self._frames[key]
+
+    def room(self, frame: Frame) -> int:
+        """The most cases in one batch."""
+        return max(_BATCH_BYTES // (8 * frame.cells) // frame.lanes, 1) * frame.lanes
+
+    def work(self, frame: Frame, name: str, count: int) -> float:
+        if self.backend == NUMPY:
+            return frame.work(name) * (_NUMPY_WORK + count * _NUMPY_LANE)
+        return _CALL + frame.work(name) * _WORK * math.ceil(count / frame.lanes)
+
+    def effort(self, frame: Frame, count: int) -> float:
+        """Of a batch, as far as that can be told before it is run."""
+        names = frame.stages.keys() - {"round", "ascent"}
+        found = sum(self.work(frame, name, count) for name in sorted(names))
+        return found + ("game" not in names) * eager.effort(self.model, frame.size, count)
+
+    def run(self, size: Size, recipes: Array, pool: Array | None = None, steps: int = 0, foreign: bool = False) -> Batch:
+        """The cases of these recipes: edits, if there is a pool of parents, and else scripts.
+
+        With `steps`, each then climbs its gradient. `foreign` parents may lie outside their sets.
+        """
+        frame = self.frame(size, "ascent" if steps else "search")
+        blocks, count = self._blocks(frame, recipes.shape[1]), recipes.shape[1]
+        frame.write(blocks, RECIPE, recipes[: self.rows.count])
+        if self.table is not None:
+            frame.write(blocks, LOSSES, self.table[..., None])
+        together = max(_GROUP_BYTES // blocks[0].nbytes, 1) if "game" in frame.stages else len(blocks)
+        work = _Pass(self, frame, _NO_POOL if pool is None else pool, count)
+        work.arguments[FOREIGN.detail] = foreign
+        for first in range(0, len(blocks), together):
+            work.search(blocks[first : first + together], steps)
+        if not self._faithful(frame, blocks):
+            return self.run(size, recipes, pool, 0, foreign)
+        return Batch(self.plan, frame, blocks, count, work.effort)
+
+    def cases(self, cases: Sequence[Case]) -> Batch:
+        """Score cases of one size exactly as they stand."""
+        tables, domains = tables_of(self.plan, cases), self.plan.domains.items()
+        wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
+        reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
+        frame = self.frame(cases[0].size, "cases", reach)
+        blocks, work = self._blocks(frame, len(cases)), _Pass(self, frame, _NO_POOL, len(cases))
+        for name, x in tables.items():
+            frame.write(blocks, name, x)
+        work.play(blocks, replay=True)
+        work.call("scores", blocks)
+        return Batch(self.plan, frame, blocks, len(cases), work.effort)
+
+    def _blocks(self, frame: Frame, count: int) -> Array:
+        lanes = count if self.backend == NUMPY else frame.lanes
+        shape = math.ceil(count / lanes), frame.cells, lanes
+        if len(self._memory) < math.prod(shape) + _ALIGNMENT:
+            self._memory = np.empty(0)  # the old goes before the new comes
+            self._memory = np.zeros(math.prod(shape) + _ALIGNMENT)
+        start = -(self._memory.ctypes.data // 8) % _ALIGNMENT
+        return self._memory[start : start + math.prod(shape)].reshape(shape)
+
+    def _faithful(self, frame: Frame, blocks: Array) -> bool:
+        """Tracing can change what a class does, as when it writes to a view of an array."""
+        game, model, (T, d) = frame.stages.get("game"), self.model, frame.size
+        if not (game and model.player.foreign) or id(game) in self._checked or T < 4 or d < 2:
+            return True
+        blocks, rounds = blocks[:2], min(T, _CHECKED_ROUNDS)
+        params = {name: frame.read(blocks, name) for name in self.plan.domains}
+        theirs = frame.read(blocks, RECORDED + "suffered")[:rounds]
+        seat = replace(eager.seat_of(model, frame.size, params, theirs.shape[1]), T=rounds)
+        losses = frame.read(blocks, LOSSES)[:rounds]
+        ours = play(replace(model.rules, offers={}), replace(seat, encore=False), losses).values["suffered"]
+        same = np.isclose(ours, theirs, 1e-6, 1e-9 * np.abs(ours).max(0), equal_nan=True)
+        if same.all(0).mean() >= 0.7:  # rounding turns a few, at ties
+            self._checked.add(id(game))
+        else:
+            self._stages |= {key: None for key, x in self._stages.items() if x is game}
+            self._stages |= dict.fromkeys((("game", k) for k in (None, *range(_WIDEST_TRACED + 1))))
+        return id(game) in self._checked
+
+
+class _Pass:
+    """One batch on its way through the stages."""
+
+    def __init__(self, engine: Engine, frame: Frame, pool: Array, count: int) -> None:
+        self.engine, self.frame, self.pool, self.count = engine, frame, pool, count
+        self.effort = 0.0
+        self.arguments: dict[Hashable, int] = {
+            POOL_SIZE: pool.size,
+            EDITS.detail: pool is not _NO_POOL,
+            DISTRUST.detail: engine.distrust,
+        }
+
+    def call(self, name: str, blocks: Array) -> None:
+        if name in self.frame.stages:
+            self.frame.run(name, self.engine.backend, blocks, self.pool, self.arguments)
+            self.effort += self.engine.work(self.frame, name, len(blocks) * blocks.shape[2])
+
+    def search(self, blocks: Array, steps: int) -> None:
+        self.call("make", blocks)
+        self._settle(blocks, replay=False)
+        if steps and "ascent" in self.frame.stages:
+            for step in range(steps):
+                self.arguments |= {STEP.detail: step, STEPS.detail: steps}
+                self.call("ascent", blocks)
+            self.frame.view(blocks, RECIPE)[:, self.engine.rows["inherits"]] = 1
+            self._settle(blocks, replay=True)
+        self.call("scores", blocks)
+
+    def _settle(self, blocks: Array, replay: bool) -> None:
+        """Meet the equalities, play, choose the comparator, and meet the caps."""
+        plan = self.engine.plan
+        for _ in range(NEWTON_STEPS * bool(plan.equalities)):
+            for k in range(len(plan.equalities)):
+                self.call(f"equality {k}", blocks)
+        # An adaptive adversary must meet a forecaster that is tuned nearly as it will be.
+        for _ in range(1 + (plan.replays and self.pool is _NO_POOL)):
+            self.play(blocks, replay)
+            for final in range(not self.engine.twice, 2):
+                self.arguments[FINAL.detail] = final
+                self.call("comparator", blocks)
+            self.call("caps", blocks)
+        if plan.replays:  # the caps tune the forecaster, so it plays the same losses again
+            self.play(blocks, replay=True)
+
+    def play(self, blocks: Array, replay: bool) -> None:
+        frame, engine = self.frame, self.engine
+        self.arguments[REPLAY.detail] = replay
+        if "game" in frame.stages:
+            return self.call("game", blocks)
+        self.call("admit", blocks)
+        blocked = frame.read(blocks, SCORES)[FLAGS.index("blocked")]
+        idle = ((blocked >= 0) | (np.arange(len(blocked)) >= self.count))[: self.count]
+        if idle.all():
+            return None
+        params = {name: frame.read(blocks, name)[..., : self.count] for name in engine.plan.domains}
+        rows = frame.view(blocks, LOSSES)
+
+        def adversary(t: int, p: Array) -> Array:
+            self.arguments[ROUND.detail] = t
+            frame.write(blocks, DECISION, p)
+            frame.run("round", engine.backend, blocks, self.pool, self.arguments)
+            return rows[:, t].swapaxes(0, 1).reshape(frame.size[1], -1)[:, : self.count].copy()
+
+        adaptive = engine.adversary and not replay
+        losses = adversary if adaptive else frame.read(blocks, LOSSES)[..., : self.count]
+        tables, effort = eager.played(engine.model, frame.size, params, idle, losses)
+        for name in tables.keys() & frame.places.keys():
+            frame.write(blocks, name, tables[name])
+        self.effort += effort
+        return None

@@ -1,0 +1,100 @@
+"""Meet a hypothesis such as `sum(q) == 1`, on which no draw would land.
+
+A kernel takes steps of Newton's method in floats. An exact case is then mended in one entry.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from verify.arithmetic.balls import balls
+from verify.arithmetic.base import Array, Unsettled
+from verify.cases.case import Case, floats, fractions
+from verify.cases.comparison import Comparison
+from verify.cases.stage import Stage
+from verify.engine.formulas import ROUNDS
+from verify.engine.making import confine_parameters
+from verify.engine.plan import Plan
+from verify.engine.workspace import Workspace
+from verify.kernel.adjoint import Adjoint
+from verify.kernel.values import ONE, ZERO, Value, is_finite, select, value
+from verify.language.tree import Link
+
+NEWTON_STEPS = 12  # each pins some entries to the ends of their range, and few are needed
+_PROBE = Fraction(1, 10**9)  # by which an entry is moved, to see its slope
+
+
+def write_projection(space: Workspace, number: int) -> None:
+    """One step toward the plan's equality of this number, along the entries that are free to go."""
+    (link, moving), builder = space.plan.equalities[number], space.builder
+    formulas = space.formulas()
+    residuals = builder.temporary(ROUNDS if link.clauses else 1)
+    for (t,) in builder.cells(residuals.extents):
+        indices = {clause.index: t + 1 for clause in link.clauses}
+        small, large = (formulas.value(side, indices).value for side in (link.small, link.large))
+        builder.store(residuals, (t,), small - large)
+    total = builder.fold("sum", residuals.extents[0], residuals.__getitem__)
+    adjoint = Adjoint(builder, builder.root, [space.tables[name] for name in moving])
+    adjoint.seed(total, ONE)
+    builder.keeps = False
+
+    def slope(name: str, row: Value, column: Value, residual: Value) -> Value:
+        domain, table = space.plan.domains[name], space.tables[name]
+        x, found = table[row, column], adjoint.weights[table][row, column]
+        falls = found * residual > 0
+        pinned = (falls & (x <= domain.least)) | (~falls & (x >= domain.most))
+        return select(pinned, ZERO, found)
+
+    for (t,) in builder.cells(residuals.extents):
+        squares, rows = builder.temporary(), {}
+        builder.store(squares, (), ZERO)
+        for name in moving:
+            height, width = space.tables[name].extents
+            rows[name] = (t, value(1)) if link.clauses else (value(0), height)
+            for k, column in builder.cells([rows[name][1], width]):
+                x = slope(name, rows[name][0] + k, column, residuals[t])
+                builder.store(squares, (), squares[()] + x * x)
+        step = residuals[t] / squares[()]
+        step = select(is_finite(step), step, ZERO)
+        for name, (first, height) in rows.items():
+            table = space.tables[name]
+            for k, column in builder.cells([height, table.extents[1]]):
+                change = step * slope(name, first + k, column, residuals[t])
+                builder.store(table, (first + k, column), table[first + k, column] - change)
+    confine_parameters(space)
+
+
+def met_exactly(plan: Plan, case: Case) -> Case:
+    """Where a side is affine, the entry with the most room takes up what rounding left."""
+    for link, moving in plan.equalities:
+        with suppress(Unsettled):
+            case = _mended(plan, case, link, moving[-1])
+    return case
+
+
+def _mended(plan: Plan, case: Case, link: Link, name: str) -> Case:
+    before = _residuals(plan, case, link)
+    if not before.any():
+        return case
+    domain, x = plan.domains[name], floats(case.params[name])
+    room = np.fmin(np.fmin(x - domain.low, domain.high - x), 1 + np.abs(x)).reshape(len(before), -1)
+    at = np.arange(len(before)), room.argmax(1)
+
+    def moved(by: Array | Fraction) -> Case:
+        entries = fractions(case.params[name]).reshape(room.shape).copy()
+        entries[at] += by
+        return replace(case, params=case.params | {name: entries.reshape(x.shape)})
+
+    slopes = (_residuals(plan, moved(_PROBE), link) - before) / _PROBE
+    return moved(-before / np.where(slopes == 0, 1, slopes) * (slopes != 0))
+
+
+def _residuals(plan: Plan, case: Case, link: Link) -> Array:
+    with balls(128) as ctx:
+        gaps = [gap.x for gap in Comparison(Stage(ctx, plan.model, case).scope(0), link).gap]
+    if not all(type(gap) is fmpq for gap in gaps):
+        raise Unsettled
+    return np.array([Fraction(int(gap.p), int(gap.q)) for gap in gaps], object)

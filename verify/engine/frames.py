@@ -1,0 +1,147 @@
+"""Where the tables of some kernels lie in memory at one size, and what running them costs."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.arithmetic.floats import FLOATS
+from verify.engine.plan import Plan, Size
+from verify.engine.workspace import Workspace
+from verify.kernel.backends import NUMPY, Kernel, compiled
+from verify.kernel.instructions import Listing
+from verify.kernel.statements import Table
+from verify.kernel.values import Value, evaluated
+from verify.language.tree import Node
+from verify.program.evaluate import Scope, TooLarge, unplayed
+from verify.program.grid import Grid
+
+_LANES = (8, 2, 1)  # two of the usual processor's vectors; and fewer, if a game is huge
+_BLOCK_BYTES = 200_000_000  # of one block, which bounds a worker's memory
+_BRANCH_SHARE = 0.5  # of the passes that take a branch, for the count of work
+
+
+@dataclass
+class Stage:
+    """One kernel of the engine. It is compiled when it is first run."""
+
+    tables: Mapping[str, Table]
+    listing: Listing
+    kernels: dict[int, Kernel] = field(default_factory=dict)  # by the number of lanes
+
+    @classmethod
+    def of(cls, space: Workspace) -> "Stage":
+        return cls(space.tables, Listing(space.builder.root))
+
+
+@dataclass
+class _Call:
+    inputs: Array
+    arguments: dict[Hashable, int]  # the slot of each
+    cleared: slice
+    work: float  # for one block, in additions
+
+
+class Frame:
+    """Memory is a row of blocks. A block has each cell of each table, for a few lanes."""
+
+    def __init__(self, plan: Plan, size: Size, stages: Mapping[str, Stage], reach: int) -> None:
+        self.size, self.stages = size, stages
+        scope = Scope(FLOATS, plan.model.program, *size, 1, unplayed, unplayed)
+        self._sizes: dict[Hashable, int] = {"T": size[0], "d": size[1], "reach": reach}
+        self._integer = cache(lambda node: int(scope.integer(node, Grid())[0]))
+        self.places: dict[str, tuple[int, tuple[int, ...]]] = {}  # each shared table's start, shape
+        self.cells = 0
+        for stage in stages.values():
+            for name, table in stage.tables.items():
+                if name not in self.places:
+                    self.places[name] = self.cells, self._shape(table)
+                    self.cells += self._cells(table)
+        shared = self.cells
+        self._calls = {name: self._call(stage, shared) for name, stage in stages.items()}
+        fitting = [lanes for lanes in _LANES if 8 * lanes * self.cells <= _BLOCK_BYTES]
+        if not fitting and 8 * self.cells > 2 * _BLOCK_BYTES:
+            raise TooLarge(
+                f"at T = {size[0]}, d = {size[1]}, the claim needs tables of {self.cells:,} cells. "
+                "Use a shorter span or a smaller case."
+            )
+        self.lanes = max(fitting, default=1)
+
+    def _given(self, key: Hashable) -> int:
+        return self._integer(key) if isinstance(key, Node) else self._sizes[key]
+
+    def _shape(self, table: Table) -> tuple[int, ...]:
+        shape = tuple(evaluated(extent, self._given) for extent in table.extents)
+        if min(shape, default=0) < 0:
+            raise TooLarge(
+                f"at T = {self.size[0]}, d = {self.size[1]}, a span in the equations has the size "
+                f"{min(shape)}. Keep it at 1 or more."
+            )
+        return shape
+
+    def _cells(self, table: Table) -> int:
+        return math.prod(max(extent, 1) for extent in self._shape(table))
+
+    def _call(self, stage: Stage, start: int) -> _Call:
+        """Each kernel's own tables start at the same place, with those to be cleared first."""
+        keys = list(stage.listing.inputs)
+        own = [key for key in keys if isinstance(key, Table) and not key.name]
+        places, end, cleared = {}, start, start
+        for table in sorted(own, key=lambda table: not table.cleared):
+            places[table], end = end, end + self._cells(table)
+            cleared = end if table.cleared else cleared
+        self.cells = max(self.cells, end)
+        inputs, arguments = np.zeros(len(keys) + 1, np.int64), {}
+        for slot, key in enumerate(keys):
+            if isinstance(key, Table):
+                inputs[slot] = self.places[key.name][0] if key.name else places[key]
+            elif isinstance(key, Node) or key in self._sizes:
+                inputs[slot] = self._given(key)
+            else:
+                arguments[key] = slot
+        work = sum(own * self._passes(trips) for trips, own in stage.listing.work.items())
+        return _Call(inputs, arguments, slice(start, cleared), work)
+
+    def _passes(self, trips: tuple[Value | None, ...]) -> float:
+        def given(key: Hashable) -> int:
+            return max(self.size) if key == "reach" else self._given(key)
+
+        return math.prod(_BRANCH_SHARE if x is None else evaluated(x, given) for x in trips)
+
+    def work(self, name: str) -> float:
+        """Of one stage on one block, in additions."""
+        return self._calls[name].work if name in self._calls else 0.0
+
+    def run(
+        self, name: str, backend: str, blocks: Array, pool: Array, arguments: Mapping[Hashable, int]
+    ) -> None:
+        stage, call = self.stages[name], self._calls[name]
+        lanes = 0 if backend == NUMPY else self.lanes
+        if lanes not in stage.kernels:
+            stage.kernels[lanes] = compiled(stage.listing, backend, lanes)
+        for key, slot in call.arguments.items():
+            call.inputs[slot] = arguments[key]
+        if call.cleared.start < call.cleared.stop:
+            blocks[:, call.cleared] = 0
+        stage.kernels[lanes](blocks, call.inputs, pool)
+
+    def view(self, blocks: Array, name: str) -> Array:
+        """A shared table, with the axes (block, its own, lane)."""
+        start, shape = self.places[name]
+        return blocks[:, start : start + math.prod(shape)].reshape(len(blocks), *shape, -1)
+
+    def read(self, blocks: Array, name: str) -> Array:
+        """A copy of a shared table, with the batch as its last axis."""
+        x = np.moveaxis(self.view(blocks, name), 0, -2)
+        return np.array(x).reshape(*x.shape[:-2], -1)
+
+    def write(self, blocks: Array, name: str, x: Array) -> None:
+        """From an array with the batch last. Its last member also fills the lanes to spare."""
+        own, lanes = np.moveaxis(self.view(blocks, name), 0, -2), blocks.shape[2]
+        count = len(blocks) * lanes
+        if 1 < x.shape[-1] < count:
+            x = x[..., np.minimum(np.arange(count), x.shape[-1] - 1)]
+        own[...] = x.reshape(*x.shape[:-1], -1, lanes) if x.shape[-1] > 1 else x[..., None]

@@ -1,0 +1,57 @@
+"""What a statement charges for each feature of the comparator: its gradient, where it is affine."""
+
+from verify.engine.estimates import Series
+from verify.engine.formulas import ROUNDS, Formulas
+from verify.engine.quantities import Quantities
+from verify.engine.scores import sides
+from verify.engine.workspace import Workspace
+from verify.kernel.adjoint import Adjoint
+from verify.kernel.statements import Table
+from verify.kernel.values import FALSE, ONE, ZERO, Like, Value, constant, equal, select
+
+FAR = 1e9  # stands in for infinity, as a price or as the end of an unbounded set
+
+
+class Prices:
+    """Of the statement's one comparison that involves the comparator.
+
+    Each member's yardstick is cheaper by its `deficit` (Dinkelbach's step). The best comparator at
+    these prices beats the parent's score if any comparator does. Write this first in its kernel.
+    """
+
+    def __init__(self, space: Workspace, deficit: Value) -> None:
+        self.space, self.features = space, dict[str, Table]()
+        plan, builder, k = space.plan, space.builder, space.plan.priced
+        assert k is not None
+        self.quantities, builder.keeps = Quantities(space), True
+        formulas = space.formulas(self._at_zero)
+        formulas.adaptive_regret = self.quantities.adaptive_regret
+        small, large, terms = sides(plan, formulas, k, {})
+        self.constant = small.value - large.value  # the excess of the comparator 0
+        objective = small.value
+        for j, (term, x) in enumerate(zip(plan.terms[k], terms, strict=True)):
+            aimed = FALSE
+            for number, aim in enumerate(plan.objectives):
+                if aim.link == k and aim.term in (None, j):
+                    aimed |= equal(space["objective"], float(number))
+            objective += term.sign * (select(aimed, deficit, ZERO) - 1) * x.value
+        adjoint = Adjoint(builder, builder.root, list(self.features.values()), FAR)
+        adjoint.seed(objective, ONE)
+        self.weights = {name: adjoint.weights[table] for name, table in self.features.items()}
+        builder.keeps = False
+
+    def _at_zero(self, formulas: Formulas, name: str) -> Series | None:
+        space, program = self.space, self.space.model.program
+        if name in program.measures:
+            extents = [ROUNDS if axis == "t" else space.d for axis in program.quantities[name]]
+            self.features[name] = table = Table("", tuple(extents[::-1]), cleared=True)
+            return formulas.numbers.series(space.ctx.table(table))
+        # The bound grows with a budget such as L0, which grows with what the comparator uses.
+        budgets = [cap.bound for cap in space.plan.budgets if cap.name == name]
+        if budgets:
+            used = sum(formulas.value(bound, {}).value for bound in budgets) + ZERO
+            return formulas.numbers.series(space.parameter(name) + (used - constant(used)))
+        return self.quantities(formulas, name)
+
+    def __call__(self, name: str, *indices: Like) -> Value:
+        return self.weights[name][indices] if name in self.weights else ZERO

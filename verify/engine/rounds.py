@@ -1,0 +1,167 @@
+"""The kernel that plays the game, and records what the claim speaks of."""
+
+from typing import Any, Protocol
+
+from verify.arithmetic.floats import TINY
+from verify.engine.adversary import Adversary
+from verify.engine.classes import TracedClass
+from verify.engine.formulas import ROUNDS
+from verify.engine.recurrences import Stepper
+from verify.engine.workspace import ASTRAY, LOSSES, LOST, STAKES, Workspace
+from verify.game.equations import BuiltIn, Equations
+from verify.game.formula import Formula
+from verify.game.players import Seat
+from verify.game.setting import STRAY
+from verify.kernel.mathematics import minimum
+from verify.kernel.values import (
+    INFINITY,
+    ZERO,
+    Value,
+    argument,
+
+    defined,
+    equal,
+    larger,
+    select,
+    smaller,
+)
+
+REPLAY = argument("whether the losses stay as they are")
+ROUND = argument("the round")
+DECISION = "the decision"
+_SUDDEN = -40.0  # a factor below exp of this can take a weight past TINY and to 0 at once
+
+
+class Rounds(Protocol):
+    """A player in a kernel. Round t is counted from 0."""
+
+    def predict(self, t: Value) -> Any: ...
+    def update(self, t: Value, loss: Any) -> None: ...
+    def read(self, name: str, t: Value) -> Any:
+        """A quantity as round t begins: its entry for that round, or the newest before."""
+
+
+class _Stepping:
+    """Equations, or nobody."""
+
+    def __init__(self, space: Workspace, seat: Seat) -> None:
+        player, ctx = space.model.player, space.ctx
+        self.lags, self.stepper = player.lags, None
+        self.still = seat.arena.decisions.project(ctx.full(space.d, 0))
+        if isinstance(player, Equations):
+            inputs: Any = {name: seat.inputs[name] for name in player.loop.inputs}
+            for name, x in inputs.items() if isinstance(player, BuiltIn) else ():
+                if player.loop.names.signatures[name].rest:  # its last entry serves once more
+                    extents = [ROUNDS + 1, *x.extents[1:]]
+                    inputs[name] = ctx.array(extents, lambda t, *k, x=x: x.at(smaller(t, ROUNDS - 1), *k))
+            self.stepper = Stepper(player.loop, ctx, space.d, inputs)
+
+    def predict(self, t: Value) -> Any:
+        return self.read("p", t) if self.stepper and "p" in self.stepper.tables else self.still
+
+    def update(self, t: Value, loss: Any) -> None:
+        if self.stepper:
+            self.stepper.advance(t + 1, loss)
+
+    def read(self, name: str, t: Value) -> Any:
+        assert self.stepper is not None
+        return self.stepper.row(name, t + (1 - self.lags[name]))
+
+
+def write_game(space: Workspace, adversary: bool) -> None:
+    """Play all rounds. Without the adversary, the losses are taken as they are."""
+    builder, ctx, setting, player = space.builder, space.ctx, space.setting, space.model.player
+    watch = None if builder.keeps else _Watch(space)
+    seat, recorded = space.seat(), space.recorded
+    run: Rounds = (
+        TracedClass(player, seat, space.d, ROUNDS) if isinstance(player, Formula) else _Stepping(space, seat)
+    )
+    tracked = [*space.model.rules.tracked, *(["p"] if "p" in recorded else [])]
+
+    def record(t: Value) -> None:
+        for name in tracked:
+            with builder.when(t >= (lag := player.lags.get(name, 0))):
+                (run.predict(t) if name == "p" else run.read(name, t)).put(recorded[name], t - lag)
+
+    opponent = Adversary(space, seat.arena) if adversary else None
+    for t in builder.each(ROUNDS):
+        p = run.predict(t)
+        record(t)
+        if opponent:
+            with builder.when(REPLAY <= 0):
+                opponent.play(t, p)
+        loss = ctx.table(space.tables[LOSSES], t)
+        for name, x in setting.family.reveal(ctx, loss, seat.inputs, t, p).items():  # type: ignore[arg-type]
+            ctx.number(x).put(recorded[name], t)
+            loss = ctx.table(recorded[name], t) if name == "loss" else loss
+        run.update(t, loss)
+        if setting.own_losses:
+            (loss := run.read("loss", t + 1)).put(recorded["loss"], t)
+        if watch:
+            watch.round(seat, t, p, loss)
+        else:
+            ctx.dot(p, loss).put(recorded["suffered"], t)  # type: ignore[attr-defined]
+    record(ROUNDS)
+    for name in space.model.rules.offers.keys() - {*tracked}:
+        run.read(name, ROUNDS).put(recorded[name])
+    if watch:
+        watch.finish(run.predict(ROUNDS) if "p" in recorded else None)
+
+
+class _Watch:
+    """Adds up each round's loss, and notes whether floats have lost track of the decisions."""
+
+    def __init__(self, space: Workspace) -> None:
+        self.space, self.builder = space, space.builder
+        self.least, self.zero, self.peak, lowest = (space.builder.temporary() for _ in range(4))
+        self.lost, self.astray = space.table(LOST), space.table(ASTRAY)
+        for table in (self.zero, self.peak, lowest, self.lost, self.astray):
+            self.builder.store(table, (), 0.0)
+        self.builder.store(self.least, (), 1.0)
+        space.ctx.lowest = lowest if space.setting.experts else None
+
+    def round(self, seat: Seat, t: Value, p: Any, loss: Any) -> None:
+        space, builder = self.space, self.builder
+
+        def terms(i: Value) -> list[tuple[str, Value]]:
+            x = p.at(i)
+            own = [("sum", x * loss.at(i)), ("sum", abs(loss.at(i))), ("sum", abs(x))]
+            return [*own, *self._weights(x)]
+
+        suffered, stake, size, least, zero = builder.folds(0, space.d - 1, terms)
+        builder.store(space.recorded["suffered"], (t,), suffered)
+        self._note(least, zero)
+        if not space.setting.plain:
+            builder.store(self.peak, (), larger(size, self.peak[()]))
+            builder.store(space.recorded[STAKES], (t,), self.peak[()] * stake)
+        if not space.model.player.trusted:
+            excess: Any = seat.arena.decisions.excess(p)
+            inside = excess.at() <= STRAY * larger(size, size * size)
+            builder.store(self.astray, (), select(inside & (size < INFINITY), self.astray[()], 1.0))
+
+    def _weights(self, x: Value) -> list[tuple[str, Value]]:
+        """The least weight that is not 0, and how many are 0. Other decisions matter if NaN."""
+        if not self.space.setting.experts:
+            return [("sum", select(defined(x), 0.0, x)), ("sum", ZERO)]
+        return [("min", select(x <= 0, 1.0, x)), ("sum", equal(x, 0.0))]
+
+    def _note(self, least: Value, zero: Value) -> None:
+        self.builder.store(self.least, (), minimum(least, self.least[()]))
+        self.builder.store(self.zero, (), self.zero[()] + zero)
+
+    def finish(self, last: Any) -> None:
+        space, lowest = self.space, self.space.ctx.lowest
+        if lowest is None:
+            lost = ~defined(self.least[()])
+        else:
+            if last is not None:  # the last decision may be undefined, if it needs a later round
+                weights = space.ctx.each(lambda x: select(defined(x), x, 1.0), last)
+                self._note(*self.builder.folds(0, space.d - 1, lambda i: self._weights(weights.at(i))))
+            lost = ~(self.least[()] >= TINY) | ((self.zero[()] > 0) & (lowest[()] < _SUDDEN))
+        self.builder.store(self.lost, (), lost)
+
+
+def write_one_round(space: Workspace) -> None:
+    """The adversary's answer to one decision of a player that runs in Python."""
+    p = space.ctx.table(space.table(DECISION, space.d))
+    Adversary(space, space.arena()).play(ROUND, p)

@@ -1,0 +1,125 @@
+"""The kernel that scores cases against the hypotheses and the statement, allowing for rounding."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
+
+from verify.engine.estimates import UNKNOWN, Estimate
+from verify.engine.formulas import Formulas
+from verify.engine.plan import Plan
+from verify.engine.quantities import Quantities
+from verify.engine.sharing import Indices
+from verify.engine.workspace import ASTRAY, FAULTY, FLAGS, LOST, SCORES, Workspace
+from verify.kernel.values import (
+    FALSE,
+    INFINITY,
+    ZERO,
+    Value,
+    defined,
+    equal,
+    floated,
+    is_finite,
+    larger,
+    select,
+    smaller,
+    value,
+)
+from verify.language.tree import Link
+
+_INFINITE = 1e-9  # the score of an infinite excess: a violation with finite sides is preferred
+_HIGHEST = 1e300  # of any score
+_EARLIER = 2  # added to a shortfall for each later hypothesis, so that they are met in order
+_NOTHING = -INFINITY
+
+
+def write_scores(space: Workspace, early: bool = False) -> None:
+    """With `early`, only say which cases meet the hypotheses that need no game."""
+    model, plan, table = space.model, space.plan, space.tables[SCORES]
+    formulas = Quantities(space).formulas(careful=True)
+    faulty = space.table(FAULTY)[()] > 0 if model.player.opaque and not early else FALSE
+    blocked, shortfall = value(-1.0), ZERO
+    for k, formula in enumerate(model.hypotheses):
+        if early and model.stage(formula) == 2:
+            break
+        for link in formula.links:
+            formulas = replace(formulas, counts=blocked < 0)
+            (miss,) = formulas.folded(link.clauses, {}, partial(_missed, formulas, link))
+            fails = (miss > 0) & ~faulty if model.on_play(formula) else miss > 0
+            shortfall += select(fails, miss + _EARLIER * (len(model.hypotheses) - k), ZERO)
+            blocked = select(fails & (blocked < 0), float(k), blocked)
+    found = {"blocked": blocked, "shortfall": shortfall}
+    if not early:
+        admissible, lost = blocked < 0, space.table(LOST)[()] > 0
+        sound = admissible & ~faulty & ~lost
+        scores, flags = _statement(plan, replace(formulas, counts=admissible))
+        found |= {name: floated(sound & (x > 0)) for name, x in flags.items()}
+        found["unresolved"] = select(admissible & ~faulty & lost, 1.0, found["unresolved"])
+        found["astray"] = space.table(ASTRAY)[()]
+        found["ratio"] = select(sound, flags["ratio"], _NOTHING)
+        for j, score in enumerate(scores):
+            otherwise = select(admissible & faulty, 1.0, _NOTHING) if j == 0 else _NOTHING
+            score = select(sound, smaller(score, _HIGHEST), otherwise)
+            space.builder.store(table, (len(FLAGS) + j,), score)
+    for name, x in found.items():
+        space.builder.store(table, (FLAGS.index(name),), x)
+
+
+def _missed(formulas: Formulas, link: Link, indices: Indices, doubt: Value) -> list[tuple[str, Value]]:
+    """By how much one cell of a hypothesis fails: above 0 if it does, and at most about 1."""
+    small, large = (formulas.value(side, indices) for side in (link.small, link.large))
+    gap = formulas.numbers.difference(small, large)
+    excess = abs(gap.value) if link.op == "==" else gap.value
+    met = excess < 0 if link.op in ("<", ">") else defined(excess) & ~(excess > gap.error)
+    share = smaller(excess / (abs(small.value) + abs(large.value)), 1.0)
+    # Where the share is stuck at 1, as against a bound of 0, the excess itself is the guide.
+    miss = larger(share + smaller(excess / (1 + excess), 1.0) / 16, 1e-300)
+    return [("max", select(met & ~doubt, ZERO, miss))]
+
+
+def sides(
+    plan: Plan, formulas: Formulas, k: int, indices: Indices
+) -> tuple[Estimate, Estimate, list[Estimate]]:
+    """Of one comparison of the statement: the smaller side, the bound, and the bound's terms."""
+    terms = [formulas.value(term.node, indices) for term in plan.terms[k]]
+    signed = [x if term.sign > 0 else -x for term, x in zip(plan.terms[k], terms, strict=True)]
+    small = formulas.value(plan.model.statement.links[k].small, indices)
+    return small, reduce(partial(formulas.numbers.operation, "+"), signed), terms
+
+
+def _statement(plan: Plan, formulas: Formulas) -> tuple[list[Value], dict[str, Value]]:
+    """The score on each objective, and the flags."""
+    names = ("unresolved", "undefined", "tied", "compared", "ratio")
+    scores: dict[int, Value] = {}
+    flags: Sequence[Value] = [_NOTHING] * len(names)
+    for k, link in enumerate(plan.model.statement.links):
+        found = formulas.folded(link.clauses, {}, partial(_cell, plan, formulas, k))
+        flags = [larger(x, y) for x, y in zip(flags, found, strict=False)]
+        own = [j for j, objective in enumerate(plan.objectives) if objective.link == k]
+        scores |= zip(own, found[len(names) :], strict=True)
+    return [scores[j] for j in sorted(scores)], dict(zip(names, flags, strict=True))
+
+
+def _cell(
+    plan: Plan, formulas: Formulas, k: int, indices: Indices, doubt: Value
+) -> list[tuple[str, Value]]:
+    """The flags of one cell of a comparison, its ratio, and its scores."""
+    small, large, terms = sides(plan, formulas, k, indices)
+    equality = plan.model.statement.links[k].op == "=="
+    gap = formulas.numbers.difference(small, large).unless(doubt, UNKNOWN)
+    excess = abs(gap.value) if equality else gap.value
+    size = abs(small.value) + abs(large.value)
+    unresolved = ~is_finite(gap.error)
+    clear = abs(excess) > gap.error
+    tied = abs(excess) <= smaller(gap.error, _HIGHEST)
+    tied &= ~unresolved
+    sure = select(clear, excess - gap.error, _NOTHING)
+    positive = FALSE if equality else large.value > large.error
+    # A bound of plain 0 gives no scale, so there the gap itself is the guide.
+    whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
+    ratio = select(positive & clear & is_finite(size), 1 + sure / large.value, _NOTHING)
+    found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
+    for objective in (objective for objective in plan.objectives if objective.link == k):
+        yardstick = whole if objective.term is None else terms[objective.term].value
+        score = select((yardstick > 0) & (yardstick < INFINITY), sure / yardstick, _NOTHING)
+        found.append(select(equal(sure, INFINITY), _INFINITE, score))
+    return [("max", x) for x in found]

@@ -1,0 +1,104 @@
+"""The best that has been seen at each size: scripts by niche, and the tightest cases."""
+
+import math
+
+import numpy as np
+
+from verify.arithmetic.base import Array, Indices
+from verify.cases.case import Case
+from verify.engine.batches import Batch, Scores
+from verify.engine.domains import Random, pick
+from verify.engine.plan import Plan, Size
+from verify.search.scripts import Scripts
+
+_NICHES = 16
+_EDGES = np.array([1e-14, 0.03, 2.0])  # of the regions of each of the first two parameters
+UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
+
+
+def fitness(scores: Scores) -> Array:
+    """The scores, made to rank every case: one that fails a hypothesis by less comes higher."""
+    failing = UNSCORED * (2 + scores.shortfall)
+    return np.where(scores.admissible, np.maximum(scores.values, UNSCORED), failing)
+
+
+class Archive:
+    """A niche is a size, an objective, and a region of the parameters or a form of script."""
+
+    def __init__(self, plan: Plan, scripts: Scripts, sizes: list[Size]) -> None:
+        self.plan, self.scripts, self.sizes = plan, scripts, sizes
+        self.T, self.d = np.array(sizes, float).reshape(-1, 2).T
+        shape = len(sizes), len(plan.objectives)
+        self.fitness = np.full((*shape, _NICHES), -np.inf)
+        self.elites = np.zeros((*shape, _NICHES, scripts.rows.count))
+        self.top = np.full(shape, -np.inf)  # the best score of a script or of a table
+        self.ratio = np.full(len(sizes), -np.inf)
+        # Each is tighter than any smaller case, so one of them is cheap enough to confirm.
+        self.tightest: list[tuple[float, Case]] = []
+        self.spares: dict[int, Case] = {}  # an admissible case of each small size
+        capped = {cap.name for cap in plan.caps if not cap.static}
+        self._free = [name for name in plan.domains if name not in capped][:2]
+
+    def note(self, k: int, batch: Batch) -> None:
+        """Take in a batch of size k."""
+        scores, cells = batch.scores, math.prod(batch.size)
+        np.maximum(self.top[k], scores.values.max(1), out=self.top[k])
+        ratio = float(scores.ratio[b := int(scores.ratio.argmax())])
+        if ratio > self.ratio[k]:
+            self.ratio[k] = ratio
+            if all(ratio > r or case.losses.size > cells for r, case in self.tightest):
+                kept = [(r, x) for r, x in self.tightest if r > ratio or x.losses.size < cells]
+                self.tightest = sorted([*kept, (ratio, batch.case(b))], key=lambda x: -x[0])
+        if not self.tightest and k not in self.spares and len(self.spares) < 6:
+            if scores.admissible[b := int((scores.admissible + scores.compared).argmax())]:
+                self.spares[k] = batch.case(b)
+
+    def keep(self, k: int, batch: Batch, scripts: Array) -> None:
+        """Keep whichever of these scripts is the best of its niche."""
+        own, niche = fitness(batch.scores), self._niches(batch, scripts)
+        objective, member = np.nonzero(own > self.fitness[k][:, niche])
+        order = np.argsort(own[objective, member], kind="stable")  # so the best is written last
+        objective, member = objective[order], member[order]
+        self.fitness[k, objective, niche[member]] = own[objective, member]
+        self.elites[k, objective, niche[member]] = scripts[:, member].T
+
+    def _niches(self, batch: Batch, scripts: Array) -> Indices:
+        niche = (1 + self.scripts.forms(scripts)) % 4 ** (2 - len(self._free))
+        for name in self._free:
+            niche = 4 * niche + np.searchsorted(_EDGES, np.abs(batch.parameter(name)))
+        return niche
+
+    def best(self, k: int, objective: int) -> Array | None:
+        """The best script at a size, if one was admissible."""
+        own = self.fitness[k, objective]
+        return self.elites[k, objective, own.argmax()].copy() if own.max() >= UNSCORED else None
+
+    def neighbours(self, rng: Random, k: int, objectives: Indices, values: Array) -> Indices:
+        """For each objective, a size that is good at it: shorter, of another width, or the best.
+
+        `values` has the best value at each size, for each objective.
+        """
+        T, d = self.T, self.d
+        near = (T >= T[k] / 4) & (T <= 4 * T[k]) & (np.arange(len(T)) != k)
+        known = np.isfinite(values)
+        shorter = np.where(known & ((d == d[k]) & (T < T[k]))[:, None], T[:, None], 0).argmax(0)
+        across = np.where((near & (d != d[k]))[:, None], values, -np.inf).argmax(0)
+        anywhere = np.where(known & near[:, None], rng.random(values.shape), 0).argmax(0)
+        options = (3, shorter), (3, across), (2, anywhere), (2, values.argmax(0))
+        found = pick(rng, len(objectives), *((x, y[objectives]) for x, y in options)).astype(int)
+        return np.where(known[found, objectives], found, values.argmax(0)[objectives])
+
+    def parents(
+        self, rng: Random, k: int, objectives: Indices, foreign: float
+    ) -> tuple[Array, Array, Array]:
+        """A good script for each objective, with its fitness and its T.
+
+        The share `foreign` of them come from other sizes.
+        """
+        count, best = len(objectives), self.fitness.max(2)
+        own = (rng.random(count) >= foreign) & np.isfinite(best[k, 0])
+        size = np.where(own, k, self.neighbours(rng, k, objectives, best))
+        values = self.fitness[size, objectives]
+        anyone = np.where(values >= UNSCORED, rng.random(values.shape), -1 + np.isfinite(values) / 2)
+        niche = np.where(own & (rng.random(count) < 0.45), anyone.argmax(1), values.argmax(1))
+        return self.elites[size, objectives, niche].T, values[np.arange(count), niche], self.T[size]

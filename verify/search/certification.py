@@ -1,0 +1,167 @@
+"""Which cases go to the judge, and what has come back."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from verify.cases.case import Case, bulk
+from verify.cases.judge import second_opinion
+from verify.engine.batches import Batch, Scores
+from verify.engine.domains import Random
+from verify.engine.eager import effort
+from verify.engine.engine import Engine
+from verify.search import audit
+from verify.search.archive import Archive
+from verify.search.certify import Judged, certified, estimated, judging_effort
+from verify.search.tally import Tally
+
+_EVALUATED = ("satisfied", "tie", "violated")
+_DISAPPOINTING = 0.05  # a tightness that is so much lower in balls makes the next worth a try
+_TIE_SHARE, _DOUBT_SHARE = 0.12, 0.04  # of the effort, for ties and for what floats left open
+_PHANTOM_SHARE = 0.3  # for violations, once one has turned out to be rounding
+_MOST_DISTRUST = 100_000  # the highest factor on the estimates of error
+_BALL_CELLS = 150_000  # a larger given table goes to balls only if it seems to violate
+_CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
+
+
+def tightness(judged: Judged) -> float:
+    return -math.inf if judged.judgement.ratio is None else judged.judgement.ratio
+
+
+class CertificationQueue:
+    """`total` gives the whole search's effort so far, of which judging gets a share."""
+
+    def __init__(self, engine: Engine, tally: Tally, rng: Random, total: Callable[[], float]) -> None:
+        self.engine, self.plan, self.model = engine, engine.plan, engine.model
+        self.tally, self.rng, self.total = tally, rng, total
+        self.spent = 0.0
+        self.smallest: Judged | None = None
+        self.smaller: Case | None = None  # seen in floats only
+        self.confirmed: list[Judged] = []  # admissible and evaluated: a tie or two
+        self.undefined: Judged | None = None
+        self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
+        self.rejection = ""  # a hypothesis that floats took as met, and balls did not
+        self._audited = self._strays = 0
+
+    def bulk(self, case: Case) -> tuple[int, int]:
+        return bulk(case.size, self.plan.setting.least)
+
+    def _rank(self, judged: Judged) -> tuple[bool, tuple[int, int]]:
+        """Lower is plainer: finite sides, then a small game."""
+        sides = f"{judged.judgement.lhs}{judged.judgement.rhs}"
+        return "inf" in sides, self.bulk(judged.case)
+
+    def judge(self, case: Case, quick: bool = False, seems_false: bool = False) -> Judged:
+        self.spent += judging_effort(self.model, case.size) * (1 + quick)
+        self.tally.escalations += 1
+        judged = certified(self.plan, case, quick=quick)
+        outcome = judged.judgement.outcome
+        if outcome == "violated":
+            if self.model.player.audited:
+                audit.audit(self.plan, [case], audit.MOST_ROUNDS, not self._audited, keep=1)
+            self.smallest = min(self.smallest or judged, judged, key=self._rank)
+        elif outcome in ("outside", "undecided"):
+            self.rejection = judged.judgement.reason.removeprefix("cannot decide ")
+        if (
+            outcome == "undecided"
+            and not self.suspect
+            and (seems_false or case.losses.size <= 2000)
+        ):
+            self.spent += judging_effort(self.model, case.size) * 3
+            opinion = second_opinion(self.model, judged.case)
+            if opinion == "violated" or (seems_false and not opinion):
+                self.suspect = judged
+        return judged
+
+    def confirm(self, case: Case, quick: bool = False) -> None:
+        """Judge a case, and keep it if it is the tightest so far or shows an undefined side."""
+        judged = self.judge(case, quick)
+        if judged.judgement.outcome == "undefined":
+            self.undefined = judged
+        elif judged.judgement.outcome in _EVALUATED and judged.judgement.lhs:
+            if judged.judgement.lhs != "-inf" or judged.judgement.rhs != "inf":
+                self.tally.compared.add(case.size)
+            self.confirmed = [max([*self.confirmed, judged], key=tightness)]
+
+    def examine(self, batch: Batch) -> None:
+        """Judge what seems to violate, and some of what floats left open."""
+        scores = batch.scores
+        if not self.model.player.trusted and scores.admissible.any():
+            self._watch(batch, scores)
+        if scores.violated.any():
+            self._violations(batch, scores)
+        elif not self.smallest:
+            self._escalate(batch, scores)
+
+    def _watch(self, batch: Batch, scores: Scores) -> None:
+        """A class must keep the protocol as it runs. Floats suspect, and the judge decides."""
+        (T, d), members = batch.size, np.flatnonzero(scores.admissible)
+        rounds = min(T, 8 * self._audited or audit.FIRST_ROUNDS)
+        due = rounds >= max(8 * self._audited, 2) and rounds <= audit.MOST_ROUNDS and 1 < d <= 64
+        if self.model.player.audited and (due or (not self._audited and T > 1 and d != 1)):
+            audit.audit(self.plan, audit.ordinary(batch, members), rounds, self._audited < 8)
+            self.spent += 4 * effort(self.model, (rounds, d), 3)
+            self._audited = rounds
+        if d < self.plan.setting.least or self._strays > 2 + self.total():
+            return
+        off = members[scores.astray[members] > 0]
+        if len(off) and judging_effort(self.model, batch.size) < 0.05 + 0.1 * self.total():
+            self._strays += 1
+            self.confirm(audit.ordinary(batch, off)[0])
+
+    def _violations(self, batch: Batch, scores: Scores) -> None:
+        strength = scores.values[: len(self.plan.terms)].max(0)
+        if self.smallest:
+            small = bulk(batch.size, self.plan.setting.least) <= self.bulk(
+                self.smaller or self.smallest.case
+            )
+            if small and strength.max() > _CLEARLY:
+                self.smaller = batch.case(int(strength.argmax()))
+            return
+        violated = np.flatnonzero(scores.violated)
+        # The strongest may be an artefact of some extreme, so a typical one gets a turn too.
+        order = violated[np.argsort(-strength[violated], kind="stable")]
+        for b in dict.fromkeys([order[0], order[len(order) // 2]]):
+            if self.spent > _PHANTOM_SHARE * (self.total() + 1) and self.tally.phantoms:
+                break
+            outcome = self.judge(batch.case(int(b)), True, seems_false=True).judgement.outcome
+            if outcome == "violated":
+                return
+            self.tally.phantoms += 1
+            if outcome not in ("outside", "undecided"):
+                self.engine.distrust = min(4 * self.engine.distrust, _MOST_DISTRUST)
+        scores.discard(violated)
+
+    def _escalate(self, batch: Batch, scores: Scores) -> None:
+        """Give a share of the effort to cases that floats could not decide."""
+        flags = [scores.tied, scores.unresolved, scores.undefined * (self.undefined is None)]
+        kinds = [np.flatnonzero(x) for x in flags if x.any()]
+        share = _TIE_SHARE if scores.tied.any() else _DOUBT_SHARE
+        if kinds and self.spent + judging_effort(self.model, batch.size) <= share * self.total() + 0.02:
+            b = int(self.rng.choice(kinds[self.rng.integers(len(kinds))]))
+            self.confirm(batch.case(b), quick=bool(self.confirmed))
+
+    def tightest(self, archive: Archive, allowance: float, known: float) -> Judged | None:
+        """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""
+        found, table = list(self.confirmed), self.engine.table is not None
+        candidates = [case for ratio, case in archive.tightest if ratio > known]
+        promised = {id(case): ratio for ratio, case in archive.tightest}
+        if not archive.tightest and not found:
+            candidates = sorted(archive.spares.values(), key=lambda case: case.losses.size)
+        costs = [judging_effort(self.model, case.size) for case in candidates]
+        if table or not (found or known > -math.inf):  # one must be confirmed
+            allowance = max(allowance, min(costs, default=0.0))
+        for case, cost in zip(candidates, costs, strict=True):
+            if table and case.losses.size > _BALL_CELLS:
+                found += filter(None, [estimated(self.plan, case)])
+                break
+            if cost <= allowance:
+                judged = self.judge(case)
+                if judged.judgement.outcome in _EVALUATED:
+                    found.append(judged)
+                    # Where rounding steers a game, the exact one may be far less tight.
+                    if tightness(judged) >= promised.get(id(case), -math.inf) - _DISAPPOINTING:
+                        break
+                allowance = max(allowance - cost, cost / 4, 0.05)
+        return max([*found, *filter(None, [self.smallest])], key=tightness, default=None)

@@ -1,0 +1,136 @@
+"""From a case in floats to an exact one that can be judged."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from verify.arithmetic.balls import balls
+from verify.arithmetic.base import Unsettled
+from verify.arithmetic.floats import EXTENDED
+from verify.cases.case import Case, each, floats, fractions
+from verify.cases.judge import Judgement, judge, settle
+from verify.cases.membership import inside, summing_to_one
+from verify.cases.recording import recorded
+from verify.cases.stage import Stage
+from verify.claims.model import Model
+from verify.engine.caps import fit_exactly
+from verify.engine.equalities import met_exactly
+from verify.engine.plan import Plan, Size
+
+# The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
+_CASE, _PART, _ROUND, _CELL, _TERM = 1e-3, 4e-5, 1.2e-5, 6e-6, 1e-6
+_INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
+_NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
+
+
+@dataclass(frozen=True)
+class Judged:
+    case: Case
+    judgement: Judgement
+
+
+def judging_effort(model: Model, size: Size) -> float:
+    """Of one case in balls."""
+    (T, d), cells = size, model.count.cells(*size)[1]
+    played = T * d * (d if model.player.habits.matrices else 1)
+    return _CASE + model.count.operations.total() * _PART + T * _ROUND + played * _CELL + cells * _TERM
+
+
+def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
+    """Mend what rounding did to the ends of ranges, the sets and the caps."""
+    model, params = plan.model, dict(case.params)
+    for name, parameter in model.program.parameters.items():
+        for end in (parameter.range.low, parameter.range.high):
+            if isinstance(end, Fraction) and end in parameter.range and abs(end) < 1e300:
+                at_end = floats(params[name]) == float(end)
+                if at_end.any() and params[name].dtype != object:
+                    params[name] = np.where(at_end, np.array(end), fractions(params[name]))
+    case = met_exactly(plan, replace(case, params=params))
+    if model.setting.experts:
+        case = replace(case, comparator=summing_to_one(case.comparator))
+    if model.regions:
+        with balls(128) as ctx, suppress(Unsettled):
+            stage = Stage(ctx, model, case)
+            regions = model.regions_in(ctx, stage.scope(0)).items()
+            drawn = {name: inside(stage, region, params[name]) for name, region in regions}
+            case = replace(case, params=params | drawn)
+    if not model.setting.plain:
+        with balls(128) as ctx, suppress(Unsettled):
+            arena = (stage := Stage(ctx, model, case)).seat.arena
+            if not model.setting.own_losses:
+                case = replace(case, losses=inside(stage, arena.rows, case.losses))
+            if model.uses_comparator and not model.setting.rivals.cone:
+                case = replace(case, comparator=inside(stage, arena.comparators, case.comparator))
+    if model.player.opaque:  # it plays only once the hypotheses on parameters hold
+        case = fit_exactly(model, [cap for cap in plan.caps if cap.static], case, tight)
+    if plan.caps:
+        case = fit_exactly(model, plan.caps, recorded(model, case), tight)
+    return recorded(model, case)
+
+
+def certified(plan: Plan, case: Case, *, quick: bool = False) -> Judged:
+    """`quick` lets mpmath dismiss a satisfied case, whose sides are then not reported."""
+    case = exact(plan, case)
+    if plan.setting.own_losses and _on_the_edge(plan, case):
+        for share in _INWARD:
+            inner = exact(plan, _drawn_in(plan, case, share))
+            found = Judged(inner, judge(plan.model, inner, thorough=False))
+            if found.judgement.outcome == "violated":
+                break
+        return found
+    return Judged(case, (settle if quick else judge)(plan.model, case))
+
+
+def _on_the_edge(plan: Plan, case: Case) -> bool:
+    """Whether balls cannot tell that the equations' losses lie in their set.
+
+    A mean of ones is 1, but under irrational weights it is a ball around 1, at any precision.
+    """
+    with balls(128) as ctx, suppress(Unsettled):
+        stage = Stage(ctx, plan.model, case)
+        excess = stage.seat.arena.rows.excess(stage.game.values["loss"].swapaxes(0, 1))
+        in_doubt = np.isinf(ctx.signs(excess))
+        near = np.abs(ctx.floats(excess)) < _NEAR_THE_EDGE
+        return bool((in_doubt & near).any())
+    return False
+
+
+def _drawn_in(plan: Plan, case: Case, share: Fraction) -> Case:
+    """Entries at an end of their range, unless that is 0, move this share of the way to 0."""
+    params = dict(case.params)
+    for name, parameter in plan.model.program.parameters.items():
+        span, x = parameter.range, fractions(params[name])
+        if parameter.axes and not (span.integer or parameter.region):
+            inner = x * (1 - share)
+            allowed = each(span.__contains__, inner).astype(bool)
+            params[name] = np.where(((x == span.low) | (x == span.high)) & allowed, inner, x)
+    return replace(case, params=params)
+
+
+def estimated(plan: Plan, case: Case) -> Judged | None:
+    """For a table too large for balls: a second opinion in long doubles, which never refutes."""
+    model, case = plan.model, recorded(plan.model, case)
+    scope, rows = Stage(EXTENDED, model, case).scope(2), []
+    for k, link in enumerate(model.statement.links):
+        small, large, grid = scope.sides(link)
+        counts = grid.counts()
+        small, large = (np.broadcast_to(x, grid.shape)[counts] for x in (small, large))
+        if np.isnan(small).any() or np.isnan(large).any():
+            return None
+        if small.size:
+            j = np.where(small == large, 0, small - large).argmax()
+            ratio = np.max(small / large, where=(large > 0) & np.isfinite(small), initial=-np.inf)
+            sides = (large[j], small[j]) if link.flipped else (small[j], large[j])
+            rows.append(
+                (float(small[j] - large[j]), k, float(sides[0]), float(sides[1]), float(ratio))
+            )
+    if not rows:
+        return None
+    (gap, k, lhs, rhs, _), best = max(rows), max(row[-1] for row in rows)
+    texts, bits = (f"{x:.12g}" for x in (lhs, rhs, gap)), np.finfo(np.longdouble).nmant + 1
+    outcome, top = "satisfied" if gap < 0 else "tie", min(best, 1.0) if best > -np.inf else None
+    return Judged(
+        case, Judgement(outcome, next(texts), next(texts), next(texts), top, bits, link=k)
+    )

@@ -1,1 +1,0 @@
-"""Improve candidates by projected gradient ascent."""

@@ -1,1 +1,0 @@
-"""Make candidates: from Hypothesis, from scripts, and from the best so far."""

@@ -1,1 +1,0 @@
-"""Turn a candidate into an exact case, judge it, and shrink it."""

@@ -1,0 +1,283 @@
+"""Make a counterexample small and plain enough to check by hand.
+
+Floats vet each candidate, and balls have the last word on the result.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from verify.arithmetic.base import Array, array
+from verify.cases.case import Case, each, floats, fractions, taken_from
+from verify.cases.judge import judge
+from verify.numbers import write_number
+from verify.engine.batches import within_sets
+from verify.engine.engine import Engine
+from verify.search.certify import Judged, certified, exact, judging_effort
+
+_LONG = 500  # rounds
+_CASE, _CELL = 4e-4, 1e-7  # the effort of making a candidate, and each of its cells
+_PLAIN = [
+    Fraction(x) for x in ("0", "1", "1/2", "2", "3", "4", "5", "10", "1/3", "1/4", "3/4", "1/10")
+]
+
+
+def _complexity(x: Fraction) -> float:
+    if x < 0:
+        return _complexity(-x) + 0.05
+    if x in _PLAIN:
+        return _PLAIN.index(x) / 10
+    return len(write_number(x)) + abs(math.log10(abs(x.numerator)) - math.log10(x.denominator))
+
+
+def _plainer(x: Fraction) -> list[Fraction]:
+    if x < 0:
+        return [*(-y for y in _plainer(-x)), -x]
+    options = list(_PLAIN)
+    if x:
+        exponent = math.floor(math.log10(abs(x.numerator)) - math.log10(x.denominator))
+        options += [Fraction(10) ** (exponent * k // 8) for k in range(1, 9)]
+        options += [1 - Fraction(10) ** -k for k in (1, 2, 3, 4, 6) if Fraction(1, 2) < x < 1]
+        for digits in (0, 1, 2, 3, 5):
+            unit = Fraction(10) ** (exponent - digits)
+            options += [math.floor(x / unit) * unit, math.ceil(x / unit) * unit]
+    limit = _complexity(x)
+    return sorted({y for y in options if _complexity(y) < limit}, key=lambda y: (_complexity(y), y))
+
+
+def _rounded(x: Array, steps: int, how: Callable[[Fraction], int]) -> Array:
+    return each(lambda value: Fraction(how(value * steps), steps), x)
+
+
+def _distinct(x: Array) -> set[Fraction]:
+    """A long case repeats a few objects, and a Fraction is slow to hash."""
+    return set({id(value): value for value in x.flat}.values())
+
+
+def _normalized(x: Array) -> Array:
+    """Exact rows that sum to 1."""
+    x = x + (x.sum(1, keepdims=True) == 0).astype(int)
+    return array(x / x.sum(1, keepdims=True))
+
+
+def _weight(x: Array) -> float:
+    return sum(map(_complexity, x.flat if x.size <= 64 else _distinct(x)))
+
+
+def _intricacy(case: Case) -> float:
+    return sum(_weight(fractions(x)) for x in (case.losses, case.comparator, *case.params.values()))
+
+
+class Shrinker:
+    """`stop` is told the effort so far."""
+
+    def __init__(self, engine: Engine, found: Judged, stop: Callable[[float], bool]) -> None:
+        self.engine, self.plan, self.setting, self.stop = engine, engine.plan, engine.plan.setting, stop
+        self.found, self.case, self.spent = found, found.case, 0.0
+        self.table = engine.table is not None
+        self.weights = self.setting.experts and not self.setting.rivals.cone  # u_t sums to 1
+        regions = self.plan.model.regions.items()
+        self.distributions = [name for name, (region, _) in regions if region.experts]
+        self.strength = self._strength(found.case)
+        # A violation too slight for floats to see is shrunk in balls throughout.
+        self.by_balls = self.strength <= 0
+        self.trail: list[Case] = []
+        self.inner: list[str] = []
+
+    def run(self) -> Judged:
+        record = self.case.record
+        if record and record.ended and record.ended < self.case.T and not self.table:
+            shorter = certified(self.plan, self._cut(np.arange(record.ended), 0))
+            if shorter.judgement.outcome == "violated":
+                self.found, self.case = shorter, shorter.case
+        self._scale()
+        self._inward()
+        passes = [self._numbers] if self.table else [self._rounds, self._experts, self._numbers]
+        while not self.stop(self.spent) and any([step() for step in passes]):  # noqa: C419
+            pass
+        for case in [*self.trail[:-3:-1], *self.trail[:1]]:
+            shrunk = certified(self.plan, case)
+            if shrunk.judgement.outcome == "violated":
+                return shrunk
+        return self.found
+
+    def _ends(self, case: Case, name: str) -> Array:
+        """Where a parameter is at an end of its range, at which a term is often infinite."""
+        domain, x = self.plan.domains[name], floats(case.params[name])
+        return array(((x == domain.low) | (x == domain.high)) & domain.bounded)
+
+    def _inward(self) -> None:
+        """Move the forecaster's parameters off those ends, and keep them off, where that can be."""
+        model = self.plan.model
+        for name, domain in self.plan.domains.items():
+            if (
+                name not in model.player.arguments
+                or domain.span.integer
+                or "i" in model.program.parameters[name].axes
+            ):
+                continue
+            ends, x = self._ends(self.case, name), fractions(self.case.params[name])
+            if ends.any():
+                middle = (Fraction(domain.span.low) + Fraction(domain.span.high)) / 2
+                steps = (
+                    x + (middle - x) * ends * min(2 * Fraction(10) ** -k, 1)
+                    for k in (0, 1, 2, 3, 6, 12)
+                )
+                cases = (replace(self.case, params=self.case.params | {name: y}) for y in steps)
+                if not self._accept(cases, plainer=False):
+                    continue
+            self.inner.append(name)
+
+    def _strength(self, case: Case) -> float:
+        return float(self._strengths([case])[0])
+
+    def _strengths(self, cases: list[Case]) -> Array:
+        batch = self.engine.cases(cases)
+        self.spent += batch.effort + len(cases) * (_CASE + cases[0].losses.size * _CELL)
+        return array(batch.scores.values[: len(self.plan.terms)].max(0))
+
+    def _accept(self, candidates: Iterator[Case] | list[Case], plainer: bool = True) -> bool:
+        """Move to the first candidate that is still a clear counterexample."""
+        for case in candidates:
+            if self.stop(self.spent):
+                break
+            size = case.T, case.d
+            for tight in (False, True) if self.plan.caps else (False,):
+                if self.plan.caps or self.by_balls:
+                    self.spent += judging_effort(self.plan.model, size) / (1 if self.by_balls else 12)
+                    case = exact(self.plan, case, tight)
+                # Fitting the caps changes other numbers, which can undo the gain.
+                doubtful = plainer and self.plan.caps and size == self.case.size
+                simpler = not doubtful or _intricacy(case) < _intricacy(self.case)
+                if simpler and self._violates(case):
+                    self.case = case
+                    self.trail = [*self.trail[:1], *self.trail[1:][-1:], case]
+                    return True
+        return False
+
+    def _violates(self, case: Case) -> bool:
+        if not self._in_range(case):
+            return False
+        if self.by_balls:
+            return judge(self.plan.model, case, thorough=False).outcome == "violated"
+        return self._strength(case) >= min(self.strength / 4, 0.01)
+
+    def _in_range(self, case: Case) -> bool:
+        for name, domain in self.plan.domains.items():
+            x = floats(case.params[name])
+            if (domain.ordered(x) != x).any() or (
+                name in self.inner and self._ends(case, name).any()
+            ):
+                return False
+        return self.setting.plain or within_sets(self.plan, case, 1e-14)
+
+    def _cut(self, keep: Array, axis: int) -> Case:
+        case, parameters = self.case, self.plan.model.program.parameters
+        kept = (np.arange(case.T), keep) if axis else (keep, np.arange(case.d))
+        params = {n: taken_from(x, parameters[n].axes, *kept) for n, x in case.params.items()}
+        for name in self.distributions if axis else ():
+            params[name] = _normalized(fractions(params[name]))
+        u = case.comparator.take(keep, axis)
+        if axis and self.weights:
+            u = fractions(u).copy()
+            u[:, 0] += 1 - u.sum(1)
+        return Case(params, case.losses.take(keep, axis), u)
+
+    def _sifted(self, candidates: Iterator[Case]) -> Iterator[Case]:
+        """Long games of one size cost little more together than alone. Strongest first."""
+        if self.case.T < _LONG or self.by_balls or self.plan.model.player.opaque:
+            return candidates
+        cases = list(candidates)
+        strengths = self._strengths(cases)
+        return (cases[k] for k in np.argsort(-strengths, kind="stable") if strengths[k] > 0)
+
+    def _removals(self, axis: int, least: int) -> bool:
+        """Take out blocks of rounds or of experts, the largest first."""
+        moved, block = False, self.case.losses.shape[axis] // 2
+        while block and not self.stop(self.spent):
+            count = self.case.losses.shape[axis]
+            starts = np.unique(np.linspace(0, max(count - block, 0), 8).astype(int))[::-1]
+            keeps = (np.delete(np.arange(count), slice(s, s + block)) for s in starts)
+            if count - block >= least and self._accept(
+                self._sifted(self._cut(k, axis) for k in keeps)
+            ):
+                moved = True
+            else:
+                block //= 2
+        return moved
+
+    def _rounds(self) -> bool:
+        return self._removals(0, 1)
+
+    def _experts(self) -> bool:
+        return self._removals(1, self.setting.least)
+
+    def _numbers(self) -> bool:
+        moved = bool(self.plan.caps) and self._accept([self.case])  # lower the caps onto the case
+        moved |= self._scale()
+        for name in (*(() if self.table else ("losses",)), "comparator", *self.plan.domains):
+            moved |= self._entries(name)
+        return moved
+
+    def _scale(self) -> bool:
+        if not self.setting.rivals.cone:
+            return False
+        peak = max(_distinct(fractions(self.case.comparator)))
+        return peak > 0 and self._accept(self._scaled(y / peak) for y in _plainer(peak) if y)
+
+    def _scaled(self, factor: Fraction) -> Case:
+        """The budgets go with the comparator, so that a tuning by their ratios stays."""
+        case = self.case
+        budgets = {cap.name: fractions(case.params[cap.name]) * factor for cap in self.plan.budgets}
+        return Case(case.params | budgets, case.losses, fractions(case.comparator) * factor)
+
+    def _entries(self, name: str) -> bool:
+        """Round a whole array; then each distinct value in it; then single entries."""
+        own = name in self.plan.domains
+        span = self.plan.domains[name].span if own else None
+
+        def current() -> Array:
+            return fractions(self.case.params[name] if own else getattr(self.case, name))
+
+        def allowed(y: Fraction) -> bool:
+            if span or name == "comparator":
+                return y in span if span else y >= 0 or not self.setting.experts
+            return 0 <= y <= 1 or not self.setting.unit
+
+        def cases(arrays: Iterator[Array]) -> Iterator[Case]:
+            for changed in arrays:
+                x = self._of_its_class(changed) if name == "comparator" else changed
+                x = _normalized(changed) if name in self.distributions else x
+                if x is not None and _weight(x) < _weight(current()):
+                    change: dict[str, Any] = {name: x}
+                    yield replace(
+                        self.case, **({"params": self.case.params | change} if own else change)
+                    )
+
+        if self.stop(self.spent + current().size * 2e-5):
+            return False
+        self.spent += current().size * 2e-5
+        # Rounding toward 0 stays within a ball.
+        ways: list[Callable[[Fraction], int]] = [round, *[math.trunc] * (not self.setting.plain)]
+        rounded = (_rounded(current(), n, how) for n in (1, 2, 4, 10, 100, 10**4) for how in ways)
+        moved = self._accept(cases(x for x in rounded if all(map(allowed, _distinct(x)))))
+        distinct = sorted(_distinct(current()))
+        masks = [current() == value for value in distinct] if len(distinct) <= 12 else []
+        if 1 < current().size <= 24:
+            masks += list(np.eye(current().size, dtype=bool).reshape(-1, *current().shape))
+        for mask in masks:
+            x = current()
+            options = filter(allowed, _plainer(x[mask][0]))
+            moved |= self._accept(cases(np.where(mask, np.array(y), x) for y in options))
+        return moved
+
+    def _of_its_class(self, u: Array) -> Array | None:
+        rivals, sums = self.setting.rivals, u.sum(1, keepdims=True)
+        if (self.weights and (sums == 0).any()) or (rivals.fixed and (u != u[0]).any()):
+            return None
+        u = u / sums if self.weights else u
+        return None if rivals.corners and ((u != 0) & (u != 1)).any() else u
