@@ -4,54 +4,56 @@ Each trial is appended to --log, and one that is there already is not run again.
 """
 
 import argparse
-import gzip
 import json
 import math
-import multiprocessing
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
+import tomllib
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
-from tests.benchmarks.contenders import harness, hypothesis_alone
-from verify.cases.files import dumps, store
-from verify.claims.load import read_claims
-
 HERE = Path(__file__).parent
-CONTENDERS = {"search": harness, "hypothesis": hypothesis_alone}
-MARKS = (0.1, 1, 10, 60)
+CONTENDERS = ("search", "hypothesis")
+MARKS = (1, 2, 10, 60)
+# One core, and the bytecode that an installed package has.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 
-def keep_witness(model, found):
-    """A false bound that has no witness yet takes the first counterexample as one."""
-    path = HERE / "witnesses" / f"{model.table.id}.json.gz"
-    if found and model.table.expect == "refuted" and not path.exists():
-        text = dumps(store(model, found.case, "violated"))
-        path.write_bytes(gzip.compress(text.encode(), mtime=0))
+def claims_of(name):
+    """Each claim's id, with a claims file that holds it alone."""
+    parts = (HERE / f"{name}.toml").read_text().split("[[claim]]")[1:]
+    texts = [f"[[claim]]{part}" for part in parts]
+    return [(tomllib.loads(text)["claim"][0]["id"], text) for text in texts]
 
 
-def trial(name, model, by, seed, limit):
-    found, seconds = CONTENDERS[by](model, seed, limit)
-    keep_witness(model, found)
-    row = {"id": model.table.id, "by": by, "seed": seed, "limit": limit, "set": name}
-    return row | {"refuted": bool(found), "seconds": round(seconds, 3)}
+def trial(row, text):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "one.toml")).write_text(text)
+        words = ["-m", "tests.benchmarks.trial", path, row["by"], row["seed"], row["limit"]]
+        command, env = [sys.executable, *map(str, words)], os.environ | ENVIRONMENT
+        return row | json.loads(subprocess.check_output(command, cwd=HERE.parents[1], env=env))
 
 
 def trials(options):
     log = options.log
     done = [json.loads(line) for line in log.read_text().splitlines()] if log.exists() else []
     known = {(row["id"], row["by"], row["seed"]): row for row in done}
-    models = [(name, m) for name in options.sets for m in read_claims(HERE / f"{name}.toml")]
-    # Each trial has a process of its own, and so pays for importing JAX and for compiling.
-    with multiprocessing.get_context("fork").Pool(options.jobs, maxtasksperchild=1) as pool:
+    claims = [(name, *claim) for name in options.sets for claim in claims_of(name)]
+    with ThreadPoolExecutor(options.jobs) as pool:
         started = []
-        for seed, (name, model), by in product(range(options.seeds), models, options.by):
-            row = known.get((model.table.id, by, seed))
+        for seed, (name, claim, text), by in product(range(options.seeds), claims, options.by):
+            row = known.get((claim, by, seed))
             if row and (row["refuted"] or row["limit"] >= options.limit):
                 yield name, row
             else:
-                started.append(pool.apply_async(trial, (name, model, by, seed, options.limit)))
-        for row in (job.get() for job in started):
+                row = {"id": claim, "by": by, "seed": seed, "limit": options.limit, "set": name}
+                started.append(pool.submit(trial, row, text))
+        for row in (job.result() for job in started):
             with log.open("a") as file:
                 print(json.dumps(row), file=file)
             yield row["set"], row
@@ -71,7 +73,7 @@ def line(label, by, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", nargs="+", default=sorted(p.stem for p in HERE.glob("*.toml")))
-    parser.add_argument("--by", nargs="+", default=list(CONTENDERS), choices=list(CONTENDERS))
+    parser.add_argument("--by", nargs="+", default=CONTENDERS, choices=CONTENDERS)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--limit", type=float, default=60, help="CPU seconds for one trial")
     parser.add_argument("--log", type=Path, required=True)
@@ -79,7 +81,7 @@ def main():
     sets = defaultdict(list)
     for name, row in trials(parser.parse_args()):
         sets[name, row["by"]].append(row)
-    print("| bounds | by | trials | 0.1 s | 1 s | 10 s | 60 s | median |\n" + "| --- " * 8 + "|")
+    print("| bounds | by | trials | 1 s | 2 s | 10 s | 60 s | median |\n" + "| --- " * 8 + "|")
     for (label, by), rows in sets.items():
         print(line(label, by, rows))
 

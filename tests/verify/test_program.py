@@ -123,7 +123,7 @@ def test_a_running_sum_takes_linear_work_wherever_it_stands(text):
     game = case([[1]] * LONG)
     side = Stage(FLOATS, claimed, game).scope(2).value(claimed.statement.links[0].lhs)
     assert side.item() == RUNNING[text]
-    assert not claimed.player.loop.kept if hasattr(claimed.player, "loop") else True
+    assert not claimed.player.loop.kept
     assert claimed.count.cells(LONG, 1)[0] <= 3 * LONG
 
 
@@ -167,11 +167,11 @@ def test_normalising_in_every_round_needs_no_more_precision(rule):
     assert (found.outcome, found.bits) == ("violated", 128)
 
 
-def test_the_program_knows_its_state_and_counts_its_operations():
+def test_the_program_knows_its_state():
     text = "p[1] = p[0] = 0; x[t] = outer(loss[t], loss[t]); p[t+1] = p[t-1] - x[t] @ p[t]"
     player = model("regret <= 0", None, algorithm=text, decisions="space").player
     assert player.loop.depth == {"loss": 1, "x": 1, "p": 3}
-    assert (player.habits.width(100, 5), player.habits.matrices) == (25, True)
+    assert player.habits.matrices
 
 
 PIECES = [*"()[],;=+-*/^@<>_{}|'\"\n.", " if ", " else ", " for t in rounds", " for ", "t", "t+1"]

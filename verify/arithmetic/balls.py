@@ -54,6 +54,15 @@ class Balls(Arithmetic):
     def abs(self, x: Array) -> Array:
         return self.function("abs", x)
 
+    def can_divide_later(self, bottom: Array) -> bool:
+        x = bottom.flat[0].x
+        return bottom.size == 1 and type(x) is flint.arb and x.is_finite() and bool(x > 0)
+
+    def sum(self, x: Array, axis: int = 0) -> Array:
+        if axis or x.size != len(x) or len(x) < real.CHUNK or type(x.flat[0]) is not Real:
+            return super().sum(x, axis)
+        return np.full(x.shape[1:], real.total(x.ravel().tolist()), object)
+
     def pi(self) -> Array:
         return self.number(Real(flint.arb.pi()))
 

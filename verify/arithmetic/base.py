@@ -207,6 +207,10 @@ class Arithmetic(ABC):
         """A whole number as an index. Floats may clip it, since they only propose."""
         return array(np.clip(np.nan_to_num(self.floats(x)), -1e9, 1e9).astype(int))
 
+    def can_divide_later(self, bottom: Array) -> bool:
+        """Whether this is one number that is surely positive, and that would widen a ball."""
+        return False
+
     def carry(self, weights: Array, normalized: Array) -> Array:
         """Weights to take into the next round, where any positive multiple will do.
 

@@ -14,6 +14,7 @@ from verify.numbers import decimal_of
 
 # Rationals taller than this become balls, which keeps long runs linear in time.
 _EXACT_BITS = 8192
+CHUNK = 64  # terms of a sum. So few rationals cannot grow much taller than the tallest
 _NOUGHT = arb(0)
 UNKNOWN_SIGN = math.inf
 
@@ -63,6 +64,8 @@ class Real:
     def __add__(self, other: Any) -> "Real":
         if type(other) is not Real:
             return _mixed(Real.__add__, self, other)
+        if other is ZERO:
+            return self
         x, y = self.x, other.x
         if type(x) is float or type(y) is float:
             if is_unknown(self) or is_unknown(other):
@@ -73,13 +76,15 @@ class Real:
     def __sub__(self, other: Any) -> "Real":
         if type(other) is not Real:
             return _mixed(Real.__sub__, self, other)
-        if self is other and type(self.x) is arb and self.x.is_finite():
+        if self is other and (type(self.x) is fmpq or (type(self.x) is arb and self.x.is_finite())):
             return ZERO  # one object is one number, however wide its ball
         return self + -other
 
     def __mul__(self, other: Any) -> "Real":
         if type(other) is not Real:
             return _mixed(Real.__mul__, self, other)
+        if self is ONE or other is ONE:
+            return other if self is ONE else self
         x, y = self.x, other.x
         if type(x) is float or type(y) is float:
             signs = self.sign(), other.sign()
@@ -144,7 +149,8 @@ def real(x: Any) -> Real:
         return x
     if isinstance(x, float | np.floating):
         return Real(_constant(float(x)) if math.isfinite(x) else float(x))
-    return Real(fmpq(int(x.numerator), int(x.denominator)))
+    p, q = int(x.numerator), int(x.denominator)
+    return (ZERO, ONE)[p] if q == 1 and p in (0, 1) else Real(fmpq(p, q))
 
 
 @lru_cache(256)
@@ -180,6 +186,18 @@ def _combined(z: Any, x: Any, y: Any) -> Real:
     if type(z) is fmpq:
         return Real(arb(z) if z.height_bits() > _EXACT_BITS else z)
     return _nonnegative(Real(z)) if z.contains(_NOUGHT) and x >= 0 and y >= 0 else Real(z)
+
+
+def total(terms: list[Any]) -> Real:
+    """A long sum, a chunk at a time. Only a chunk that comes near 0 or infinity needs care."""
+    found = ZERO
+    for start in range(0, len(terms), CHUNK):
+        chunk = terms[start : start + CHUNK]
+        xs = [a.x if type(a) is Real else math.nan for a in chunk]
+        part = None if float in map(type, xs) else sum(xs[1:], xs[0])
+        plain = type(part) is fmpq or (type(part) is arb and not part.contains(_NOUGHT))
+        found += Real(part) if plain else sum(chunk, ZERO)
+    return found
 
 
 def _nonnegative(a: Real) -> Real:
@@ -339,10 +357,12 @@ def larger(a: Real, b: Real) -> Real:
 
 
 def smaller(a: Real, b: Real) -> Real:
+    if a is b and type(a) is Real:
+        return a
     a, b = real(a), real(b)
     first, second = -a, -b
     found = larger(first, second)
-    return a if found is first or a is b else b if found is second else -found
+    return a if found is first else b if found is second else -found
 
 
 def where(test: Real, a: Real, b: Real) -> Real:

@@ -40,7 +40,8 @@ def each(function: Callable[[Fraction], Any], x: Exact) -> Array:
     """Apply a function to each entry's exact value, once for each distinct entry if it can."""
     if x.dtype == object:
         return array(np.frompyfunc(function, 1, 1)(x))
-    distinct = np.unique(x)
+    distinct = np.unique_counts(x).values  # plain `unique` would import numpy.ma, which is slow
+    distinct.sort()
     results = np.empty(len(distinct), object)
     results[:] = [function(decimal_of(value)) for value in distinct.tolist()]
     return results[np.searchsorted(distinct, x)]

@@ -1,8 +1,10 @@
 """Case files: one JSON object, one row a round, every number an exact string."""
 
 import json
+import math
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +21,10 @@ from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
 from verify.forecasters.registry import is_import
 from verify.game.players import Record
-from verify.numbers import read_number, write_number
+from verify.numbers import decimal_of, float_of, read_number, write_number
 
 FORMAT = 1
+_SHORT = 400  # cells of a table that is read entry by entry
 Stored = dict[str, Any]  # a case as JSON holds it
 
 
@@ -177,6 +180,8 @@ def _table(rows: Any, shape: tuple[int, int] | None, read: Callable[[str], Any])
         )
     if len(rows) != T:
         raise InputError(f"has {len(rows)} rows. Give it {T}, to match the losses.")
+    if T * d > _SHORT and (plain := _in_floats(rows, d, read)) is not None:
+        return plain
     table, seen = np.empty((T, d), object), {}
     for t, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != d:
@@ -187,3 +192,20 @@ def _table(rows: Any, shape: tuple[int, int] | None, read: Callable[[str], Any])
                     seen[value] = read(_text(value))
             table[t, i] = seen[value]
     return table
+
+
+def _in_floats(rows: list[Any], d: int, read: Callable[[str], Any]) -> Array | None:
+    """A long table is far quicker to work with as floats, if each stands for its exact entry."""
+    if {*map(type, rows)} != {list} or {*map(len, rows)} != {d}:
+        return None
+    texts = [*chain.from_iterable(rows)]
+    if {*map(type, texts)} != {str}:
+        return None
+    try:
+        exact = {text: read(text) for text in set(texts)}
+    except InputError:  # the careful reading will say where
+        return None
+    rounded = {text: float_of(x) for text, x in exact.items()}
+    if not all(math.isfinite(x) and decimal_of(x) == exact[text] for text, x in rounded.items()):
+        return None
+    return np.fromiter(map(rounded.__getitem__, texts), float).reshape(-1, d)

@@ -11,6 +11,7 @@ from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.multi import multi
 from verify.arithmetic.real import Real
+from verify.cases import long_games
 from verify.cases.case import Case, each
 from verify.cases.comparison import Comparison
 from verify.cases.membership import strangers
@@ -69,6 +70,10 @@ def judge(model: Model, case: Case, *, thorough: bool = True) -> Judgement:
     """What becomes of a case. A black box must fail however we round what it is given."""
     if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
         return Judgement("outside", reason=reason)
+    if case.T >= long_games.LONG and long_games.can_play(model.rules):
+        found = _at_rising_precision(model, case, thorough, bare=True)
+        if found.outcome in ("violated", "satisfied", "outside"):
+            return found
     found = _at_rising_precision(model, case, thorough)
     if found.outcome != "violated" or case.record is None:
         return found
@@ -94,19 +99,21 @@ def _violates_throughout(
     return _at_rising_precision(model, widened, thorough).outcome == "violated"
 
 
-def _at_rising_precision(model: Model, case: Case, thorough: bool) -> Judgement:
+def _at_rising_precision(model: Model, case: Case, thorough: bool, bare: bool = False) -> Judgement:
     """Raise the precision until the outcome is certain, or a tie, or the balls stop narrowing."""
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
     earlier = math.inf
     usual = 8192 if thorough and case.losses.size <= 400 and not model.player.opaque else 512
     while True:
         with balls(bits) as ctx, np.errstate(all="ignore"):
-            stage = Stage(ctx, model, case)
+            stage = Stage(ctx, model, case, bare=bare)
             try:
                 attempt, final = _in_balls(stage, bits)
             except Unsettled:
                 attempt, final = Judgement("undecided", bits=bits), False
-            progress = _progress(stage)
+            if bare and "game" not in vars(stage) and not final:  # bare balls cannot play it
+                return attempt
+            progress = before if final else _progress(stage)
             doubted = attempt.outcome == "undecided" and attempt.lhs is not None
             width = _width(stage) if doubted else math.inf
         if attempt.outcome != "undecided" or found.outcome == "undecided":

@@ -4,11 +4,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from flint import arb
 
 from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
+from verify.cases import long_games
 from verify.cases.case import Case, Exact, each, floats, shaped
 from verify.claims.model import Model
 from verify.game.comparators import MEASURES, Comparator, Dense, Path
@@ -18,10 +20,13 @@ from verify.program.evaluate import Scope, unplayed
 
 
 class Stage:
-    """The game is played on first use, so that hypotheses on parameters can be decided first."""
+    """The game is played on first use, so that hypotheses on parameters can be decided first.
 
-    def __init__(self, ctx: Arithmetic, model: Model, case: Case, weights: bool = False) -> None:
-        self.ctx, self.model, self.case = ctx, model, case
+    With `bare`, it is played in bare balls, or raises Unsettled.
+    """
+
+    def __init__(self, ctx: Arithmetic, model: Model, case: Case, weights: bool = False, bare: bool = False) -> None:
+        self.ctx, self.model, self.case, self.bare = ctx, model, case, bare
         player, weights = model.player.given(case.record), weights or model.rules.weights
         self.rules = replace(model.rules, player=player, weights=weights)
         static = Balls(share=True) if isinstance(ctx, Balls) else ctx
@@ -58,7 +63,14 @@ class Stage:
 
     @cached_property
     def game(self) -> Game:
-        return play(self.rules, self.seat, self.numbers(self.case.losses))
+        if self.bare:
+            rounded = each(lambda x: arb(real(x).x), self.case.losses)[..., None]
+            return long_games.played(self.rules, self.seat, self.losses, rounded)
+        return play(self.rules, self.seat, self.losses)
+
+    @cached_property
+    def losses(self) -> Array:
+        return self.numbers(self.case.losses)
 
     def lookup(self, name: str) -> Array:
         if parameter := self.model.program.parameters.get(name):
@@ -67,7 +79,7 @@ class Stage:
             found: Array = getattr(self.comparator, name)
             return found
         if name in self.model.setting.family.aliases:
-            return self.numbers(self.case.losses)
+            return self.losses
         measure = name in self.model.program.measures
         if (
             name == "L" and measure and "loss" in self.model.setting.family.aliases

@@ -1,6 +1,7 @@
 """Run a claim's kernels, in order, on a batch of recipes or of cases."""
 
 import math
+import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,7 +26,7 @@ from verify.engine.scores import write_scores
 from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
 from verify.game.formula import Formula
 from verify.game.loop import play
-from verify.kernel.backends import NUMPY, available
+from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.statements import POOL_SIZE
 from verify.program.evaluate import TooLarge
 
@@ -37,7 +38,7 @@ _CALL = 4e-6  # of one kernel from Python
 
 _GROUP_BYTES = 400_000  # so many go through all the stages together, and stay in the cache
 _BATCH_BYTES = 24_000_000  # of all the blocks of a batch, unless one is larger
-_ALIGNMENT = 8  # cells. A vector must not straddle two lines of the cache
+_ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
 _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
 _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
@@ -51,6 +52,7 @@ class Engine:
         self.plan, self.model, self.table = plan, plan.model, table
         self.backend, self.rows = available(), Rows(plan)
         self.distrust = 1  # a factor on errors. It grows when floats see what is not there
+        self.preparing = 0.0  # the seconds spent on writing and compiling kernels
         self._stages: dict[tuple[str, int | None], Stage | None] = {}
         self._frames: dict[tuple[Hashable, ...], Frame] = {}
         self._checked: set[int] = set()  # the ids of traced games that agreed with their class
@@ -74,6 +76,7 @@ class Engine:
     def _stage(self, name: str, d: int | None = None) -> Stage | None:
         """None if the player's class cannot be traced."""
         if (name, d) not in self._stages:
+            begun = time.monotonic()
             space = Workspace(self.plan, d, keeps=name.startswith(("ascent", "equality")))
             try:
                 self._writers[name](space)
@@ -82,7 +85,17 @@ class Engine:
                 if name not in ("game", "ascent") or not isinstance(self.model.player, Formula):
                     raise
                 self._stages[name, d] = None
+            self.preparing += time.monotonic() - begun
         return self._stages[name, d]
+
+    def kernel(self, frame: Frame, name: str) -> Kernel:
+        """One of a frame's stages, compiled on first use."""
+        stage, lanes = frame.stages[name], 0 if self.backend == NUMPY else frame.lanes
+        if lanes not in stage.kernels:
+            begun = time.monotonic()
+            stage.kernels[lanes] = compiled(stage.listing, self.backend, lanes)
+            self.preparing += time.monotonic() - begun
+        return stage.kernels[lanes]
 
     def _playing(self, name: str, d: int) -> Stage | None:
         """A stage that has the player in it: for every d if that can be, and else for this one."""
@@ -211,7 +224,7 @@ class _Pass:
 
     def call(self, name: str, blocks: Array) -> None:
         if name in self.frame.stages:
-            self.frame.run(name, self.engine.backend, blocks, self.pool, self.arguments)
+            self.frame.run(name, self.engine.kernel(self.frame, name), blocks, self.pool, self.arguments)
             self.effort += self.engine.work(self.frame, name, len(blocks) * blocks.shape[2])
 
     def search(self, blocks: Array, steps: int) -> None:
@@ -257,7 +270,7 @@ class _Pass:
         def adversary(t: int, p: Array) -> Array:
             self.arguments[ROUND.detail] = t
             frame.write(blocks, DECISION, p)
-            frame.run("round", engine.backend, blocks, self.pool, self.arguments)
+            frame.run("round", engine.kernel(frame, "round"), blocks, self.pool, self.arguments)
             return rows[:, t].swapaxes(0, 1).reshape(frame.size[1], -1)[:, : self.count].copy()
 
         adaptive = engine.adversary and not replay

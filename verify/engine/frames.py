@@ -11,7 +11,7 @@ from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
 from verify.engine.plan import Plan, Size
 from verify.engine.workspace import Workspace
-from verify.kernel.backends import NUMPY, Kernel, compiled
+from verify.kernel.backends import Kernel
 from verify.kernel.instructions import Listing
 from verify.kernel.statements import Table
 from verify.kernel.values import Value, evaluated
@@ -116,17 +116,14 @@ class Frame:
         return self._calls[name].work if name in self._calls else 0.0
 
     def run(
-        self, name: str, backend: str, blocks: Array, pool: Array, arguments: Mapping[Hashable, int]
+        self, name: str, kernel: Kernel, blocks: Array, pool: Array, arguments: Mapping[Hashable, int]
     ) -> None:
-        stage, call = self.stages[name], self._calls[name]
-        lanes = 0 if backend == NUMPY else self.lanes
-        if lanes not in stage.kernels:
-            stage.kernels[lanes] = compiled(stage.listing, backend, lanes)
+        call = self._calls[name]
         for key, slot in call.arguments.items():
             call.inputs[slot] = arguments[key]
         if call.cleared.start < call.cleared.stop:
             blocks[:, call.cleared] = 0
-        stage.kernels[lanes](blocks, call.inputs, pool)
+        kernel(blocks, call.inputs, pool)
 
     def view(self, blocks: Array, name: str) -> Array:
         """A shared table, with the axes (block, its own, lane)."""

@@ -17,7 +17,7 @@ class _Playing(Run):
     def __init__(self, runner: Runner, seat: Seat) -> None:
         self.state, self._advance, self._row = runner.state, runner.advance, runner.row
         self._still = None if "p" in runner.loop.sequences else still_point(seat)
-        self._takes_losses = runner.loop.sequences["loss"].rule is None
+        self._takes_losses = runner.takes_losses
 
     def predict(self) -> Array:
         return self._row("p") if self._still is None else self._still
@@ -45,10 +45,11 @@ class Equations(Player):
         self.habits = Habits(matrices=count.has_matrices)
 
     def start(self, seat: Seat) -> Run:
+        return _Playing(self.runner(seat), seat)
+
+    def runner(self, seat: Seat) -> Runner:
         size = seat.T, seat.d
-        return _Playing(
-            Runner(self.loop, seat.ctx, self._inputs(seat), size, seat.count, seat.idle), seat
-        )
+        return Runner(self.loop, seat.ctx, self._inputs(seat), size, seat.count, seat.idle)
 
     def _inputs(self, seat: Seat) -> Inputs:
         return {name: seat.inputs[name] for name in self.loop.inputs}

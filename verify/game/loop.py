@@ -53,7 +53,8 @@ class Game:
         if name == "L":
             return ctx.sum(comparator.losses(values["loss"]))
         if name == "regret":
-            return ctx.sum(self.regrets(comparator))
+            own = self.setting.weighed(lambda: comparator.norm, values["suffered"])
+            return array(ctx.sum(own) - self.quantity("L", comparator))
         f_u = self._convex_losses(comparator)
         return f_u if name == "f_u" else ctx.dot(comparator.norm, values["f_p"] - f_u)
 

@@ -10,9 +10,13 @@ from fractions import Fraction
 import numpy as np
 
 from verify.arithmetic.base import Arithmetic, Array, Mask
-from verify.game.setting import ON_PLAY, Arena, Inputs
+from verify.arithmetic.floats import FLOATS
+from verify.game.setting import ON_PLAY, Arena, Inputs, strays
 from verify.numbers import decimal_of
 from verify.sets import Set
+
+_INSPECTED = 100  # the first rounds, whose decisions are all checked against their set in balls
+_SUSPECT = 1e-14  # and how far outside it floats must see a later one
 
 Feed = Callable[[int, Array], Array]  # (round from 0, decision) -> the loss vector to hand over
 
@@ -175,12 +179,19 @@ class Stray:
 
 
 def first_stray(ctx: Arithmetic, decisions: Set, p: Array, least: int) -> Stray | None:
-    """Among the decisions of one game, in balls. With d below `least`, they may be undefined."""
-    x = p.swapaxes(0, 1)
+    """Among the decisions of one game, in balls. With d below `least`, they may be undefined.
+
+    In a long game, the later rounds are looked at only if floats suspect them.
+    """
+    rounds = np.arange(len(p))
+    if len(p) > _INSPECTED:
+        rough = type(decisions)(FLOATS, *map(ctx.floats, decisions.values))
+        rounds = rounds[(rounds < _INSPECTED) | strays(rough, ctx.floats(p), _SUSPECT)[:, 0]]
+    x = p[rounds].swapaxes(0, 1)
     signs = ctx.signs(decisions.excess(x))[:, 0]
     infinite = np.any([[type(y.x) is float for y in row] for row in x[..., 0]], 0)
     infinite &= ~(signs <= 0)  # a box may have infinite ends
     # With one expert, log(d) and d - 1 are 0, and nobody means a formula to cover that.
     for t in np.flatnonzero((signs == 1) | infinite & (len(x) >= least)).tolist():
-        return Stray(t + 1, ctx.floats(x[:, t, 0]), bool(np.asarray(infinite)[t]))
+        return Stray(int(rounds[t]) + 1, ctx.floats(x[:, t, 0]), bool(np.asarray(infinite)[t]))
     return None

@@ -5,10 +5,8 @@ the next division cancels this one. So it is put off: the weights go on with the
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
-
-from flint import arb
 
 from verify.arithmetic.base import Arithmetic, Array
 
@@ -30,17 +28,11 @@ def divided(x: Array | Quotient) -> Array:
     return x.value if isinstance(x, Quotient) else x
 
 
-def _will_do(bottom: Array) -> bool:
-    """An exact sum widens nothing, and needs no putting off."""
-    x = bottom.flat[0].x
-    return bottom.size == 1 and type(x) is arb and x.is_finite() and bool(x > 0)
-
-
-def _share(x: Any, total: Any) -> Array | Quotient:
+def _share(ctx: Arithmetic, x: Any, total: Any) -> Array | Quotient:
     if isinstance(x, Quotient) and isinstance(total, Quotient) and x.bottom is total.bottom:
         x, total = x.top, total.top
     x, total = divided(x), divided(total)
-    return Quotient(x, total) if _will_do(total) else x / total
+    return Quotient(x, total) if ctx.can_divide_later(total) else x / total
 
 
 def _operation(ctx: Arithmetic, op: str, x: Any, y: Any) -> Array | Quotient:
@@ -57,7 +49,7 @@ def _operation(ctx: Arithmetic, op: str, x: Any, y: Any) -> Array | Quotient:
         return Quotient(first.top * divided(y if first is x else x), bottom)
     if op == "/" and first is x:
         return Quotient(x.top / divided(y), bottom)
-    if op == "**" and first is x and _will_do(power := ctx.power(bottom, divided(y))):
+    if op == "**" and first is x and ctx.can_divide_later(power := ctx.power(bottom, divided(y))):
         return Quotient(ctx.power(x.top, divided(y)), power.ravel())
     return ctx.operation(op, divided(x), divided(y))
 
@@ -67,7 +59,7 @@ def lifted(
 ) -> Callable[..., Any]:
     """One step of a tape, for operands that may be quotients."""
     if kind == "share":
-        return _share
+        return partial(_share, ctx)
     if kind == "operation":
         return lambda x, y: _operation(ctx, detail, x, y)
     if kind in ("negate", "pick", "arrange", "spread", "fold"):  # a positive factor passes through

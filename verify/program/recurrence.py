@@ -29,4 +29,4 @@ class Recurrence:
                 runner.advance()
             for name, own in rows.items():
                 own.append(scope.ctx.spread(runner.row(name), (count,)))
-        return {name: np.stack(own[max(1 - loop.ahead[name], 0) :]) for name, own in rows.items()}
+        return {name: np.stack(own)[max(1 - loop.ahead[name], 0) :] for name, own in rows.items()}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,19 @@ from verify.program.tape import Step, Tape
 
 @dataclass
 class State:
-    """All that changes as a regular loop runs."""
+    """All that changes as a loop runs, but for the sequences that are kept whole."""
 
-    step: Any  # the last one that was taken. A tracing arithmetic may not know it yet
+    step: int  # the last one that was taken
     rows: dict[str, list[Any]]  # the latest of each sequence, newest first
+
+
+class _Source(NamedTuple):
+    """Where a tape gets its arithmetic, its constants, its rows and the time."""
+
+    ctx: Arithmetic
+    constant: Callable[[Whole], Array]
+    reader: Callable[[str, int], Callable[[], Any]]  # of the entry so far ahead of the step
+    clock: Callable[[int], Callable[[], Array]]
 
 
 class Runner:
@@ -52,11 +61,12 @@ class Runner:
             for name, shape in self._shapes.items()
         }
         self._history = {name: self._table(name) for name in loop.kept}
+        self._own = _Source(ctx, self._whole, self._reader, self._clock)
         self._rules: dict[str, Callable[[], Any]] = {}
         for name, tape in loop.tapes.items():
             # A condition may guard an index, and a span may be empty: `_carefully` will tell.
             with suppress(OutOfRange, TooLarge):
-                self._rules |= {name: self._bound(name, tape)} if tape else {}
+                self._rules |= {name: self._bound(name, tape, self._own)} if tape else {}
         self._plan = [(name, self._span(name), self._rules.get(name)) for name in loop.order]
         first = min(sequence.first - loop.ahead[name] for name, sequence in loop.sequences.items())
         rows = {
@@ -86,6 +96,42 @@ class Runner:
     def row(self, name: str) -> Array:
         """The entry for the coming round; or the newest, if that one is not known yet."""
         return divided(self.state.rows[name][max(self.loop.ahead[name] - 1, 0)])
+
+    @property
+    def takes_losses(self) -> bool:
+        return "loss" in self.loop.sequences and self.loop.sequences["loss"].rule is None
+
+    def steady_steps(self, first: int) -> range:
+        """Those from `first` on that all do the same: every rule runs its tape, on recent rows."""
+        spans = [span for name, span, _ in self._plan if name != "loss" or not self.takes_losses]
+        starts = (n + 1 for x in self.loop.sequences.values() for n in x.starts)
+        first = max([first, *starts, *(span.start for span in spans)])
+        return range(first, 0 if self._history else min([self.T + 1, *(x.stop for x in spans)]))
+
+    def symbolic_step(
+        self,
+        ctx: Arithmetic,
+        before: dict[str, list[Any]],
+        loss: Array | None,
+        constant: Callable[[Array], Array],
+        read: Callable[[str, Array, int], Array],
+        time: Callable[[int], Array],
+    ) -> dict[str, list[Any]]:
+        """The rows after one steady step in another arithmetic, which gets our values converted.
+
+        `read` is given an input's name, its table, and the place of its row beside the step.
+        """
+        rows = {name: [None, *old[:-1]] for name, old in before.items()}
+
+        def reader(name: str, ahead: int) -> Callable[[], Any]:
+            if name in rows:
+                return lambda: rows[name][self.loop.ahead[name] - ahead]
+            return partial(read, name, self._scope.known[name], ahead - 1)
+
+        source = _Source(ctx, lambda x: constant(self._whole(x)), reader, lambda k: partial(time, k))
+        for name, tape in self.loop.tapes.items():
+            rows[name][0] = self._bound(name, tape, source)() if tape else loss
+        return rows
 
     def _sizes(self, nodes: tuple[Node, ...]) -> tuple[int, ...]:
         scope = self._scope
@@ -129,18 +175,18 @@ class Runner:
             first = max(first, least - read.offset)
         return range(first - loop.ahead[name], last - loop.ahead[name] + 1)
 
-    def _bound(self, name: str, tape: Tape) -> Callable[[], Any]:
+    def _bound(self, name: str, tape: Tape, source: _Source) -> Callable[[], Any]:
         """The tape as a function. Its constants are worked out here, once."""
         values: list[Any] = [None] * len(tape.steps)
         work: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
         delays = isinstance(self.ctx, Balls) and self.loop.normalises
         for k, step in enumerate(tape.steps):
             if step.kind == "constant":
-                values[k] = self._whole(step.detail)
+                values[k] = source.constant(step.detail)
                 continue
-            function = self._function(name, step, [values[j] for j in step.operands])
+            function = self._function(name, step, source, [values[j] for j in step.operands])
             if delays and step.operands:
-                function = lifted(self.ctx, step.kind, step.detail, function)
+                function = lifted(source.ctx, step.kind, step.detail, function)
             work.append((k, function, step.operands))
 
         def run() -> Any:
@@ -156,15 +202,15 @@ class Runner:
         grid = self._scope.extend(self._scope.root, whole.clauses[::-1])
         return self.ctx.spread(self._scope.value(whole.body, grid), grid.shape)
 
-    def _function(self, name: str, step: Step, known: list[Any]) -> Callable[..., Any]:
+    def _function(self, name: str, step: Step, source: _Source, known: list[Any]) -> Callable[..., Any]:
         """`known` has the operands that are constants, and None for the others."""
-        ctx, detail = self.ctx, step.detail
+        ctx, detail = source.ctx, step.detail
         lead = self.loop.ahead[name] - self.loop.sequences[name].shift  # of the rule's t
         match step.kind:
             case "time":
-                return lambda: ctx.number(self.state.step + lead)
+                return source.clock(lead)
             case "row":
-                return self._reader(detail[0], lead + detail[1])
+                return source.reader(detail[0], lead + detail[1])
             case "pick":
                 axis, place, size = detail
                 if not 1 <= place <= self._sizes((size,))[0]:
@@ -194,8 +240,10 @@ class Runner:
         found: Callable[..., Any] = kinds[step.kind]
         return found
 
+    def _clock(self, lead: int) -> Callable[[], Array]:
+        return lambda: self.ctx.number(self.state.step + lead)
+
     def _reader(self, name: str, ahead: int) -> Callable[[], Any]:
-        """Of the entry that is so far ahead of the step."""
         if name in self.loop.sequences:
             back = self.loop.ahead[name] - ahead
             return lambda: self.state.rows[name][back]

@@ -11,6 +11,7 @@ from verify.engine.batches import Batch, Scores
 from verify.engine.domains import Random
 from verify.engine.eager import effort
 from verify.engine.engine import Engine
+from verify.engine.plan import Size
 from verify.search import audit
 from verify.search.archive import Archive
 from verify.search.certify import Judged, certified, estimated, judging_effort
@@ -58,7 +59,7 @@ class CertificationQueue:
         judged = certified(self.plan, case, quick=quick)
         outcome = judged.judgement.outcome
         if outcome == "violated":
-            if self.model.player.audited:
+            if self._needs_audit(case.size):
                 audit.audit(self.plan, [case], audit.MOST_ROUNDS, not self._audited, keep=1)
             self.smallest = min(self.smallest or judged, judged, key=self._rank)
         elif outcome in ("outside", "undecided"):
@@ -73,6 +74,10 @@ class CertificationQueue:
             if opinion == "violated" or (seems_false and not opinion):
                 self.suspect = judged
         return judged
+
+    def _needs_audit(self, size: Size) -> bool:
+        """A class that could be traced does the same in every round, so one audit will do."""
+        return self.model.player.audited and (self._audited < 8 or self.engine.is_eager(size))
 
     def confirm(self, case: Case, quick: bool = False) -> None:
         """Judge a case, and keep it if it is the tightest so far or shows an undefined side."""
@@ -99,7 +104,7 @@ class CertificationQueue:
         (T, d), members = batch.size, np.flatnonzero(scores.admissible)
         rounds = min(T, 8 * self._audited or audit.FIRST_ROUNDS)
         due = rounds >= max(8 * self._audited, 2) and rounds <= audit.MOST_ROUNDS and 1 < d <= 64
-        if self.model.player.audited and (due or (not self._audited and T > 1 and d != 1)):
+        if self._needs_audit(batch.size) and (due or (not self._audited and T > 1 and d != 1)):
             audit.audit(self.plan, audit.ordinary(batch, members), rounds, self._audited < 8)
             self.spent += 4 * effort(self.model, (rounds, d), 3)
             self._audited = rounds

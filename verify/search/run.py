@@ -135,9 +135,13 @@ class Search:
         with np.errstate(all="ignore"):
             return self.queue.tightest(self.archive, allowance, known)
 
+    def _elapsed(self) -> float:
+        """The seconds of searching. Compiling takes a moment that no budget could shorten."""
+        return time.monotonic() - self.started - self.engine.preparing
+
     def _remaining(self, budget: Budget) -> float:
         if budget.seconds is not None:
-            elapsed = time.monotonic() - self.started
+            elapsed = self._elapsed()
             return (budget.seconds - elapsed) * min(1.0, (self.spent + 0.1) / (elapsed + 0.1))
         usual = SLOW_EFFORT if self.slow else EFFORT
         effort = budget.effort or self.model.effort * usual * (_LOCAL_SHARE if self.plan.local else 1)
@@ -159,7 +163,7 @@ class Search:
             k = self.archive.sizes.index(size)  if size in self.archive.sizes else None
             if k is None or not np.isfinite(self._expected[0, k]):
                 continue
-            elapsed = time.monotonic() - self.started + 3 * self.moves.cost(size, 1)
+            elapsed = self._elapsed() + 3 * self.moves.cost(size, 1)
             if budget.interrupted() or (budget.seconds and elapsed > budget.seconds / 2):
                 break
             own = [seed for seed in self.seeds if seed.size == size]
@@ -176,7 +180,7 @@ class Search:
         sizes, cost = self.archive.sizes, self._expected[0]
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
         for k in dict.fromkeys([int(cost.argmin()), trial]):
-            late = time.monotonic() - self.started + cost[k] > 3 * (budget.seconds or math.inf)
+            late = self._elapsed() + cost[k] > 3 * (budget.seconds or math.inf)
             if self.smallest or budget.interrupted() or (late and self.tally.tried and not budget.patient):
                 break
             self._visit(k, "breed")

@@ -1,6 +1,4 @@
-"""The two ways to hunt a counterexample. Each returns what it certified, and its CPU seconds."""
-
-import time
+"""Hypothesis alone, as a baseline for the search."""
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings, target
@@ -9,28 +7,19 @@ from hypothesis import strategies as st
 from verify.engine.plan import Plan
 from verify.search.draws import cases_of
 from verify.engine.engine import Engine
-from verify.search.run import Budget, Search
 from verify.search.certify import certified
-
-
-def harness(model, number, limit):
-    start = time.process_time()
-    search = Search(model, [number, 0])
-    budget = Budget(effort=1e9, interrupted=lambda: time.process_time() - start > limit)
-    search.run(budget, polish=False)
-    return search.smallest, time.process_time() - start
 
 
 class Over(BaseException):
     """Ends Hypothesis's run at once, with no shrinking."""
 
 
-def hypothesis_alone(model, number, limit):
+def hunt(model, number, over):
     """Grid losses, our comparator and parameter strategies, and `target()` on the slack.
 
     Runs of 2000 examples follow one another, since Hypothesis climbs only in a run's second half.
     """
-    start, plan, found = time.process_time(), Plan(model), []
+    plan, found = Plan(model), []
     engine = Engine(plan)
     rounds = st.integers(1, 8) | st.integers(1, 40) | st.integers(1, 400)
     experts = st.integers(1, 4) | st.integers(1, 4) | st.integers(1, 64)
@@ -39,7 +28,7 @@ def hypothesis_alone(model, number, limit):
         scores = engine.cases([case]).scores
         if scores.violated[0] and (judged := certified(plan, case)).judgement.outcome == "violated":
             found.append(judged)
-        if found or time.process_time() - start > limit:
+        if found or over():
             raise Over
         target(float(np.clip(scores.values[0, 0], -1e9, 1e9)))
 
@@ -58,4 +47,4 @@ def hypothesis_alone(model, number, limit):
                 seed(1000 * number + k)(options(given(cases)(attempt)))()
     except Over:
         pass
-    return next(iter(found), None), time.process_time() - start
+    return next(iter(found), None)
