@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings, target
 from hypothesis import strategies as st
 
-from verify.engine.plan import Plan
-from verify.search.draws import cases_of
 from verify.engine.engine import Engine
+from verify.engine.plan import Plan
 from verify.search.certify import certified
+from verify.search.draws import cases_of
 
 
 class Over(BaseException):

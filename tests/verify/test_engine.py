@@ -45,7 +45,7 @@ def irregular(search, case):
 
 
 @pytest.mark.parametrize("backend", ["native", "numpy"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(3, 15))
 def test_a_generated_program_gives_what_numpy_does(seed, backend, monkeypatch):
     monkeypatch.setenv(CHOICE, backend)
     keys = Writer(seed).claim()
@@ -57,15 +57,14 @@ def test_a_generated_program_gives_what_numpy_does(seed, backend, monkeypatch):
     ratios = search.engine.cases(cases).scores.ratio
     expected = np.array([sides(claimed, case)[0] / 1000 for case in cases])
     assert search.engine.backend == backend
-    # A program may still tie of itself, as where it compares a value with a copy.
-    assert np.isclose(ratios, expected, 1e-7, 1e-9).mean() >= 0.75
+    assert ratios == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
 @pytest.mark.parametrize(
     "claimed",
     [
         *resolve(["theorem-1", "theorem-2", "corollary-4", "convex-reduction", "corollary-1"]),
-        *resolve(["online-newton-bound", "descent-dynamic", "multi-scale-bound", "adagrad-bound"]),
+        *resolve(["online-newton-bound", "descent-dynamic", "adam-regret", "adagrad-bound"]),
         *(model(TRUE, cls) for cls in (careless.WritesToTheLoss, careless.KeepsHistory)),
     ],
     ids=lambda claimed: claimed.table.id + "-" + claimed.table.forecaster,
@@ -178,7 +177,8 @@ def test_without_llvmlite_the_search_runs_in_numpy_and_says_so(tmp_path):
     code = (
         "import sys; sys.modules['llvmlite'] = None; import verify\n"
         f"for text in {FALSE!r}, {TRUE!r}:\n"
-        "    own = verify.Claim(id='a', forecaster='hedge', comparator='fixed', statement=text, effort=0.2)\n"
+        "    own = verify.Claim(id='a', forecaster='hedge', statement=text, effort=0.2,\n"
+        "                       comparator='fixed')\n"
         "    print(verify.check(own)[0])\n"
         "assert not {'jax', 'scipy'} & {*sys.modules}"
     )

@@ -10,9 +10,10 @@ from verify.arithmetic.functions import ELEMENTARY
 from verify.kernel.adjoint import Adjoint
 from verify.kernel.backends import NATIVE, NUMPY, compiled
 from verify.kernel.instructions import Listing
+from verify.kernel.ranges import evaluated
 from verify.kernel.statements import Builder, Table
 from verify.kernel.tracing import Tracer
-from verify.kernel.values import ONE, evaluated, size
+from verify.kernel.values import ONE, size
 from verify.sets import SETS
 
 LANES = 8
@@ -94,4 +95,6 @@ def test_each_function_is_right_to_the_last_bits_and_at_the_ends(name):
     x = np.r_[ends, spread].reshape(-1, LANES)
     with np.errstate(all="ignore"):
         expected = ELEMENTARY[name].floats(x)
-    np.testing.assert_allclose(run(lambda ctx, x: ctx.function(name, x), x), expected, 1e-15, 1e-323)
+    np.testing.assert_allclose(
+        run(lambda ctx, x: ctx.function(name, x), x), expected, 1e-15, 1e-323
+    )

@@ -8,8 +8,8 @@ import verify
 from tests.support import FALSE, TRUE, case, claim, model
 from verify.campaigns.sharpen import sharpened
 from verify.claims.load import resolve
-from verify.search.run import Budget, Search
 from verify.search.certify import certified
+from verify.search.run import Budget, Search
 from verify.search.shrink import Shrinker
 
 

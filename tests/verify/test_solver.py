@@ -26,7 +26,7 @@ def solver(kind):
 
 
 def solved(engine, size, tables):
-    """The comparators that the engine finds for these parameters and losses, with the batch last."""
+    """The comparators that it finds for these parameters and losses, with the batch last."""
     count = tables[0].shape[-1]
     pool = np.concatenate([x.reshape(-1, count) for x in tables]).T.copy()
     recipes = np.zeros((engine.rows.count, count))

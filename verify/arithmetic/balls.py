@@ -1,5 +1,6 @@
 """Arrays of rigorous reals. Only this arithmetic may certify a refutation."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettle
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.real import Real
 
+_CHUNK = 64  # terms of a sum. So few rationals cannot grow much taller than the tallest
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -59,9 +61,9 @@ class Balls(Arithmetic):
         return bottom.size == 1 and type(x) is flint.arb and x.is_finite() and bool(x > 0)
 
     def sum(self, x: Array, axis: int = 0) -> Array:
-        if axis or x.size != len(x) or len(x) < real.CHUNK or type(x.flat[0]) is not Real:
+        if axis or x.size != len(x) or len(x) < _CHUNK or type(x.flat[0]) is not Real:
             return super().sum(x, axis)
-        return np.full(x.shape[1:], real.total(x.ravel().tolist()), object)
+        return np.full(x.shape[1:], _total(x.ravel().tolist()), object)
 
     def pi(self) -> Array:
         return self.number(Real(flint.arb.pi()))
@@ -158,6 +160,18 @@ class Balls(Arithmetic):
 
     def unknown(self) -> Array:
         return self.number(real.UNKNOWN)
+
+
+def _total(terms: list[Any]) -> Real:
+    """A long sum, a chunk at a time. Only a chunk that comes near 0 or infinity needs care."""
+    found = real.ZERO
+    for start in range(0, len(terms), _CHUNK):
+        chunk = terms[start : start + _CHUNK]
+        xs = [a.x if type(a) is Real else math.nan for a in chunk]
+        part: Any = None if float in map(type, xs) else sum(xs[1:], xs[0])
+        plain = type(part) is flint.fmpq or (type(part) is flint.arb and not part.contains(0))
+        found += Real(part) if plain else sum(chunk, real.ZERO)
+    return found
 
 
 @contextmanager

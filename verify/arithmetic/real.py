@@ -14,7 +14,6 @@ from verify.numbers import decimal_of
 
 # Rationals taller than this become balls, which keeps long runs linear in time.
 _EXACT_BITS = 8192
-CHUNK = 64  # terms of a sum. So few rationals cannot grow much taller than the tallest
 _NOUGHT = arb(0)
 UNKNOWN_SIGN = math.inf
 
@@ -186,18 +185,6 @@ def _combined(z: Any, x: Any, y: Any) -> Real:
     if type(z) is fmpq:
         return Real(arb(z) if z.height_bits() > _EXACT_BITS else z)
     return _nonnegative(Real(z)) if z.contains(_NOUGHT) and x >= 0 and y >= 0 else Real(z)
-
-
-def total(terms: list[Any]) -> Real:
-    """A long sum, a chunk at a time. Only a chunk that comes near 0 or infinity needs care."""
-    found = ZERO
-    for start in range(0, len(terms), CHUNK):
-        chunk = terms[start : start + CHUNK]
-        xs = [a.x if type(a) is Real else math.nan for a in chunk]
-        part = None if float in map(type, xs) else sum(xs[1:], xs[0])
-        plain = type(part) is fmpq or (type(part) is arb and not part.contains(_NOUGHT))
-        found += Real(part) if plain else sum(chunk, ZERO)
-    return found
 
 
 def _nonnegative(a: Real) -> Real:

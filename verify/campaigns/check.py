@@ -7,9 +7,9 @@ from dataclasses import replace
 from verify import limits
 from verify.campaigns.job import Done, Job
 from verify.campaigns.pool import drive
+from verify.engine.plan import Plan
 from verify.errors import InputError, quote
 from verify.results.result import Outcome, merged
-from verify.engine.plan import Plan
 
 
 def require_options(seconds: float | None, seed: int, jobs: int) -> None:

@@ -20,9 +20,9 @@ from verify.results.outline import outline_of
 from verify.results.records import COUNTS, Data, Evidence, Run, Searched
 from verify.results.result import Outcome, severity
 from verify.results.worked import evidence
-from verify.search.run import Budget, Search
-from verify.search.certify import Judged
 from verify.search.certification import tightness
+from verify.search.certify import Judged
+from verify.search.run import Budget, Search
 from verify.search.sizes import shortcoming
 
 

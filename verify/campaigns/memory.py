@@ -8,12 +8,12 @@ from msgspec.structs import replace
 
 from verify.cases.case import Case, floats
 from verify.cases.files import case_of, dumps, store
+from verify.engine.batches import within_sets
 from verify.errors import InputError
 from verify.results.records import Evidence, Previous, Record
 from verify.results.result import Outcome, severity
-from verify.engine.batches import within_sets
-from verify.search.run import Search, Seed
 from verify.search.archive import UNSCORED
+from verify.search.run import Search, Seed
 
 FORMAT = 1
 _NICHES, _FORMER = 160, 8
@@ -131,7 +131,9 @@ def _niches(search: Search) -> Iterator[Niche]:
             data = store(search.model, case)
             text = dumps({key: data[key] for key in ("params", "losses", "comparator")})
         if script or text:
-            yield Niche(T=T, d=d, objective=j, value=float(archive.top[k, j]), script=script, case=text)
+            yield Niche(
+                T=T, d=d, objective=j, value=float(archive.top[k, j]), script=script, case=text
+            )
 
 
 def remembered(search: Search, outcome: Outcome, memories: Sequence[Memory]) -> Memory:

@@ -14,8 +14,8 @@ from verify.language.terms import scaled, source
 from verify.language.tree import Num
 from verify.results.records import Sharpened
 from verify.results.worked import evidence
-from verify.search.run import Search
 from verify.search.certify import Judged, exact, judging_effort
+from verify.search.run import Search
 
 _STEPS = 10_000  # factors have four decimals
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Mask
+from verify.arithmetic.base import Mask
 from verify.language.tree import Link
 from verify.program.evaluate import Scope, meets
 

@@ -26,7 +26,9 @@ def can_play(rules: Rules) -> bool:
     player = rules.player
     if rules.setting.family.names:
         return False
-    return isinstance(player, Equations) or (isinstance(player, Formula) and not player.habits.whole)
+    return isinstance(player, Equations) or (
+        isinstance(player, Formula) and not player.habits.whole
+    )
 
 
 def played(rules: Rules, seat: Seat, losses: Array, bare_losses: Array) -> Game:
@@ -45,7 +47,9 @@ def played(rules: Rules, seat: Seat, losses: Array, bare_losses: Array) -> Game:
     return Game(seat.ctx, rules.setting, seat.arena, seat.inputs, values)
 
 
-def _by_equations(player: Equations, seat: Seat, losses: Array, names: list[str]) -> dict[str, Array]:
+def _by_equations(
+    player: Equations, seat: Seat, losses: Array, names: list[str]
+) -> dict[str, Array]:
     """Each table has a row from before each round, and one from after the last."""
     runner, to_bare = player.runner(seat), np.frompyfunc(bare.bare, 1, 1)
     steady = runner.steady_steps(_EXACT_ROUNDS + 1)
@@ -90,7 +94,10 @@ def _by_class(rules: Rules, seat: Seat, losses: Array, names: list[str]) -> dict
     except (Exception, SystemExit):  # the exact game will say what is wrong, if anything is
         raise Unsettled from None
     axes = {"p": ("i",), **rules.offers}
-    return {name: _table(rows, seat.T + 1, (seat.d,) * ("i" in axes[name])) for name, rows in seen.items()}
+    return {
+        name: _table(rows, seat.T + 1, (seat.d,) * ("i" in axes[name]))
+        for name, rows in seen.items()
+    }
 
 
 def _rows(x: Array, is_vector: bool) -> Any:
@@ -106,7 +113,7 @@ class _Schedule(list[Row]):
     def _refuse(self, other: object) -> Any:
         raise Unsettled
 
-    __add__ = __mul__ = __rmul__ = __iadd__ = __imul__ = __eq__ = _refuse  # type: ignore[assignment]
+    __add__ = __mul__ = __rmul__ = __iadd__ = __imul__ = __eq__ = _refuse
 
     def __getitem__(self, key: Any) -> Any:
         return super().__getitem__(key.__index__())

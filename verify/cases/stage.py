@@ -25,7 +25,9 @@ class Stage:
     With `bare`, it is played in bare balls, or raises Unsettled.
     """
 
-    def __init__(self, ctx: Arithmetic, model: Model, case: Case, weights: bool = False, bare: bool = False) -> None:
+    def __init__(
+        self, ctx: Arithmetic, model: Model, case: Case, weights: bool = False, bare: bool = False
+    ) -> None:
         self.ctx, self.model, self.case, self.bare = ctx, model, case, bare
         player, weights = model.player.given(case.record), weights or model.rules.weights
         self.rules = replace(model.rules, player=player, weights=weights)

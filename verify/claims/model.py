@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from verify import limits
-from verify.arithmetic.base import Arithmetic, Array, Mask
+from verify.arithmetic.base import Arithmetic, Mask
 from verify.arithmetic.floats import FLOATS
 from verify.claims import declarations
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of

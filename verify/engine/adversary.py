@@ -88,7 +88,9 @@ class Adversary:
             turn = floor((t - self._now("began") + 0.5) / self._now("beat"))
             swing = select(self._is("rule", Rule.BEAT), (wrapped(turn, 2.0) - 0.5) * _NEVER, 0.0)
             along = ctx.dot(self._row("direction"), p).at() > self._now("threshold") + swing
-            row = ctx.each(lambda x, y: select(along, x, y), self._row("along"), self._row("against"))
+            row = ctx.each(
+                lambda x, y: select(along, x, y), self._row("along"), self._row("against")
+            )
             self._write(t, row, playing)
             chasing = playing & (self._now("rule") >= float(Rule.CHASE))
             with builder.when(chasing):
@@ -110,20 +112,28 @@ class Adversary:
         reach, odds = self._now("reach"), self._now("level")
         low, high = (ctx.number(end).at() for end in decisions.extent(direction, ctx.number(reach)))
         share = odds / (1 + odds)
-        level = select(self._is("rule", Rule.HOLD), ctx.dot(direction, p).at(), low + share * (high - low))
+        level = select(
+            self._is("rule", Rule.HOLD), ctx.dot(direction, p).at(), low + share * (high - low)
+        )
         level = select(self._is("rule", Rule.STEADY), -_NEVER, level + _MARGIN * (high - low))
         amount = self._now("amount") / larger(self._now("back"), 1.0)
-        goal = (2 * share - 1) * decisions.best(direction, ctx.number(reach)) if not decisions.experts else p
+        goal = (
+            (2 * share - 1) * decisions.best(direction, ctx.number(reach))
+            if not decisions.experts
+            else p
+        )
         rows = {
             "direction": direction,
             "along": self._struck(self._with_losers(direction, aside), amount),
-            "against": self._struck(self._with_losers(-direction, aside), amount * self._now("back")),
+            "against": self._struck(
+                self._with_losers(-direction, aside), amount * self._now("back")
+            ),
             "aside": aside,
             "anchor": ctx.each(lambda x, y: select(self._is("rule", Rule.CHASE), x, y), p, goal),
         }
         for i in builder.each(space.d):
-            for k, name in enumerate(_ROWS):
-                builder.store(self.rows, (k, i), select(due, rows[name].at(i), self.rows[k, i]))
+            for j, name in enumerate(_ROWS):
+                builder.store(self.rows, (j, i), select(due, rows[name].at(i), self.rows[j, i]))
         for name, x in (("threshold", level), ("began", t), ("until", t + now.left)):
             builder.store(self.state, (_STATE.index(name),), select(due, x, self._now(name)))
 
@@ -141,7 +151,9 @@ class Adversary:
         directions, asides = (self.builder.temporary(d) for _ in range(2))
         for i in self.builder.each(d):
             chance = 2 * noise(self._now("seed"), wrapped(cycle, space["rotation"]), i) - 1
-            x = select(self._is("direction", Direction.NORMAL), chance, select(chance > 0, 1.0, -1.0))
+            x = select(
+                self._is("direction", Direction.NORMAL), chance, select(chance > 0, 1.0, -1.0)
+            )
             copies = self._is("direction", Direction.PARENT) & (EDITS > 0)
             x = select(copies, self.losses[t, i] - centre.at(i), x)
             targeted = self._is("direction", Direction.TARGETS)

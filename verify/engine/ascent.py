@@ -36,7 +36,7 @@ _SHALLOW = 5  # past this many e-folds from an end of its range, a parameter tak
 
 
 def write_ascent(space: Workspace, given: bool) -> None:
-    """Where the solver finds the comparator, that stays as it is: to first order it is still best."""
+    """A comparator that the solver found stays as it is: to first order it is still the best."""
     plan, builder = space.plan, space.builder
     moving = [name for name, domain in plan.domains.items() if not domain.span.integer]
     moving += [name for name in retouchable(plan, given) if name in (LOSSES, COMPARATOR)]

@@ -9,10 +9,10 @@ import numpy as np
 from verify.arithmetic.base import Array, Mask
 from verify.cases.case import Case, extents, floats
 from verify.engine.eager import seat_of
-from verify.game.setting import strays
 from verify.engine.frames import Frame
 from verify.engine.plan import Plan, Size
 from verify.engine.workspace import COMPARATOR, FLAGS, LOSSES, SCORES
+from verify.game.setting import strays
 
 
 @dataclass
@@ -35,8 +35,7 @@ class Scores:
 
     @property
     def violated(self) -> Mask:
-        found: Mask = (self.values > 0).any(0)
-        return found
+        return np.asarray((self.values > 0).any(0))
 
     def discard(self, members: Array) -> None:
         self.values[:, members] = self.ratio[members] = -np.inf

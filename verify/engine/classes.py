@@ -30,7 +30,8 @@ Place = tuple[Any, ...]  # the attributes and positions that lead to a part of t
 def _state(owner: Any, place: Place = (), seen: tuple[int, ...] = ()) -> dict[Place, Any]:
     """Every attribute, and those of the forecasters that it holds."""
     if isinstance(owner, Forecaster) and id(owner) not in seen and hasattr(owner, "__dict__"):
-        own, seen = vars(owner).items(), (*seen, id(owner))
+        own: Any = vars(owner).items()
+        seen = (*seen, id(owner))
     elif type(owner) in (tuple, list):
         own = dict(enumerate(owner)).items()
     elif isinstance(owner, (*_INERT, *_NUMBERS, MethodType)):
@@ -95,7 +96,11 @@ class TracedClass:
             if history[0].keys() != state.keys() or (shared and any(x.changed for x in arrays)):
                 raise Untraceable
         moving = [k for k in state if any(past[k] != history[-1][k] for past in history)]
-        if any(isinstance(past[k], (*_INERT, bool)) and not callable(past[k]) for past in history for k in moving):
+        if any(
+            isinstance(past[k], (*_INERT, bool)) and not callable(past[k])
+            for past in history
+            for k in moving
+        ):
             raise Untraceable
         return {place: self.ctx.number(state[place]).extents for place in moving}
 
@@ -127,5 +132,7 @@ class TracedClass:
         self.forecaster.update(loss.copy())
         self._save(t + 1)
         after = {place: _version(x) for place, x in _state(self.forecaster).items()}
-        if before.keys() != after.keys() or any(before[k] != after[k] for k in before.keys() - self.tables.keys()):
+        if before.keys() != after.keys() or any(
+            before[k] != after[k] for k in before.keys() - self.tables.keys()
+        ):
             raise Untraceable

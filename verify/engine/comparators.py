@@ -38,7 +38,9 @@ def solves_twice(plan: Plan) -> bool:
     rivals = plan.setting.rivals
     if not plan.exact or not plan.setting.experts or plan.priced is None:
         return False
-    return rivals.cone or any(plan.model.program.on_comparator(x.node) for x in plan.terms[plan.priced])
+    return rivals.cone or any(
+        plan.model.program.on_comparator(x.node) for x in plan.terms[plan.priced]
+    )
 
 
 def write_comparator(space: Workspace) -> None:
@@ -72,7 +74,9 @@ def write_comparator(space: Workspace) -> None:
         u = _on_one_expert(space, gain)
     else:
         kind = OnOrOff if setting.rivals.cone else ThroughCorners
-        problem = kind(space.builder, (ROUNDS, space.d), gain, lambda t: price("tv", t) + price("m"))
+        problem = kind(
+            space.builder, (ROUNDS, space.d), gain, lambda t: price("tv", t) + price("m")
+        )
         if stated and solves_twice(plan):
             with space.builder.when(FINAL <= 0):
                 space.builder.store(solved, (0,), problem.best + price("n"))
@@ -94,7 +98,7 @@ def _store_value(space: Workspace, solved: Table, stated: Prices, u: Any) -> Non
         slope = stated("L") - stated("regret")
         own = ctx.array([space.d], lambda i: slope * loss[t, i] + stated("u", t, i))
         base = stated("regret") * space.recorded["suffered"][t] + stated("norm", t) + stated("U")
-        found: Value = ctx.dot(own, u[0]).at() + base  # type: ignore[attr-defined]
+        found: Value = ctx.dot(own, u[0]).at() + base
         return found
 
     space.builder.store(solved, (0,), space.builder.fold("sum", ROUNDS, in_round) + stated("n"))
@@ -114,13 +118,19 @@ def _totals(space: Workspace, gain: Callable[[Value, Value], Value]) -> Any:
 
 
 def _blended(space: Workspace, u: Any, norm: Any) -> Any:
-    return u if space.setting.rivals.corners else (1 - space["blend"]) * u + space["blend"] * norm / space.d
+    return (
+        u
+        if space.setting.rivals.corners
+        else (1 - space["blend"]) * u + space["blend"] * norm / space.d
+    )
 
 
 def _followed(space: Workspace, t: Like) -> tuple[Value, Value]:
     """The expert and the weight that the script gives the comparator in round t."""
     now, recipe = moment(space, t - space["start"]), space.tables[RECIPE]
-    target, rival, height = (recipe[space.rows.first(x) + now.phase] for x in ("target", "rival", "height"))
+    target, rival, height = (
+        recipe[space.rows.first(x) + now.phase] for x in ("target", "rival", "height")
+    )
     return target_of(space, target + rival, now.cycle), height
 
 
@@ -128,7 +138,11 @@ def _on_one_expert(space: Workspace, gain: Callable[[Value, Value], Value]) -> A
     u: Any = space.arena().comparators.best(_totals(space, gain), 1.0)
     if space.plan.roams:
         follows, expert = equal(space["mode"], float(Mode.FOLLOW)), _followed(space, ROUNDS - 1)[0]
-        u = _blended(space, space.ctx.array([space.d], lambda i, u=u: select(follows, equal(i, expert), u.at(i))), 1)
+        u = _blended(
+            space,
+            space.ctx.array([space.d], lambda i, u=u: select(follows, equal(i, expert), u.at(i))),
+            1,
+        )
     return u[None]
 
 
@@ -136,14 +150,20 @@ def _along_path(space: Workspace, trace: Callable[[Table, Table], None], solved:
     builder, ctx, rivals = space.builder, space.ctx, space.setting.rivals
     expert, height = builder.temporary(ROUNDS), builder.temporary(ROUNDS)
     trace(expert, height)
-    scale = ONE if not rivals.cone else space["scale"] if space.plan.roams else _telling_scale(solved)
+    scale = (
+        ONE if not rivals.cone else space["scale"] if space.plan.roams else _telling_scale(solved)
+    )
     if space.plan.roams:
         follows = equal(space["mode"], float(Mode.FOLLOW))
         with builder.when(follows):
             for t in builder.each(ROUNDS):
-                for table, x in zip((expert, height)[: 1 + rivals.cone], _followed(space, t), strict=False):
+                for table, x in zip(
+                    (expert, height)[: 1 + rivals.cone], _followed(space, t), strict=False
+                ):
                     builder.store(table, (t,), select(follows, x, table[t]))
-    u = ctx.array([ROUNDS, space.d], lambda t, i: select(equal(i, expert[t]), scale * height[t], ZERO))
+    u = ctx.array(
+        [ROUNDS, space.d], lambda t, i: select(equal(i, expert[t]), scale * height[t], ZERO)
+    )
     if not space.plan.roams or rivals.corners:
         return u
     return _smoothed(space, _blended(space, u, scale * ctx.table(height)[:, None]))

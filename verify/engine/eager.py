@@ -1,6 +1,7 @@
 """Play a batch round by round in Python: for a black box, or a class that cannot be traced."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,10 @@ def played(
 def _notes(model: Model, game: Game, underflows: bool) -> dict[str, Array]:
     player, least, T = model.player, game.least, len(game.rows)
     assert least is not None
-    found = {FAULTY: np.isin(np.arange(len(least)), list(game.faults)), ASTRAY: np.zeros(1)}
+    found: dict[str, Any] = {
+        FAULTY: np.isin(np.arange(len(least)), list(game.faults)),
+        ASTRAY: np.zeros(1),
+    }
     found[ALLOWANCE] = np.array([max(float(player.allowance), game.allowance)])
     if player.opaque:  # what it loses in floats, it has lost; but it may have sat out
         found[LOST] = np.isnan(game.values["p"][0, 0])

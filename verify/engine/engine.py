@@ -62,7 +62,10 @@ class Engine:
         fixed = table is not None or plan.setting.own_losses
         self._writers: dict[str, Callable[[Workspace], None]] = {
             "make": partial(write_making, given=table is not None),
-            **{f"equality {k}": partial(write_projection, number=k) for k in range(len(plan.equalities))},
+            **{
+                f"equality {k}": partial(write_projection, number=k)
+                for k in range(len(plan.equalities))
+            },
             "admit": partial(write_scores, early=True),
             "round": write_one_round,
             "game": partial(write_game, adversary=not fixed),
@@ -149,7 +152,14 @@ class Engine:
         found = sum(self.work(frame, name, count) for name in sorted(names))
         return found + ("game" not in names) * eager.effort(self.model, frame.size, count)
 
-    def run(self, size: Size, recipes: Array, pool: Array | None = None, steps: int = 0, foreign: bool = False) -> Batch:
+    def run(
+        self,
+        size: Size,
+        recipes: Array,
+        pool: Array | None = None,
+        steps: int = 0,
+        foreign: bool = False,
+    ) -> Batch:
         """The cases of these recipes: edits, if there is a pool of parents, and else scripts.
 
         With `steps`, each then climbs its gradient. `foreign` parents may lie outside their sets.
@@ -159,7 +169,9 @@ class Engine:
         frame.write(blocks, RECIPE, recipes[: self.rows.count])
         if self.table is not None:
             frame.write(blocks, LOSSES, self.table[..., None])
-        together = max(_GROUP_BYTES // blocks[0].nbytes, 1) if "game" in frame.stages else len(blocks)
+        together = (
+            max(_GROUP_BYTES // blocks[0].nbytes, 1) if "game" in frame.stages else len(blocks)
+        )
         work = _Pass(self, frame, _NO_POOL if pool is None else pool, count)
         work.arguments[FOREIGN.detail] = foreign
         for first in range(0, len(blocks), together):
@@ -200,13 +212,15 @@ class Engine:
         theirs = frame.read(blocks, RECORDED + "suffered")[:rounds]
         seat = replace(eager.seat_of(model, frame.size, params, theirs.shape[1]), T=rounds)
         losses = frame.read(blocks, LOSSES)[:rounds]
-        ours = play(replace(model.rules, offers={}), replace(seat, encore=False), losses).values["suffered"]
+        ours = play(replace(model.rules, offers={}), replace(seat, encore=False), losses).values[
+            "suffered"
+        ]
         same = np.isclose(ours, theirs, 1e-6, 1e-9 * np.abs(ours).max(0), equal_nan=True)
         if same.all(0).mean() >= 0.7:  # rounding turns a few, at ties
             self._checked.add(id(game))
         else:
             self._stages |= {key: None for key, x in self._stages.items() if x is game}
-            self._stages |= dict.fromkeys((("game", k) for k in (None, *range(_WIDEST_TRACED + 1))))
+            self._stages |= dict.fromkeys(("game", k) for k in (None, *range(_WIDEST_TRACED + 1)))
         return id(game) in self._checked
 
 
@@ -224,7 +238,9 @@ class _Pass:
 
     def call(self, name: str, blocks: Array) -> None:
         if name in self.frame.stages:
-            self.frame.run(name, self.engine.kernel(self.frame, name), blocks, self.pool, self.arguments)
+            self.frame.run(
+                name, self.engine.kernel(self.frame, name), blocks, self.pool, self.arguments
+            )
             self.effort += self.engine.work(self.frame, name, len(blocks) * blocks.shape[2])
 
     def search(self, blocks: Array, steps: int) -> None:

@@ -25,6 +25,7 @@ from verify.kernel.values import (
     is_finite,
     larger,
     select,
+    smaller,
     value,
     wrapped,
 )
@@ -50,7 +51,7 @@ class Estimate(NamedTuple):
         return Estimate(*(select(condition, y, x) for x, y in zip(self, other, strict=True)))
 
 
-UNKNOWN = Estimate(UNDEFINED, INFINITY)
+UNKNOWN, MISSING = Estimate(UNDEFINED, INFINITY), Estimate(UNDEFINED)
 
 
 class Series(NamedTuple):
@@ -62,6 +63,14 @@ class Series(NamedTuple):
 
     def at(self, *indices: Like) -> Estimate:
         return Estimate(self.values.at(*indices), self.errors.at(*indices))
+
+    def within(self, ranges: Sequence[tuple[Value, int, Value]]) -> Estimate:
+        """An entry, given each axis's index from 1 with its least and its greatest value."""
+        inside, places = value(True), []
+        for index, least, most in ranges:
+            inside &= (index >= least) & (index <= most)
+            places.append(larger(smaller(index, most), 1) - 1)
+        return MISSING.unless(inside, self.at(*places))
 
 
 def magnitude(x: Value) -> Value:
@@ -129,7 +138,9 @@ class Estimates:
             return Estimate(self.ctx.elementary(name, x.value))
         rules, point = ELEMENTARY[name], x.value
         if rules.least > -float("inf"):  # rounding alone may have taken it below its domain
-            point = select((point < rules.least) & (point + x.error >= rules.least), rules.least, point)
+            point = select(
+                (point < rules.least) & (point + x.error >= rules.least), rules.least, point
+            )
         found = function(name, point)
         if rules.error:
             error = larger(rules.error(function, found, x.error), ZERO)
@@ -137,6 +148,8 @@ class Estimates:
             error = product(larger(abs(rules.slope(function, point, found)), ZERO), x.error)
         else:
             error = larger(function(name, point + x.error) - function(name, point - x.error), ZERO)
+            # A quotient such as 4/2 is charged for a rounding that it has not had.
+            error = select(equal(found, point) & (x.error <= EPS * abs(point)), ZERO, error)
         error += EPS * magnitude(found)
         if name == "exp":
             error += select(is_finite(point), _UNDERFLOW + EPS * found, ZERO)

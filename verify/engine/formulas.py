@@ -9,29 +9,26 @@ from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
 
-from verify.engine.estimates import EPS, UNKNOWN, Estimate, Estimates, Series
+from verify.engine.estimates import EPS, MISSING, UNKNOWN, Estimate, Estimates, Series
 from verify.engine.sharing import Indices, shared
 from verify.kernel.llvm_text import LIBRARY
 from verify.kernel.mathematics import COMBINED, NO_TERMS
+from verify.kernel.ranges import BY_LANE, furthest, widest
 from verify.kernel.tensors import Tensor
 from verify.kernel.values import (
-    BY_LANE,
     FALSE,
     INDEX,
     TRUE,
-    UNDEFINED,
     Value,
     argument,
     defined,
     equal,
     floated,
-    furthest,
     larger,
     select,
     size,
     smaller,
     value,
-    widest,
 )
 from verify.language.functions import function_named
 from verify.language.tree import (
@@ -55,7 +52,6 @@ ROUNDS = size("T")
 # A span whose ends differ from lane to lane must lie between these. Beyond them it is unknown.
 REACH = argument("reach")
 _LOWEST_END = value(-8)
-_MISSING = Estimate(UNDEFINED)
 
 # Given the indices of a cell, and whether it is in doubt that the cell counts: what to fold.
 Terms = Callable[[Indices, Value], Sequence[tuple[str, Value]]]
@@ -144,7 +140,9 @@ class Formulas:
                 met, unsure = self._tested(rest[0].conditions, inner)
                 counts = ((met | unsure) & (first <= k) & (k <= last)) | beyond
                 found = nested(rest[1:], inner, doubt | unsure | beyond)
-                return [(op, select(counts, x, NO_TERMS[op])) for op, x in zip(ops, found, strict=True)]
+                return [
+                    (op, select(counts, x, NO_TERMS[op])) for op, x in zip(ops, found, strict=True)
+                ]
 
             return self.numbers.builder.folds(low, high, body)
 
@@ -214,7 +212,9 @@ class Formulas:
             found: Estimate = rule(numbers, *given)
             return found
 
-        dear = name in LIBRARY or (isinstance(node, Bin) and name == "**" and not isinstance(node.right, Num))
+        dear = name in LIBRARY or (
+            isinstance(node, Bin) and name == "**" and not isinstance(node.right, Num)
+        )
         if dear and self.step is not None:
             return self._shared((node,), node.free, indices, write, self.step).at()
         return write()
@@ -224,7 +224,10 @@ class Formulas:
             return self.numbers.term(node.op, self.value(node.inner, inner).unless(doubt, UNKNOWN))
 
         clause = node.clauses[0]
-        for still, moving, sign in ((clause.first, clause.last, 1), (clause.last, clause.first, -1)):
+        for still, moving, sign in (
+            (clause.first, clause.last, 1),
+            (clause.last, clause.first, -1),
+        ):
             free = node.inner_free | still.free
             if self._used(moving.free, indices) <= self._used(free, indices):
                 continue
@@ -232,7 +235,12 @@ class Formulas:
             if anchor.kind is end.kind is INDEX and BY_LANE not in end.counters | anchor.counters:
                 far = furthest(end, sign > 0, self._used(free, indices))
                 write = partial(self._running, node, indices, (anchor, far), sign)
-                parts = (replace(node, clauses=(replace(clause, first=still, last=still), *node.clauses[1:])), far)
+                parts = (
+                    replace(
+                        node, clauses=(replace(clause, first=still, last=still), *node.clauses[1:])
+                    ),
+                    far,
+                )
                 totals = self._shared((*parts, sign), free, indices, write)
                 return totals.at(larger((end - anchor if sign > 0 else anchor - end) + 1, 0))
 
@@ -275,7 +283,7 @@ class Formulas:
         free = frozenset[str]().union(*(whole.free for whole in node.arguments))
         found = self._shared((node.function, *node.arguments), free, indices, write)
         places = [self.index(index, indices) for index in node.indices]
-        return _within(found, [(k, 1, n) for k, n in zip(places, found.values.extents, strict=True)])
+        return found.within([(k, 1, n) for k, n in zip(places, found.values.extents, strict=True)])
 
     def _written(self, whole: Whole, indices: Indices) -> Series:
         sizes = {clause.index: self.index(clause.last, indices) for clause in whole.clauses}
@@ -304,7 +312,7 @@ class Formulas:
             entry = names.definitions[name]
             found = self.value(entry.body, dict(zip(entry.indices, places, strict=True)))
             early = FALSE if signature.first is None else places[-1] < signature.first
-            return found.unless(early, _MISSING)
+            return found.unless(early, MISSING)
         series = self.whole(name)
         ranges = [(k, 1, n) for k, n in zip(places[::-1], series.values.extents, strict=True)]
         if signature.rest:
@@ -314,19 +322,27 @@ class Formulas:
                 time = select(time < 0, time, larger(time, 1))
             most = ranges[0][2] + (series.origin - 1)
             most = smaller(most, ROUNDS + signature.last) if name in names.quantities else most
-            ranges[0] = time - (series.origin - 1), least - series.origin + 1, most - (series.origin - 1)
-        return _within(series, ranges)
+            ranges[0] = (
+                time - (series.origin - 1),
+                least - series.origin + 1,
+                most - (series.origin - 1),
+            )
+        return series.within(ranges)
 
     def _first_use(self, name: str) -> Series:
         numbers, names = self.numbers, self.names
         if name in names.definitions and name not in names.recurrences:
             entry, axes = names.definitions[name], names.schedules.get(name, ())
             sizes = [ROUNDS if axis == "t" else self.d for axis in axes]
-            return self.tabulated(entry.body, dict(zip(entry.indices[::-1], sizes[::-1], strict=True)), {})
+            return self.tabulated(
+                entry.body, dict(zip(entry.indices[::-1], sizes[::-1], strict=True)), {}
+            )
         if name in names.signatures:
             return self.lookup(name)
         x = {"T": ROUNDS, "d": self.d, "inf": math.inf, "e": math.e, "pi": math.pi}[name]
-        return numbers.series(numbers.ctx.number(x), lambda y: EPS * y if name in ("e", "pi") else 0.0)
+        return numbers.series(
+            numbers.ctx.number(x), lambda y: EPS * y if name in ("e", "pi") else 0.0
+        )
 
 
 def _plain(x: Value) -> Value:
@@ -334,12 +350,3 @@ def _plain(x: Value) -> Value:
     if x.op == "constant" and abs(x.detail) < 2**31 and x.detail % 1 == 0:
         return value(int(x.detail))
     return x.operands[0] if x.op == "float" else x
-
-
-def _within(series: Series, ranges: Sequence[tuple[Value, int, Value]]) -> Estimate:
-    """An entry, given each axis's index from 1 with its least and its greatest value."""
-    inside, places = TRUE, []
-    for index, least, most in ranges:
-        inside &= (index >= least) & (index <= most)
-        places.append(larger(smaller(index, most), 1) - 1)
-    return _MISSING.unless(inside, series.at(*places))

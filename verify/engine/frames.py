@@ -13,8 +13,9 @@ from verify.engine.plan import Plan, Size
 from verify.engine.workspace import Workspace
 from verify.kernel.backends import Kernel
 from verify.kernel.instructions import Listing
+from verify.kernel.ranges import evaluated
 from verify.kernel.statements import Table
-from verify.kernel.values import Value, evaluated
+from verify.kernel.values import Value
 from verify.language.tree import Node
 from verify.program.evaluate import Scope, TooLarge, unplayed
 from verify.program.grid import Grid
@@ -116,7 +117,12 @@ class Frame:
         return self._calls[name].work if name in self._calls else 0.0
 
     def run(
-        self, name: str, kernel: Kernel, blocks: Array, pool: Array, arguments: Mapping[Hashable, int]
+        self,
+        name: str,
+        kernel: Kernel,
+        blocks: Array,
+        pool: Array,
+        arguments: Mapping[Hashable, int],
     ) -> None:
         call = self._calls[name]
         for key, slot in call.arguments.items():

@@ -13,6 +13,7 @@ from verify.engine.recipes import Pattern
 from verify.engine.workspace import COMPARATOR, LOSSES, Workspace, noise
 from verify.game.setting import Arena
 from verify.kernel.mathematics import power
+from verify.kernel.ranges import widest
 from verify.kernel.statements import Table, from_pool
 from verify.kernel.values import (
     Like,
@@ -27,7 +28,6 @@ from verify.kernel.values import (
     select,
     smaller,
     value,
-    widest,
     wrapped,
 )
 from verify.sets import Set
@@ -67,11 +67,16 @@ def write_making(space: Workspace, given: bool) -> None:
             ends = region.extent(axis, space.ctx.number(float("inf")))
             first, last = _inherit(space, name, edited.index(name), [x.at() for x in ends])  # type: ignore[union-attr]
             # If a set depends on the parameters, then any row may have left it.
-            if any(space.model.program.depends(x) & {*space.plan.domains} for x in space.model.bounds.values()):
+            if any(
+                space.model.program.depends(x) & {*space.plan.domains}
+                for x in space.model.bounds.values()
+            ):
                 first, last = value(0), space.tables[name].extents[0] - 1
             first = select(FOREIGN > 0, 0, first)
             last = select(FOREIGN > 0, space.tables[name].extents[0] - 1, last)
-            for t in builder.loop(larger(first, 0), smaller(last, space.tables[name].extents[0] - 1)):
+            for t in builder.loop(
+                larger(first, 0), smaller(last, space.tables[name].extents[0] - 1)
+            ):
                 project_row(space, arena, name, t)
 
 
@@ -164,14 +169,20 @@ def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
         patterned = domain.low + share * domain.unit
     else:
         signed = domain.low == -float("inf") and domain.high == float("inf")
-        share = select(own("pattern") < float(Pattern.IDENTITY), 2 * share - 1, share) if signed else share
+        share = (
+            select(own("pattern") < float(Pattern.IDENTITY), 2 * share - 1, share)
+            if signed
+            else share
+        )
         patterned = domain.anchor + (x - domain.anchor) * share
     return select(is_(Pattern.SMOOTH), x, patterned)
 
 
 def _course(own: Callable[[str], Value], kind: str, t: Value) -> Value:
     """The factor on a smooth schedule in round t."""
-    rising = value(kind == "non-decreasing") if kind.startswith("non-") else equal(own("course"), 1.0)
+    rising = (
+        value(kind == "non-decreasing") if kind.startswith("non-") else equal(own("course"), 1.0)
+    )
     after = t >= own("after")
     if not kind.startswith("non-"):
         by_turns = equal(own("course"), 2.0)
@@ -184,7 +195,9 @@ def _inherit(space: Workspace, name: str, number: int, ends: Any) -> tuple[Value
     """Copy a table from the parent, spliced and retouched. Gives the rows that may be retouched."""
     builder, table = space.builder, space.tables[name]
     height, width = table.extents
-    offset = sum((space.tables[x].cells for x in space.inputs[: space.inputs.index(name)]), value(0))
+    offset = sum(
+        (space.tables[x].cells for x in space.inputs[: space.inputs.index(name)]), value(0)
+    )
     for (t,) in builder.cells([height]):
         place = _spliced(space, t, width) if height is ROUNDS else space["parent"] + t * width
         for (i,) in builder.cells([width]):

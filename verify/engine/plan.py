@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from verify.claims.model import Model
+from verify.engine.caps import caps_of
+from verify.engine.domains import Domain
 from verify.language.terms import Term, split
 from verify.language.tree import ONE, ROUNDS, Big, Bin, Link, Neg, Node, Ref, Written
 from verify.program.names import Names
-from verify.engine.caps import caps_of
-from verify.engine.domains import Domain
 
 Size = tuple[int, int]  # (T, d)
 

@@ -70,19 +70,22 @@ class Quantities:
             spread = self._spread(name)
             return numbers.series(x, lambda y: self.relative * abs(y) + spread)
         slop = self.relative + self.allowance
-        floor_ = _LOST_DIGITS + self.allowance / (self.space.d if len(x.extents) > 1 else 1)
+        least = _LOST_DIGITS + self.allowance / (self.space.d if len(x.extents) > 1 else 1)
         if name == "suffered" and STAKES in self.game.values:
-            return Series(x, slop * self.game.values[STAKES] + floor_)  # type: ignore[arg-type]
-        return numbers.series(x, lambda y: smaller(slop * abs(y), INFINITY) + floor_)
+            return Series(x, slop * self.game.values[STAKES] + least)
+        return numbers.series(x, lambda y: smaller(slop * abs(y), INFINITY) + least)
 
     def _spread(self, name: str) -> Value:
         """The error that the terms of a sum over the comparator bring to it."""
-        ctx, values, setting, u = self.ctx, self.game.values, self.space.setting, self.comparator
+        ctx, setting, u = self.ctx, self.space.setting, self.comparator
+        values: Any = self.game.values
         found: Any = ctx.number(0)
         if not setting.plain:
             found = self.relative * ctx.sum(ctx.sum(abs(u.u * values["loss"]), 1))
         if name != "L":
-            stakes = abs(values[STAKES if STAKES in values else "suffered" if name == "regret" else "f_p"])
+            stakes = abs(
+                values[STAKES if STAKES in values else "suffered" if name == "regret" else "f_p"]
+            )
             error = (self.relative + self.allowance) * stakes + self.allowance * setting.plain
             found = found + ctx.sum(setting.weighed(lambda: u.norm, error))
         own: Value = found.at()
@@ -90,7 +93,8 @@ class Quantities:
 
     def adaptive_regret(self, tau: Value) -> Estimate:
         """The most regret over at most tau rounds in a row, by minima within blocks (van Herk)."""
-        ctx, builder, values = self.ctx, self.space.builder, self.game.values
+        ctx, builder = self.ctx, self.space.builder
+        values: Any = self.game.values
         width = clipped(floor(tau), 1.0, ROUNDS)
 
         def of_expert(i: Value) -> Value:
@@ -98,14 +102,16 @@ class Quantities:
             for table in (totals, since):
                 builder.store(table, (0,), 0.0)
             for t in builder.each(ROUNDS):
-                total = totals[t] + (values["suffered"][t] - values["loss"][t, i]).at()  # type: ignore[index]
+                total = totals[t] + (values["suffered"][t] - values["loss"][t, i]).at()
                 opens = equal(wrapped(t + 1, width), 0.0)
                 builder.store(since, (t + 1,), select(opens, total, smaller(total, since[t])))
                 builder.store(totals, (t + 1,), total)
             builder.store(until, (ROUNDS,), totals[ROUNDS])
             for t in builder.each(ROUNDS, backward=True):
                 closes = equal(wrapped(t + 1, width), 0.0)
-                builder.store(until, (t,), select(closes, totals[t], smaller(totals[t], until[t + 1])))
+                builder.store(
+                    until, (t,), select(closes, totals[t], smaller(totals[t], until[t + 1]))
+                )
 
             def ending_in(t: Value) -> Value:
                 earlier = select(t + 1 > width, until[t + 1 - width], INFINITY)

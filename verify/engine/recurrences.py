@@ -18,6 +18,7 @@ class Stepper:
     """It starts with all that is known before round 1.
 
     The sequences in `whole` keep every row. Others keep only those that the rules still need.
+    `losses` is the table in which each round's loss stands before its step is taken.
     """
 
     def __init__(
@@ -27,12 +28,15 @@ class Stepper:
         d: Value,
         inputs: Mapping[str, Tensor],
         whole: Collection[str] = (),
+        losses: Table | None = None,
     ) -> None:
         self.loop, self.ctx, self.builder = loop, ctx, ctx.builder
         numbers = Estimates(ctx.builder)
         numbers.ctx = ctx
         self.formulas = Formulas(numbers, loop.names, d, lambda name: numbers.series(inputs[name]))
         self.tables: dict[str, Table] = {}
+        plain = losses and not (loop.sequences["loss"].starts or loop.sequences["loss"].rule)
+        self._aliased = {"loss": losses} if losses and plain else {}
         for name in loop.order:
             first = loop.sequences[name].first
             length = larger(ROUNDS + (loop.ahead[name] - first + 1), 1)
@@ -40,7 +44,8 @@ class Stepper:
             ring = not (self.builder.keeps or name in whole or name in loop.kept)
             rows = value(1 << loop.depth[name].bit_length()) if ring else length
             table = self.builder.temporary(rows, *shape, finite=name in ("p", "loss"))
-            self.tables[name] = table = replace(table, ring=ring)
+            table.ring = ring
+            self.tables[name] = table = self._aliased.get(name, table)
             self._expose(name, ctx.array([length, *shape], lambda *k, x=table: x[k]))
         first = min(sequence.first - loop.ahead[name] for name, sequence in loop.sequences.items())
         for step in range(first, 1):
@@ -68,16 +73,16 @@ class Stepper:
             with builder.when(by_rule):
                 if sequence.rule:
                     self._write(formulas, name, sequence.rule, n)
-                else:
+                elif name not in self._aliased:
                     given = self.ctx.number(UNDEFINED) if loss is None else loss
                     given.put(self.tables[name], n - sequence.first)
 
     def _write(self, formulas: Formulas, name: str, entry: Definition, n: Value) -> None:
         table, sequence = self.tables[name], self.loop.sequences[name]
-        for k in self.builder.cells(table.extents[len(table.leading) + 1 :]):
-            indices = {index: place + 1 for index, place in zip(entry.indices, k[::-1], strict=True)}
+        for k in self.builder.cells(table.extents[len(table.leading) + 1 :], first=1):
+            indices = dict(zip(entry.indices, k[::-1], strict=True))
             x = formulas.value(entry.body, indices | {"t": n - sequence.shift})
-            self.builder.store(table, (n - sequence.first, *k), x.value)
+            self.builder.store(table, (n - sequence.first, *(i - 1 for i in k)), x.value)
 
     def row(self, name: str, n: Value) -> Any:
         """Entry n of a sequence, if it has been worked out and is still kept."""
@@ -94,7 +99,9 @@ def recurrences(loop: Loop, outer: Formulas) -> dict[str, Series]:
         stepper = Stepper(loop, ctx, outer.d, given, loop.members)
         for step in ctx.builder.loop(1, ROUNDS):
             stepper.advance(step)
-        return [_from_round_one(stepper, name, name in outer.names.schedules) for name in loop.members]
+        return [
+            _from_round_one(stepper, name, name in outer.names.schedules) for name in loop.members
+        ]
 
     inputs = list(map(outer.whole, loop.inputs))
     return dict(zip(loop.members, outer.numbers.through(run, inputs, ROUNDS + 8), strict=True))

@@ -18,9 +18,7 @@ from verify.kernel.values import (
     ZERO,
     Value,
     argument,
-
     defined,
-    equal,
     larger,
     select,
     smaller,
@@ -53,8 +51,10 @@ class _Stepping:
             for name, x in inputs.items() if isinstance(player, BuiltIn) else ():
                 if player.loop.names.signatures[name].rest:  # its last entry serves once more
                     extents = [ROUNDS + 1, *x.extents[1:]]
-                    inputs[name] = ctx.array(extents, lambda t, *k, x=x: x.at(smaller(t, ROUNDS - 1), *k))
-            self.stepper = Stepper(player.loop, ctx, space.d, inputs)
+                    inputs[name] = ctx.array(
+                        extents, lambda t, *k, x=x: x.at(smaller(t, ROUNDS - 1), *k)
+                    )
+            self.stepper = Stepper(player.loop, ctx, space.d, inputs, (), space.recorded["loss"])
 
     def predict(self, t: Value) -> Any:
         return self.read("p", t) if self.stepper and "p" in self.stepper.tables else self.still
@@ -74,7 +74,9 @@ def write_game(space: Workspace, adversary: bool) -> None:
     watch = None if builder.keeps else _Watch(space)
     seat, recorded = space.seat(), space.recorded
     run: Rounds = (
-        TracedClass(player, seat, space.d, ROUNDS) if isinstance(player, Formula) else _Stepping(space, seat)
+        TracedClass(player, seat, space.d, ROUNDS)
+        if isinstance(player, Formula)
+        else _Stepping(space, seat)
     )
     tracked = [*space.model.rules.tracked, *(["p"] if "p" in recorded else [])]
 
@@ -100,7 +102,7 @@ def write_game(space: Workspace, adversary: bool) -> None:
         if watch:
             watch.round(seat, t, p, loss)
         else:
-            ctx.dot(p, loss).put(recorded["suffered"], t)  # type: ignore[attr-defined]
+            ctx.dot(p, loss).put(recorded["suffered"], t)
     record(ROUNDS)
     for name in space.model.rules.offers.keys() - {*tracked}:
         run.read(name, ROUNDS).put(recorded[name])
@@ -143,7 +145,7 @@ class _Watch:
         """The least weight that is not 0, and how many are 0. Other decisions matter if NaN."""
         if not self.space.setting.experts:
             return [("sum", select(defined(x), 0.0, x)), ("sum", ZERO)]
-        return [("min", select(x <= 0, 1.0, x)), ("sum", equal(x, 0.0))]
+        return [("min", select(x <= 0, 1.0, x)), ("sum", x <= 0)]
 
     def _note(self, least: Value, zero: Value) -> None:
         self.builder.store(self.least, (), minimum(least, self.least[()]))
@@ -156,7 +158,9 @@ class _Watch:
         else:
             if last is not None:  # the last decision may be undefined, if it needs a later round
                 weights = space.ctx.each(lambda x: select(defined(x), x, 1.0), last)
-                self._note(*self.builder.folds(0, space.d - 1, lambda i: self._weights(weights.at(i))))
+                self._note(
+                    *self.builder.folds(0, space.d - 1, lambda i: self._weights(weights.at(i)))
+                )
             lost = ~(self.least[()] >= TINY) | ((self.zero[()] > 0) & (lowest[()] < _SUDDEN))
         self.builder.store(self.lost, (), lost)
 

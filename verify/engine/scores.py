@@ -64,7 +64,9 @@ def write_scores(space: Workspace, early: bool = False) -> None:
         space.builder.store(table, (FLAGS.index(name),), x)
 
 
-def _missed(formulas: Formulas, link: Link, indices: Indices, doubt: Value) -> list[tuple[str, Value]]:
+def _missed(
+    formulas: Formulas, link: Link, indices: Indices, doubt: Value
+) -> list[tuple[str, Value]]:
     """By how much one cell of a hypothesis fails: above 0 if it does, and at most about 1."""
     small, large = (formulas.value(side, indices) for side in (link.small, link.large))
     gap = formulas.numbers.difference(small, large)

@@ -84,4 +84,8 @@ def _form(part: Part, bound: Mapping[str, Hashable], depth: int = 0) -> Hashable
     if isinstance(part, Big | Link | Whole):
         bound = {**bound, **{x.index: (Clause, depth, k) for k, x in enumerate(part.clauses)}}
     labels = (getattr(part, label, None) for label in _LABELS)
-    return type(part), *labels, *(_form(child, bound, depth + 1) for child in children(part))
+    return (
+        type(part).__name__,
+        *labels,
+        *(_form(child, bound, depth + 1) for child in children(part)),
+    )

@@ -28,8 +28,12 @@ class Problem(ABC):
         move: Callable[[Value], Value],
     ) -> None:
         self.builder, (self.T, self.d), self.gain = builder, size, gain
-        self.move = lambda t: select(t > 0, move(t), 0.0)  # nothing moves into round 1
+        self._move = move
         self.best = self._solve()
+
+    def move(self, t: Value) -> Value:
+        """Nothing moves into round 1."""
+        return select(t > 0, self._move(t), 0.0)
 
     @abstractmethod
     def _solve(self) -> Value: ...

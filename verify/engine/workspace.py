@@ -67,7 +67,9 @@ class Workspace:
         axes |= {"p": ("i", "t")} if "p" in model.used else {}
         sizes, found = self.formulas(), {}
         for name, own in axes.items():
-            signature = model.program.signatures[name] if name in model.offers else Signature.of(own)
+            signature = (
+                model.program.signatures[name] if name in model.offers else Signature.of(own)
+            )
             shape = [sizes.index(x, {}) for x in signature.shape[::-1]]
             later = name == "p" or name in model.rules.offers  # these are read after the game too
             length = ROUNDS + (later * (1 - model.player.lags.get(name, 0)))

@@ -212,7 +212,9 @@ class Formula(Player):
         }
         inputs |= {name: np.array([-1.0 if "low" in name else 1.0]) for name in self.setting.bounds}
         with np.errstate(all="ignore"):
-            run = self._start(Seat(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole)
+            run = self._start(
+                Seat(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole
+            )
             for loss in np.random.default_rng(0).random((T, d, 2)) / d:
                 run.predict()
                 run.update(loss)

@@ -36,7 +36,9 @@ class Game:
     arena: Arena
     inputs: Inputs
     values: Mapping[str, Array]  # with axes (t, i, batch), as far as a quantity has them
-    least: Array | None = None  # in floats, the smallest entry of each member's decisions in any round
+    least: Array | None = (
+        None  # in floats, the smallest entry of each member's decisions in any round
+    )
     faults: Mapping[int, str] = field(default_factory=dict)
     allowance: float = 0.0  # for the rounding of a narrow type
 

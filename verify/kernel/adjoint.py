@@ -31,7 +31,10 @@ class Adjoint:
         self.builder, self.steepest = builder, steepest
         self._forward = replace(block, body=list(block.body), folds=[])
         reads = [
-            (store.table, {x.detail[0] for x in parts(store.value, _sloped, set()) if x.op == "load"})
+            (
+                store.table,
+                {x.detail[0] for x in parts(store.value, _sloped, set()) if x.op == "load"},
+            )
             for store in stores(self._forward)
         ]
         moving = dict.fromkeys(inputs)
@@ -55,7 +58,9 @@ class Adjoint:
     def _reverse_block(self, block: Block) -> None:
         if not any(store.table in self.weights for store in stores(block)):
             return
-        folds = [(fold, self._weight_of(fold)) for fold in block.folds if fold.table in self.weights]
+        folds = [
+            (fold, self._weight_of(fold)) for fold in block.folds if fold.table in self.weights
+        ]
         with self.builder.inside(Block(block.head, not block.backward)):
             for fold, weight in folds:
                 self._pull(fold.value, _share(fold, weight), fold.value)

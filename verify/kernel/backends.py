@@ -51,7 +51,7 @@ def _compiler() -> Any:
     machine = llvm.Target.from_default_triple().create_target_machine(
         cpu=llvm.get_host_cpu_name(),
         features=llvm.get_host_cpu_features().flatten(),
-        opt=1,
+        opt=1,  # 2 takes longer, and gives no quicker code
         jit=True,
     )
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

@@ -7,8 +7,9 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from verify.kernel.mathematics import COMBINED, NO_TERMS, written_out
+from verify.kernel.ranges import furthest
 from verify.kernel.statements import Block, Hold, Store, Table, parts, stores
-from verify.kernel.values import FLOAT, INDEX, TRUTH, Kind, Value, furthest, larger
+from verify.kernel.values import FLOAT, INDEX, TRUTH, Kind, Value, larger
 
 
 class Operand(NamedTuple):
@@ -67,7 +68,9 @@ class Listing:
 
     def __init__(self, root: Block) -> None:
         self.inputs: dict[Hashable, Operand] = {}  # its tables, sizes and arguments, by slot
-        self.work: dict[tuple[Value | None, ...], float] = defaultdict(float)  # by the trips around it
+        self.work: dict[tuple[Value | None, ...], float] = defaultdict(
+            float
+        )  # by the trips around it
         self._numbers = count()
         self._live = _live(root)
         self._read: dict[Value, frozenset[Table]] = {}

@@ -15,22 +15,32 @@ class _Function:
 
     def __init__(self, name: str, lanes: int) -> None:
         self.V, self.I, self.M = (f"<{lanes} x {x}>" for x in ("double", "i64", "i1"))
+        self.name, self.constants = f"{name}_{lanes}", list[str]()
         self.lines = [f"define {self.V} @lanes_{name}_{lanes}({self.V} %x) nounwind {{"]
 
     def line(self, text: str) -> str:
         self.lines.append(f"%v{len(self.lines)} = {text}")
         return f"%v{len(self.lines) - 1}"
 
+    def operand(self, x: str | float) -> str:
+        """A constant comes from a table. As a literal it would be spread anew in each call."""
+        if isinstance(x, str):
+            return x
+        self.constants.append(f"{self.V} {splat(x)}")
+        at = self.line(f"getelementptr {self.V}, ptr @{self.name}, i64 {len(self.constants) - 1}")
+        return self.line(f"load {self.V}, ptr {at}")
+
     def op(self, op: str, x: str | float, y: str | float) -> str:
-        x, y = (z if isinstance(z, str) else splat(z) for z in (x, y))
-        return self.line(f"{op} {self.V} {x}, {y}")
+        return self.line(f"{op} {self.V} {self.operand(x)}, {self.operand(y)}")
 
     def fused(self, x: str | float, y: str | float, z: str | float) -> str:
         return self.op("fadd contract", self.op("fmul contract", x, y), z)
 
     def where(self, test: str, x: str, y: float, then: str | float, otherwise: str | float) -> str:
-        a, b = (z if isinstance(z, str) else splat(z) for z in (then, otherwise))
-        return self.line(f"select {self.M} {self.op('fcmp ' + test, x, y)}, {self.V} {a}, {self.V} {b}")
+        a, b = self.operand(then), self.operand(otherwise)
+        return self.line(
+            f"select {self.M} {self.op('fcmp ' + test, x, y)}, {self.V} {a}, {self.V} {b}"
+        )
 
     def bits(self, x: str, *steps: tuple[str, int]) -> str:
         """Operations on a float's bits."""
@@ -49,15 +59,16 @@ class _Function:
         return str(terms[0])
 
     def returning(self, x: str) -> str:
-        return "\n".join([*self.lines, f"ret {self.V} {x}", "}"])
+        table = f"[{len(self.constants)} x {self.V}] [{', '.join(self.constants)}]"
+        return "\n".join([f"@{self.name} = global {table}", *self.lines, f"ret {self.V} {x}", "}"])
 
 
 def _exp(f: _Function) -> str:
     """2^k exp(r), with |r| at most ln(2)/2. The power comes in two halves, to reach subnormals."""
-    x = f.where("ogt", "%x", 710, 710, f.where("olt", "%x", -746, -746, "%x"))
+    x = f.where("ogt", "%x", 710.0, 710.0, f.where("olt", "%x", -746.0, -746.0, "%x"))
     k = f.op("fsub", f.fused(x, 1 / math.log(2), _SHIFTER), _SHIFTER)
     r = f.fused(k, -_LN2_LOW, f.fused(k, -_LN2_HIGH, x))
-    found = f.fused(f.polynomial(r, [1 / math.factorial(n) for n in range(1, 14)]), r, 1.0)
+    found = f.fused(f.polynomial(r, [1 / math.factorial(n) for n in range(1, 13)]), r, 1.0)
     half = f.op("fsub", f.fused(k, 0.5, _SHIFTER), _SHIFTER)
     for exponent in (half, f.op("fsub", k, half)):
         found = f.op("fmul", found, f.bits(f.op("fadd", exponent, _SHIFTER + 1023), ("shl", 52)))

@@ -12,6 +12,14 @@ LIBRARY = ("exp", "log", "erf", "log1p", "expm1")  # compiled once, and called b
 # {c} the same without. {V} is the type of a vector of floats, and {W} its length.
 _SPREAD = """{r}.one = insertelement <{W} x {T}> poison, {T} {x}, i64 0
 {r} = shufflevector <{W} x {T}> {r}.one, <{W} x {T}> poison, <{W} x i32> zeroinitializer"""
+# A mask is as wide as a float, as the processor has it. LLVM would pack and unpack single bits.
+_WIDENED = "\n{r} = sext <{W} x i1> {r}.is to <{W} x i64>"
+_NARROWED = "{r}.is = icmp slt {0}, zeroinitializer\n"
+_ON_MASKS = {
+    "not": "{r} = xor {0}, splat (i64 -1)",
+    "any": _NARROWED + "{r} = call i1 @llvm.vector.reduce.or.v{W}i1(<{W} x i1> {r}.is)",
+    "select": _NARROWED + "{r} = select <{W} x i1> {r}.is, {1}, {2}",
+}
 _ON_FLOATS = {
     "add": "{r} = fadd {0}, {b}",
     "subtract": "{r} = fsub {0}, {b}",
@@ -21,10 +29,10 @@ _ON_FLOATS = {
     "abs": "{r} = call {V} @llvm.fabs.v{W}f64({0})",
     "floor": "{r} = call {V} @llvm.floor.v{W}f64({0})",
     "sqrt": "{r} = call {V} @llvm.sqrt.v{W}f64({0})",
-    "less": "{r} = fcmp olt {0}, {b}",
-    "at most": "{r} = fcmp ole {0}, {b}",
-    "equal": "{r} = fcmp oeq {0}, {b}",
-    "ordered": "{r} = fcmp ord {0}, {b}",
+    "less": "{r}.is = fcmp olt {0}, {b}" + _WIDENED,
+    "at most": "{r}.is = fcmp ole {0}, {b}" + _WIDENED,
+    "equal": "{r}.is = fcmp oeq {0}, {b}" + _WIDENED,
+    "ordered": "{r}.is = fcmp ord {0}, {b}" + _WIDENED,
     "larger": "{r}.is = fcmp ogt {0}, {b}\n{r} = select <{W} x i1> {r}.is, {0}, {1}",
     "smaller": "{r}.is = fcmp olt {0}, {b}\n{r} = select <{W} x i1> {r}.is, {0}, {1}",
     "widest": "{r}.top = call double @llvm.vector.reduce.fmax.v{W}f64({0})\n"
@@ -46,12 +54,11 @@ _ON_OTHERS = {
     "bit length": "{r}.zeros = call i64 @llvm.ctlz.i64({0}, i1 false)\n{r} = sub i64 64, {r}.zeros",
     "and": "{r} = and {0}, {b}",
     "or": "{r} = or {0}, {b}",
-    "not": "{r} = xor {0}, {true}",
-    "any": "{r} = call i1 @llvm.vector.reduce.or.v{W}i1({0})",
+    "not": "{r} = xor {0}, true",
     "select": "{r} = select {0}, {1}, {2}",
     "float": "{r}.x = sitofp {0} to double\n"
     + _SPREAD.replace("{T}", "double").replace("{x}", "{r}.x"),
-    "spread": _SPREAD.replace("{T}", "i1").replace("{x}", "{a}"),
+    "spread": "{r}.x = sext {0} to i64\n" + _SPREAD.replace("{T}", "i64").replace("{x}", "{r}.x"),
 }
 _DECLARATIONS = """
 declare {V} @llvm.fabs.v{W}f64({V})
@@ -65,6 +72,7 @@ declare i64 @llvm.ctlz.i64(i64, i1)
 declare {V} @llvm.masked.gather.v{W}f64.v{W}p0(<{W} x ptr>, i32, <{W} x i1>, {V})
 declare void @llvm.masked.scatter.v{W}f64.v{W}p0({V}, <{W} x ptr>, i32, <{W} x i1>)
 """
+_INPUT = "{name}.at = getelementptr i64, ptr %inputs, i64 {slot}\n{name} = load i64, ptr {name}.at"
 # The memory is a row of blocks, each with all the tables for its own lanes.
 _ENTRY = """
 define void @KERNEL(ptr %memory, i64 %cells, i64 %count, ptr %inputs, ptr %pool) nounwind {{
@@ -73,8 +81,8 @@ br label %next
 next:
 %k = phi i64 [0, %start], [%after, %next]
 %place = mul i64 %k, %cells
-%own = getelementptr {V}, ptr %memory, i64 %place
-call void @block(ptr %own, ptr %inputs, ptr %pool)
+%block = getelementptr {V}, ptr %memory, i64 %place
+call void @block(ptr %block, ptr %inputs, ptr %pool)
 %after = add i64 %k, 1
 %more = icmp slt i64 %after, %count
 br i1 %more, label %next, label %end
@@ -97,7 +105,7 @@ def kernel_text(listing: Listing, lanes: int) -> str:
 class _Printer:
     def __init__(self, lanes: int) -> None:
         self.lanes, self.vector = lanes, f"<{lanes} x double>"
-        self.types = {FLOAT: self.vector, MASK: f"<{lanes} x i1>", INDEX: "i64", TRUTH: "i1"}
+        self.types = {FLOAT: self.vector, MASK: f"<{lanes} x i64>", INDEX: "i64", TRUTH: "i1"}
         self.labels = 0
 
     def module(self, listing: Listing) -> Iterator[str]:
@@ -149,14 +157,13 @@ class _Printer:
     def instruction(self, instruction: Instruction) -> str:
         op, operands, r = instruction.op, instruction.operands, self.bare(instruction.result)
         if op in ("given", "table"):
-            own = r if op == "given" else f"{r}.first"
-            text = f"{r}.at = getelementptr i64, ptr %inputs, i64 {instruction.slot}\n"
-            text += f"{own} = load i64, ptr {r}.at"
-            start = f"\n{r} = getelementptr {self.vector}, ptr %block, i64 {own}"
+            text = _INPUT.format(name=r if op == "given" else f"{r}.first", slot=instruction.slot)
+            start = f"\n{r} = getelementptr {self.vector}, ptr %block, i64 {r}.first"
             return text + start * (op == "table")
         if op in ("load", "store", "take"):
             return self.access(instruction)
-        template = (_ON_FLOATS if operands[0].kind is FLOAT else _ON_OTHERS)[op]
+        own = {FLOAT: _ON_FLOATS, MASK: _ON_MASKS}.get(operands[0].kind, {})
+        template = own.get(op) or _ON_OTHERS[op]
         return template.format(
             *map(self.typed, operands),
             a=self.bare(operands[0]),
@@ -164,7 +171,6 @@ class _Printer:
             r=r,
             V=self.vector,
             W=self.lanes,
-            true="splat (i1 true)" if operands[0].kind is MASK else "true",
         )
 
     def access(self, instruction: Instruction) -> str:
@@ -174,8 +180,13 @@ class _Printer:
         self.labels += 1
         at = f"%at{self.labels}"
         if position.kind is INDEX:
+            # `volatile` keeps LLVM from making masked stores, which some processors find very slow.
             text = f"{at} = getelementptr {V}, ptr {base}, {self.typed(position)}\n"
-            return text + (f"store {V} {r}" if op == "store" else f"{r} = load {V}") + f", ptr {at}"
+            return (
+                text
+                + (f"store volatile {V} {r}" if op == "store" else f"{r} = load {V}")
+                + f", ptr {at}"
+            )
         whole = f"<{W} x i32>"
         text = f"{at}.cell = fptosi {self.typed(position)} to {whole}\n"
         if op == "take":

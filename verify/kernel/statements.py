@@ -7,6 +7,7 @@ from functools import reduce
 from operator import mul
 from typing import Any
 
+from verify.kernel.ranges import furthest
 from verify.kernel.values import (
     FLOAT,
     INDEX,
@@ -17,7 +18,6 @@ from verify.kernel.values import (
     argument,
     clipped,
     floated,
-    furthest,
     larger,
     made,
     value,
@@ -163,13 +163,14 @@ class Builder:
         """A loop from 0 to count - 1."""
         return self.loop(0, count - 1, backward)
 
-    def cells(self, extents: Sequence[Value]) -> Iterator[tuple[Value, ...]]:
-        """Loops over all the cells of a shape."""
+    def cells(self, extents: Sequence[Value], first: int = 0) -> Iterator[tuple[Value, ...]]:
+        """Loops over all the cells of a shape, whose indices start at `first`."""
         if not extents:
             yield ()
             return
-        for index in [value(0)] if extents[0] is value(1) else self.each(extents[0]):
-            for rest in self.cells(extents[1:]):
+        single = extents[0] is value(1)
+        for index in [value(first)] if single else self.loop(first, extents[0] + (first - 1)):
+            for rest in self.cells(extents[1:], first):
                 yield index, *rest
 
     @contextmanager

@@ -106,7 +106,9 @@ class Tensor:
         return Tensor(
             self.builder,
             extents,
-            lambda *k: at(*[start + k[axis] * step if step else start for start, step, axis in axes]),
+            lambda *k: at(
+                *[start + k[axis] * step if step else start for start, step, axis in axes]
+            ),
         )
 
     def swapaxes(self, first: int, second: int) -> "Tensor":
@@ -114,7 +116,9 @@ class Tensor:
         order[first], order[second] = order[second], order[first]
         if order.pop() != len(self.extents):
             raise Untraceable
-        return Tensor(self.builder, [self.extents[j] for j in order], lambda *k: at(*[k[j] for j in order]))
+        return Tensor(
+            self.builder, [self.extents[j] for j in order], lambda *k: at(*[k[j] for j in order])
+        )
 
     def copy(self) -> "Tensor":
         return Tensor(self.builder, self.extents, self.at)

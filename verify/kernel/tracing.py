@@ -112,6 +112,9 @@ class Tracer(Arithmetic):
         others = x.extents[:axis] + x.extents[axis + 1 :]
         return self.array(others, total).stored() if others else self.number(total())
 
+    def dot(self, x: Any, y: Any) -> Any:
+        return self.sum(x * y)
+
     def sum(self, x: Any, axis: int = 0) -> Any:
         return self._reduced("sum", x, axis)
 
@@ -162,7 +165,7 @@ class Tracer(Arithmetic):
 
     def sort(self, x: Any) -> Any:
         """By a bitonic network, whose steps are the same in every lane."""
-        builder, (count, *rest) = self.builder, x.extents
+        builder, count = self.builder, x.extents[0]
         keys, places = (builder.temporary(*x.extents) for _ in range(2))
         self.each(constant, x).put(keys)
         self.array(x.extents, lambda k, *_: k).put(places)

@@ -3,15 +3,17 @@
 import math
 import operator
 from collections.abc import Callable, Hashable
-from enum import Enum
+from enum import StrEnum
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """What an expression holds."""
+
+    __hash__ = str.__hash__  # that of an Enum is slow, and every value needs it
 
     FLOAT = "a float for each lane"
     MASK = "a truth value for each lane"
@@ -134,7 +136,7 @@ def _is(x: Value, number: float) -> bool:
     return x.op == "constant" and x.detail == number
 
 
-_FOLDED: dict[str, Callable[..., Any]] = {
+FOLDED: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -157,9 +159,9 @@ _WITH_POLES = ("divide", "log", "log2", "log1p")
 
 def applied(op: str, *operands: Value, kind: Kind | None = None) -> Value:
     """An operation on values of one kind. On constants it is done at once."""
-    if op in _FOLDED and all(x.op == "constant" for x in operands):
+    if op in FOLDED and all(x.op == "constant" for x in operands):
         with np.errstate(all="ignore"):
-            return value(_FOLDED[op](*[x.detail for x in operands]))
+            return value(FOLDED[op](*[x.detail for x in operands]))
     found = made(op, kind or operands[0].kind, *operands)
     if op in _WITH_POLES and operands[-1].op not in ("constant", "float"):
         found.finite = False
@@ -316,42 +318,3 @@ def size(key: Hashable) -> Value:
 def argument(key: Hashable) -> Value:
     """Any whole number that is given when the kernel runs."""
     return made("argument", INDEX, detail=key)
-
-
-# Among a value's counters, this marks an index that is not known until the lanes are.
-BY_LANE = Value("by lane", INDEX, (), None)
-
-
-def widest(x: Value, low: Value, high: Value) -> Value:
-    """The largest entry of any lane as an index, kept between two others."""
-    found = made("widest", INDEX, clipped(floated(x), low, high), detail=(low, high))
-    found.counters |= {BY_LANE}
-    return found
-
-
-def furthest(x: Value, upward: bool, still: frozenset[Value] = _NONE) -> Value:
-    """How far up or down an index can get, while the counters in `still` stand still."""
-    if x.counters <= still and x.op != "select":
-        return x
-    if x.op in ("counter", "widest"):
-        low, high = (x.detail.first, x.detail.last) if x.op == "counter" else x.detail
-        return furthest(high if upward else low, upward, still)
-    a, b = x.operands[-2:]
-    extreme = larger if upward else smaller
-    if x.op == "multiply":
-        ends = [[furthest(z, side, still) for side in (False, True)] for z in (a, b)]
-        products = [p * q for p in ends[0] for q in ends[1]]
-        return extreme(extreme(*products[:2]), extreme(*products[2:]))
-    a, b = furthest(a, upward, still), furthest(b, upward != (x.op == "subtract"), still)
-    if x.op == "select":
-        return extreme(a, b)
-    return _extreme(x.op, a, b) if x.op in ("larger", "smaller") else _index_sum(x.op, a, b)
-
-
-def evaluated(x: Value, given: Callable[[Hashable], int]) -> int:
-    """An index that depends on nothing but sizes and arguments."""
-    if x.op in ("size", "argument"):
-        return given(x.detail)
-    if x.op == "constant":
-        return int(x.detail)
-    return int(_FOLDED[x.op](*[evaluated(operand, given) for operand in x.operands]))

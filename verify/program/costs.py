@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from verify.arithmetic.floats import FLOATS
-from verify.language.functions import function_named
 from verify.language.tree import (
     EXPERTS,
     ROUNDS,
@@ -22,7 +21,6 @@ from verify.language.tree import (
     children,
     integer,
     offset,
-    walk,
 )
 from verify.program.evaluate import Scope, unplayed
 from verify.program.grid import Grid

@@ -149,7 +149,7 @@ class Scope:
         for whole in node.arguments:
             inner = self.extend(shared, whole.clauses[::-1])
             arguments.append(ctx.spread(self.value(whole.body, inner), inner.shape))
-        x = rule(ctx, *arguments)
+        x: Array = rule(ctx, *arguments)
         for index in node.indices:
             place = self.integer(index, grid)
             self._require_within(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Indices, Mask, joined
+from verify.arithmetic.base import Array, Indices, Mask, array, joined
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,15 @@ def picked(x: Array, position: Indices) -> Array:
 
 def taken(x: Array, at: tuple[Indices, ...]) -> Array:
     """x at these positions. Plain runs of indices give a view, which costs nothing."""
-    found: Array
     if any(index.shape[-1] > 1 for index in at):
-        found = x[(*at, np.arange(x.shape[-1]))]
-        return found
+        return array(x[(*at, np.arange(x.shape[-1]))])
     runs = [
         index for index in at if index.size == len(index) and (np.diff(index.ravel()) == 1).all()
     ]
     depths = [index.ndim for index in at if index.size > 1]
     if len(runs) < len(at) or len(set(depths)) < len(depths):
-        found = x[tuple(index[..., 0] for index in at)]
-        return found
+        return x[tuple(index[..., 0] for index in at)]
     view = x[tuple(slice(k.flat[0], k.flat[-1] + 1) if k.size > 1 else k.item() for k in at)]
     view = view if depths == sorted(depths, reverse=True) else view.swapaxes(0, 1)
     spread = (slice(None) if n in depths else None for n in range(max(depths, default=0), 1, -1))
-    found = view[tuple(spread)]
-    return found
+    return view[tuple(spread)]

@@ -128,7 +128,9 @@ class Runner:
                 return lambda: rows[name][self.loop.ahead[name] - ahead]
             return partial(read, name, self._scope.known[name], ahead - 1)
 
-        source = _Source(ctx, lambda x: constant(self._whole(x)), reader, lambda k: partial(time, k))
+        source = _Source(
+            ctx, lambda x: constant(self._whole(x)), reader, lambda k: partial(time, k)
+        )
         for name, tape in self.loop.tapes.items():
             rows[name][0] = self._bound(name, tape, source)() if tape else loss
         return rows
@@ -202,7 +204,9 @@ class Runner:
         grid = self._scope.extend(self._scope.root, whole.clauses[::-1])
         return self.ctx.spread(self._scope.value(whole.body, grid), grid.shape)
 
-    def _function(self, name: str, step: Step, source: _Source, known: list[Any]) -> Callable[..., Any]:
+    def _function(
+        self, name: str, step: Step, source: _Source, known: list[Any]
+    ) -> Callable[..., Any]:
         """`known` has the operands that are constants, and None for the others."""
         ctx, detail = source.ctx, step.detail
         lead = self.loop.ahead[name] - self.loop.sequences[name].shift  # of the rule's t

@@ -27,7 +27,7 @@ class _Symbol:
     def __init__(self, recording: "_Recording", name: str) -> None:
         self.recording, self.name = recording, name
 
-    def __neg__(self) -> "_Symbol":
+    def __neg__(self) -> Any:
         return self.recording.line("-{}", self)
 
 
@@ -118,7 +118,8 @@ def _listed(symbols: Any) -> str:
 
 def _fresh_like(ctx: _Recording, state: State) -> State:
     """New symbols. Quotients that share a bottom go on sharing one."""
-    fresh, bottoms = np.frompyfunc(ctx.fresh, 1, 1), dict[int, Array]()
+    fresh: Any = np.frompyfunc(ctx.fresh, 1, 1)
+    bottoms: dict[int, Array] = {}
 
     def like(row: Any) -> Any:
         if not isinstance(row, Quotient):
@@ -140,7 +141,9 @@ def _form(state: State) -> list[Any]:
     return [*(x.shape for x in _arrays(state)), *(x and bottoms.index(x) + 1 for x in bottoms)]
 
 
-def unrolled(runner: Runner, steps: range, losses: Array, wanted: Sequence[str]) -> dict[str, Array]:
+def unrolled(
+    runner: Runner, steps: range, losses: Array, wanted: Sequence[str]
+) -> dict[str, Array]:
     """Take these steps of an exact runner. Gives what `row` would have after each, in bare balls.
 
     Rounds after the balls have blown up are unknown. It leaves the runner ready for the next step.
@@ -151,7 +154,9 @@ def unrolled(runner: Runner, steps: range, losses: Array, wanted: Sequence[str])
     after, tables = exact, dict[str, _Symbol]()
 
     def read(name: str, table: Array, place: int) -> Array:
-        own = tables.get(name) or tables.setdefault(name, ctx.given(_bare(table).reshape(len(table), -1).tolist()))
+        own = tables.get(name) or tables.setdefault(
+            name, ctx.given(_bare(table).reshape(len(table), -1).tolist())
+        )
         row: Array = np.frompyfunc(ctx.fresh, 1, 1)(table[0])
         ctx.lines.append(f"{_listed(row)} = {own.name}[max(step + {place}, 0)]")
         return row
@@ -171,17 +176,22 @@ def unrolled(runner: Runner, steps: range, losses: Array, wanted: Sequence[str])
         raise Unsettled
     results = [divided(after[name][max(runner.loop.ahead[name] - 1, 0)]) for name in wanted]
     old, new = ("".join(map(_listed, _arrays(state))) for state in (before, after))
-    body = [*ctx.lines, f"keep(({''.join(map(_listed, results))}))", f"{old} = {new}"]
+    body = [*ctx.lines, f"rows.append(({''.join(map(_listed, results))}))", f"{old} = {new}"]
     body.append(f"if not step % {_CHECKED} and not all(map(arb.is_finite, rows[-1])): return")
-    source = f"def run(steps, rows, state):\n {old} = state\n keep = rows.append\n for step in steps:\n  "
+    source = f"def run(steps, rows, state):\n {old} = state\n for step in steps:\n  "
     exec(source + "\n  ".join(body) + f"\n return {old}", ctx.names)  # only symbols' names
     rows: list[tuple[Any, ...]] = []
     end = ctx.names["run"](steps, rows, _start(before, exact))
     _resume(runner, before, end, steps[-1])
     table = np.full((len(steps), sum(x.size for x in results)), UNKNOWN.x, object)
-    table[: len(rows)] = np.fromiter((x for row in rows for x in row), object).reshape(len(rows), table.shape[1])
+    table[: len(rows)] = np.fromiter((x for row in rows for x in row), object).reshape(
+        len(rows), table.shape[1]
+    )
     parts = np.split(table, np.cumsum([x.size for x in results])[:-1], 1)
-    return {name: part.reshape(-1, *x.shape) for name, x, part in zip(wanted, results, parts, strict=True)}
+    return {
+        name: part.reshape(-1, *x.shape)
+        for name, x, part in zip(wanted, results, parts, strict=True)
+    }
 
 
 def _start(symbols: State, exact: State) -> Iterator[Any]:
@@ -199,5 +209,6 @@ def _resume(runner: Runner, symbols: State, end: Sequence[Any] | None, step: int
     runner.state.step = step
     for name, rows in symbols.items():
         runner.state.rows[name] = [
-            fill(row.top) / fill(row.bottom) if isinstance(row, Quotient) else fill(row) for row in rows
+            fill(row.top) / fill(row.bottom) if isinstance(row, Quotient) else fill(row)
+            for row in rows
         ]

@@ -3,10 +3,10 @@
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.claims.slips import slips
+from verify.engine.plan import Plan
 from verify.forecasters.sources import source_of
 from verify.language.terms import equation_source
 from verify.results.records import Outline
-from verify.engine.plan import Plan
 
 
 def outline_of(model: Model) -> Outline:

@@ -13,6 +13,7 @@ from verify.search.scripts import Scripts
 
 _NICHES = 16
 _EDGES = np.array([1e-14, 0.03, 2.0])  # of the regions of each of the first two parameters
+_SPARES = 6  # cases, for when none has a ratio and one must still be confirmed
 UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
 
 
@@ -49,9 +50,9 @@ class Archive:
             if all(ratio > r or case.losses.size > cells for r, case in self.tightest):
                 kept = [(r, x) for r, x in self.tightest if r > ratio or x.losses.size < cells]
                 self.tightest = sorted([*kept, (ratio, batch.case(b))], key=lambda x: -x[0])
-        if not self.tightest and k not in self.spares and len(self.spares) < 6:
-            if scores.admissible[b := int((scores.admissible + scores.compared).argmax())]:
-                self.spares[k] = batch.case(b)
+        wanted = not self.tightest and k not in self.spares and len(self.spares) < _SPARES
+        if wanted and scores.admissible.any():
+            self.spares[k] = batch.case(int((scores.admissible + scores.compared).argmax()))
 
     def keep(self, k: int, batch: Batch, scripts: Array) -> None:
         """Keep whichever of these scripts is the best of its niche."""
@@ -66,7 +67,7 @@ class Archive:
         niche = (1 + self.scripts.forms(scripts)) % 4 ** (2 - len(self._free))
         for name in self._free:
             niche = 4 * niche + np.searchsorted(_EDGES, np.abs(batch.parameter(name)))
-        return niche
+        return np.asarray(niche)
 
     def best(self, k: int, objective: int) -> Array | None:
         """The best script at a size, if one was admissible."""
@@ -99,6 +100,8 @@ class Archive:
         own = (rng.random(count) >= foreign) & np.isfinite(best[k, 0])
         size = np.where(own, k, self.neighbours(rng, k, objectives, best))
         values = self.fitness[size, objectives]
-        anyone = np.where(values >= UNSCORED, rng.random(values.shape), -1 + np.isfinite(values) / 2)
+        anyone = np.where(
+            values >= UNSCORED, rng.random(values.shape), -1 + np.isfinite(values) / 2
+        )
         niche = np.where(own & (rng.random(count) < 0.45), anyone.argmax(1), values.argmax(1))
         return self.elites[size, objectives, niche].T, values[np.arange(count), niche], self.T[size]

@@ -8,12 +8,12 @@ from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.floats import FLOATS
 from verify.cases.case import Case
 from verify.cases.stage import Stage
-from verify.game.loop import play
-from verify.game.setting import projected
 from verify.engine.batches import Batch, tables_of
 from verify.engine.eager import seat_of
 from verify.engine.plan import Plan
 from verify.engine.workspace import LOSSES
+from verify.game.loop import play
+from verify.game.setting import projected
 
 FIRST_ROUNDS, MOST_ROUNDS = 12, 768  # a class may change its ways late, so audits grow longer
 

@@ -33,7 +33,9 @@ def tightness(judged: Judged) -> float:
 class CertificationQueue:
     """`total` gives the whole search's effort so far, of which judging gets a share."""
 
-    def __init__(self, engine: Engine, tally: Tally, rng: Random, total: Callable[[], float]) -> None:
+    def __init__(
+        self, engine: Engine, tally: Tally, rng: Random, total: Callable[[], float]
+    ) -> None:
         self.engine, self.plan, self.model = engine, engine.plan, engine.model
         self.tally, self.rng, self.total = tally, rng, total
         self.spent = 0.0
@@ -143,7 +145,10 @@ class CertificationQueue:
         flags = [scores.tied, scores.unresolved, scores.undefined * (self.undefined is None)]
         kinds = [np.flatnonzero(x) for x in flags if x.any()]
         share = _TIE_SHARE if scores.tied.any() else _DOUBT_SHARE
-        if kinds and self.spent + judging_effort(self.model, batch.size) <= share * self.total() + 0.02:
+        if (
+            kinds
+            and self.spent + judging_effort(self.model, batch.size) <= share * self.total() + 0.02
+        ):
             b = int(self.rng.choice(kinds[self.rng.integers(len(kinds))]))
             self.confirm(batch.case(b), quick=bool(self.confirmed))
 

@@ -35,7 +35,9 @@ def judging_effort(model: Model, size: Size) -> float:
     """Of one case in balls."""
     (T, d), cells = size, model.count.cells(*size)[1]
     played = T * d * (d if model.player.habits.matrices else 1)
-    return _CASE + model.count.operations.total() * _PART + T * _ROUND + played * _CELL + cells * _TERM
+    return (
+        _CASE + model.count.operations.total() * _PART + T * _ROUND + played * _CELL + cells * _TERM
+    )
 
 
 def exact(plan: Plan, case: Case, tight: bool = False) -> Case:

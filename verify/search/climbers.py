@@ -72,7 +72,7 @@ class Climbers:
             return np.arange(0)
         self._since_restart = 0
         island = len(lag) - 1 - np.nan_to_num(lag[::-1]).argmax()
-        return ISLAND * island + np.arange(ISLAND)
+        return ISLAND * int(island) + np.arange(ISLAND)
 
     def best(self, objective: int) -> tuple[float, int]:
         """The highest fitness among those that work on an objective, and whose it is."""

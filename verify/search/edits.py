@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Mask, Operand
+from verify.arithmetic.base import Array, Mask, Operand, array
 from verify.cases.case import Case, floats, taken_from
 from verify.engine.batches import shapes
 from verify.engine.domains import Random, chance, pick, spread
@@ -72,7 +72,7 @@ class Edits:
 
         def place() -> Array:
             share = pick(rng, count, (1, 0.0), (1, 1.0), (8, rng.random(count)))
-            return np.minimum(np.floor(share * (T - length + 1)), T - length)
+            return array(np.minimum(np.floor(share * (T - length + 1)), T - length))
 
         cut = place()
         start = np.where(chance(rng, count, 1 / 3), cut, place())
@@ -96,9 +96,11 @@ class Edits:
             "rule": rule,
             "direction": _choice(rng, count, _DIRECTIONS),
             "seed": rng.random(count),
-            "target": rng.integers(0, 2**20, count),
+            "target": np.floor(rng.random(count) * _ENDLESS),
             "aside": pick(rng, count, (5, Aside.NONE), (2, Aside.LOSING), (3, Aside.UNCHANGED)),
-            "level": np.where((rule == Rule.CROWD) | chance(rng, count, 0.7), 1 / rng.random(count) - 1, 1),
+            "level": np.where(
+                (rule == Rule.CROWD) | chance(rng, count, 0.7), 1 / rng.random(count) - 1, 1
+            ),
             "beat": np.floor(length ** (rng.random(count) ** 3)),
         }
         for name, x in values.items():
@@ -123,7 +125,11 @@ class Edits:
             "stop": first + length,
             "column": np.where(everywhere, -1, rng.integers(width)),
             "other": rng.integers(width),
-            "keep": shifted + shaken * 1.0 - flipped + scaled * np.exp(3 * step) + turned * np.cos(step),
+            "keep": shifted
+            + shaken * 1.0
+            - flipped
+            + scaled * np.exp(3 * step)
+            + turned * np.cos(step),
             "mix": (copied | exchanged) - turned * np.sin(step),
             "exchange": exchanged + turned * np.sin(step),
             "low": end * (1 - side) + flipped - shifted * step,
@@ -142,7 +148,9 @@ class Edits:
             experts = np.minimum(np.arange(d), case.d - 1)
         params = {}
         for name, x in case.params.items():
-            x = taken_from(floats(x), self.plan.model.program.parameters[name].axes, rounds, experts)
+            x = taken_from(
+                floats(x), self.plan.model.program.parameters[name].axes, rounds, experts
+            )
             slower = rng.choice([0, 0.5, 0.5, 1]) * (name == self.scripts.roles.rate)
             params[name] = self.plan.domains[name].clip(x * (case.T / T) ** slower)
         losses, u = (floats(x)[rounds][:, experts] for x in (case.losses, case.comparator))
@@ -155,7 +163,7 @@ class Edits:
             return t % old
         block = int(self.rng.choice([1, 2, 2, 4]))  # an alternation must stay one
         if kind < 3 or old > T:
-            return np.minimum(t // block * old // T * block + t % block, old - 1)
+            return array(np.minimum(t // block * old // T * block + t % block, old - 1))
         at = int(self.rng.integers(old)) + 1
         filling = np.resize(np.arange(max(at - block, 0), at), T - old)
         return np.insert(np.arange(old), at, filling)

@@ -96,11 +96,16 @@ _COMPARATOR = {
     "mode": _among(4, 3, 3, picked=0.4),
     "toll": Gene(((4, 0), (6, (1e-3, 1))), 0.5, 1),
     "fare": Gene(((1, (-0.4, 1)),), 0.7, 10 * _MANY, as_power_of_T=True),
-    "scale": Gene(((60, 1), (20, (0.01, 100)), (17, (1e-12, 1e12)), (3, (1e-90, 1e90))), 0.8, 1e100),
+    "scale": Gene(
+        ((60, 1), (20, (0.01, 100)), (17, (1e-12, 1e12)), (3, (1e-90, 1e90))), 0.8, 1e100
+    ),
     "drift": Gene(((8, 0), (2, (0.01, 2))), 0.7, 2),
     "blend": Gene(((84, 0), (6, 1), (10, (0, 1))), 0.4, 1),
 }
-_FOLLOWING = {"rival": _among(80, 20, picked=0.15), "height": Gene(_EACH_PHASE["height"].options, 0.3, 1)}
+_FOLLOWING = {
+    "rival": _among(80, 20, picked=0.15),
+    "height": Gene(_EACH_PHASE["height"].options, 0.3, 1),
+}
 _EACH_TABLE = {
     "pattern": _among(6, 3, 2, 2, 1, picked=0.4),
     "seed": Gene(_SEED.options, 1),
@@ -115,6 +120,9 @@ _EACH_SCHEDULE = {
     "lag": _among(2, 4, 4, 1, 1, picked=0.3),  # by so many rounds, less one
     "course": _among(3, 1, 1, picked=0.2),
 }
+_MOSTLY_SMOOTH = Gene(
+    ((12, Pattern.SMOOTH), (1, Pattern.CORNERS), (1, Pattern.UNIFORM), (1, Pattern.SPIKE)), 0.1
+)
 EACH_PHASE = tuple(_EACH_PHASE)
 OF_THE_ADVERSARY = (*_EACH_PHASE, *_CLOCK)
 
@@ -125,7 +133,7 @@ PLAIN |= dict.fromkeys(["active", "target", "floor", "drift", "blend", "rival", 
 BURIAL: dict[str, float] = dict.fromkeys(EACH_PHASE, 0)
 BURIAL |= dict.fromkeys(["active", "amount", "back", "reach", "level", "beat", "height"], 1)
 # The plainest games: all lose, none does, one is best, one is worst, two take turns, and so on.
-PLAINEST = (
+PLAINEST: tuple[dict[str, float], ...] = (
     {"width": 2},
     {"width": 2, "flip": 1},
     {"flip": 1},
@@ -151,8 +159,7 @@ def genes_of(plan: Plan) -> dict[str, Gene]:
             genes["mode"] = Gene(options, 0.25)
     for name, parameter in model.program.parameters.items():
         own = _EACH_TABLE | (_EACH_SCHEDULE if "t" in parameter.axes else {})
-        if "i" not in parameter.axes:  # a schedule is mostly smooth
-            options = ((12, Pattern.SMOOTH), (1, Pattern.CORNERS), (1, Pattern.UNIFORM))
-            own["pattern"] = Gene((*options, (1, Pattern.SPIKE)), 0.1)
+        if "i" not in parameter.axes:
+            own["pattern"] = _MOSTLY_SMOOTH
         genes |= {f"{key}:{name}": gene for key, gene in own.items() if parameter.axes}
     return genes | {f"tight:{cap.name}": _among(1, 4, picked=0.2) for cap in plan.caps}

@@ -74,7 +74,7 @@ class Moves:
         return _SCRIPTS + count * _SCRIPT + self.engine.effort(self.engine.frame(size), count)
 
     def estimate(self, size: Size) -> tuple[float, int]:
-        """The cost of a batch of scripts, which is infinite if none fits in memory; and its width."""
+        """The cost of a batch of scripts, or infinity if none fits in memory; and its width."""
         try:
             count = self.width(size)
         except TooLarge:
@@ -89,7 +89,12 @@ class Moves:
         recipes[self.rows["deficit"]] = np.clip(-fitness, -10, 1)
 
     def _run(
-        self, k: int, recipes: Array, pool: Array | None = None, steps: int = 0, foreign: bool = False
+        self,
+        k: int,
+        recipes: Array,
+        pool: Array | None = None,
+        steps: int = 0,
+        foreign: bool = False,
     ) -> Batch:
         for name in self._scalars.keys() & {*self.plan.model.player.habits.whole}:
             # Each value of a parameter that a class uses as an index takes a run of its own.
@@ -118,7 +123,9 @@ class Moves:
         objectives, parts = self._objectives(count), []
         fitness = -spread(rng, count, 0.03, 1)
         if fresh < count:
-            children, fitness[fresh:], lengths = archive.parents(rng, k, objectives[fresh:], _FOREIGN)
+            children, fitness[fresh:], lengths = archive.parents(
+                rng, k, objectives[fresh:], _FOREIGN
+            )
             self.mutation.mutate(children, T, T / lengths)
             parts.append(children)
         if fresh:
@@ -129,7 +136,9 @@ class Moves:
         scripts = np.concatenate(parts, 1)
         self._aim(scripts, objectives, fitness)
         # Lanes wait for one another at each change of phase, so short cycles go together.
-        return self.play(k, scripts[:, np.argsort(scripts[self.rows["cycles"]], kind="stable")]).effort
+        return self.play(
+            k, scripts[:, np.argsort(scripts[self.rows["cycles"]], kind="stable")]
+        ).effort
 
     def plainest(self, k: int, count: int) -> float:
         """Games in which nothing changes."""
@@ -151,7 +160,7 @@ class Moves:
         if not len(places):
             return own, 0.0
         objectives = np.repeat(self._objectives(len(places) // ISLAND), ISLAND)
-        scripts, fitness, lengths = self.archive.parents(self.rng, k, objectives, 0.0)
+        scripts, fitness, _ = self.archive.parents(self.rng, k, objectives, 0.0)
         for j in set(objectives.tolist()):
             if scripted[j] > own.best(j)[0] and (best := self.archive.best(k, j)) is not None:
                 b = int((objectives == j).argmax())
@@ -171,7 +180,9 @@ class Moves:
         if np.isneginf(values).all() or not self.engine.retouchable:
             return 0.0
         sources = self.archive.neighbours(self.rng, k, np.zeros(2 * ISLAND, int), values)
-        cases = [self.climbers[x].case(self.climbers[x].best(objective)[1]) for x in sources.tolist()]
+        cases = [
+            self.climbers[x].case(self.climbers[x].best(objective)[1]) for x in sources.tolist()
+        ]
         return self.adopt(k, [self.edits.resized(case, self.sizes[k]) for case in cases], places)
 
     def adopt(self, k: int, cases: Sequence[Case], places: Indices | None = None) -> float:
@@ -191,7 +202,9 @@ class Moves:
     def _inherited(self, own: Climbers, recipes: Array, parents: Indices) -> Array:
         rows, width = self.rows, own.pool.shape[1]
         recipes[self._tuning] = own.recipes[np.ix_(self._tuning, parents)]
-        donors = np.where(recipes[rows["donor"]] > 0, self.rng.integers(own.count, size=len(parents)), parents)
+        donors = np.where(
+            recipes[rows["donor"]] > 0, self.rng.integers(own.count, size=len(parents)), parents
+        )
         recipes[rows["parent"]], recipes[rows["donor"]] = parents * width, donors * width
         self._aim(recipes, own.objective[parents], own.fitness[parents])
         return recipes
@@ -207,7 +220,9 @@ class Moves:
             recipes = self._inherited(own, edits[:, first : first + count], parents)
             members = np.flatnonzero(retuned[first : first + count])
             if len(members) and len(self._tuning):
-                self.mutation.change(recipes, self.rng.choice(self._tuning, len(members)), members, size[0])
+                self.mutation.change(
+                    recipes, self.rng.choice(self._tuning, len(members)), members, size[0]
+                )
             if self.plan.roams:
                 recipes[self.rows["inherits"]] = chance(self.rng, count, 0.6)
             batch = self._run(k, recipes, own.pool)
@@ -253,7 +268,10 @@ class Moves:
     def best_case(self, k: int, objective: int) -> Case | None:
         """The best that is known at a size, made again from its script or its table."""
         own, script = self.climbers.get(k), self.archive.best(k, objective)
-        value, scripted = own.best(objective) if own else (-np.inf, 0), self.archive.fitness[k, objective].max()
+        value, scripted = (
+            own.best(objective) if own else (-np.inf, 0),
+            self.archive.fitness[k, objective].max(),
+        )
         if own and value[0] > scripted:
             recipes = self._inherited(own, self.edits.unchanged(1), np.array([value[1]]))
             return self.engine.run(self.sizes[k], recipes, own.pool).case(0)

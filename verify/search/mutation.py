@@ -49,7 +49,9 @@ class Mutation:
         rng, rows, count = self.rng, self.rows, scripts.shape[1]
         members = np.arange(count)
         self.stretch(scripts, growth)
-        reshaped = self._deepen(scripts) | self._open(scripts, _OPENED) | self._close(scripts, _CLOSED)
+        reshaped = (
+            self._deepen(scripts) | self._open(scripts, _OPENED) | self._close(scripts, _CLOSED)
+        )
         active = scripts[rows["active"]] > 0
         active[scripts[rows["elastic"]].astype(int), members] = True
         wanted = rng.integers(1, _MOST_CHANGES + 1, count) - 2 * ((growth != 1) | reshaped)
@@ -80,7 +82,7 @@ class Mutation:
         rng, rows, count = self.rng, self.rows, scripts.shape[1]
         idle = scripts[rows["active"]] == 0
         idle[scripts[rows["elastic"]].astype(int), np.arange(count)] = False
-        chosen: Mask = (rng.random(count) < odds * self.adversary) & idle.any(0)
+        chosen = np.asarray((rng.random(count) < odds * self.adversary) & idle.any(0))
         if count := int(chosen.sum()):
             child, spare = scripts[:, chosen], idle[:, chosen].argmax(0)
             phases = child[self._phases]
@@ -113,7 +115,9 @@ class Mutation:
     def _deepen(self, scripts: Array) -> Mask:
         """Move along the ridge on which ln(1/floor)/rate, the time to recover, stays the same."""
         domains, rows, (rate, floor) = self.plan.domains, self.rows, self.scripts.roles
-        chosen = chance(self.rng, scripts.shape[1], _DEEPENED * (rate in domains and floor in domains))
+        chosen = chance(
+            self.rng, scripts.shape[1], _DEEPENED * (rate in domains and floor in domains)
+        )
         if chosen.any():
             k = np.where(chosen, np.exp(self.rng.normal(0, 0.4, len(chosen))), 1)
             scripts[rows[f"={rate}"]] = domains[rate].clip(scripts[rows[f"={rate}"]] * k)
@@ -133,7 +137,9 @@ class Mutation:
             x = scripts[rows[f"={name}"]]
             power = np.take(_OTHER_POWERS, rng.integers(len(_OTHER_POWERS), size=count))
             new = x / (slowing if name == roles.rate else slowing**power)
-            x[:] = domain.clip(np.where(depth != 1, _deeper(x, depth), new) if name == roles.floor else new)
+            x[:] = domain.clip(
+                np.where(depth != 1, _deeper(x, depth), new) if name == roles.floor else new
+            )
         unit, cycles = scripts[rows["unit"]], scripts[rows["cycles"]]
         scripts[rows["length"]] *= np.where(unit == Unit.ROUNDS, slowing, 1)
         scripts[rows["length"]] *= np.where(unit <= Unit.RATE, depth, 1)

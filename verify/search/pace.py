@@ -36,7 +36,7 @@ class Pace:
         return float(_SLOW ** math.floor(math.log(max(ratio, 1), _SLOW)))
 
     def factors(self) -> Array:
-        """For each size, on its expected cost. A width waits until the one before has been played."""
+        """For each size, on its expected cost. A width waits until a narrower is played."""
         lengths = sorted(self._work)
         work = [max(self._work[T], 1) for T in lengths]
         found = np.interp(self.T, lengths, work)

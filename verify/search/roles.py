@@ -9,10 +9,10 @@ from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
 from verify.cases.case import extents
 from verify.claims.model import Model
+from verify.engine.domains import Domain
+from verify.engine.eager import scope_of
 from verify.errors import InputError
 from verify.game.loop import play
-from verify.engine.eager import scope_of
-from verify.engine.domains import Domain
 
 _ROUNDS = 40  # in which an expert who always loses reaches its floor, at a rate near 1
 _SMALL = 0.02  # a rate at which the first step is still in proportion to it

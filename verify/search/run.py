@@ -73,7 +73,11 @@ class Search:
         self.started = time.monotonic()
         self.model, self.plan, self.table = model, Plan(model), table
         self.rng = np.random.default_rng(list(seed))
-        self.engine, self.scripts, self.tally = Engine(self.plan, table), Scripts(self.plan), Tally()
+        self.engine, self.scripts, self.tally = (
+            Engine(self.plan, table),
+            Scripts(self.plan),
+            Tally(),
+        )
         self.queue = CertificationQueue(self.engine, self.tally, self.rng, lambda: self.spent)
         self.seeds: list[Seed] = []
         self._searching = self._drawing = 0.0
@@ -101,7 +105,9 @@ class Search:
 
     @cached_property
     def moves(self) -> Moves:
-        return Moves(self.engine, self.archive, self.rng, self._absorb, lambda: self.schedule.promise)
+        return Moves(
+            self.engine, self.archive, self.rng, self._absorb, lambda: self.schedule.promise
+        )
 
     @cached_property
     def slow(self) -> bool:
@@ -144,7 +150,9 @@ class Search:
             elapsed = self._elapsed()
             return (budget.seconds - elapsed) * min(1.0, (self.spent + 0.1) / (elapsed + 0.1))
         usual = SLOW_EFFORT if self.slow else EFFORT
-        effort = budget.effort or self.model.effort * usual * (_LOCAL_SHARE if self.plan.local else 1)
+        effort = budget.effort or self.model.effort * usual * (
+            _LOCAL_SHARE if self.plan.local else 1
+        )
         return max(effort, 4.01 * float(self.schedule.cost.min())) - self.spent
 
     def _explore(self, budget: Budget) -> None:
@@ -160,7 +168,7 @@ class Search:
         """Stored cases come first, and are judged afresh."""
         self._replaying = True
         for size in sorted({seed.size for seed in self.seeds}, key=lambda x: (math.prod(x), x)):
-            k = self.archive.sizes.index(size)  if size in self.archive.sizes else None
+            k = self.archive.sizes.index(size) if size in self.archive.sizes else None
             if k is None or not np.isfinite(self._expected[0, k]):
                 continue
             elapsed = self._elapsed() + 3 * self.moves.cost(size, 1)
@@ -181,7 +189,11 @@ class Search:
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
         for k in dict.fromkeys([int(cost.argmin()), trial]):
             late = self._elapsed() + cost[k] > 3 * (budget.seconds or math.inf)
-            if self.smallest or budget.interrupted() or (late and self.tally.tried and not budget.patient):
+            if (
+                self.smallest
+                or budget.interrupted()
+                or (late and self.tally.tried and not budget.patient)
+            ):
                 break
             self._visit(k, "breed")
 
@@ -195,8 +207,12 @@ class Search:
         (rounds, count), sizes = self._plainest[0], self.archive.sizes
         size = min(fair(sizes), key=lambda x: (x[1], abs(math.log(x[0] / rounds))))
         k, count = sizes.index(size), count if self.model.player.opaque else _PLAINEST[0][1]
-        effort = self.schedule.cost[k] * (count / self._expected[1, k] if self.model.player.opaque else 1)
-        if self.spent < min(effort, remaining) or effort > (2 * remaining + 0.1 if self.slow else remaining / 4):
+        effort = self.schedule.cost[k] * (
+            count / self._expected[1, k] if self.model.player.opaque else 1
+        )
+        if self.spent < min(effort, remaining) or effort > (
+            2 * remaining + 0.1 if self.slow else remaining / 4
+        ):
             return False
         self._plainest.pop(0)
         if self.schedule.allowed[k]:
@@ -214,11 +230,13 @@ class Search:
         cells = math.prod(size)
         if not self.schedule.spent[k] or cells > _CLIMBED_CELLS:
             return "breed"
-        if engine.adversary and cells <= _EXHAUSTED_CELLS[self.model.player.opaque]:
-            if size not in self.tally.exhausted and size in self.tally.sizes:
-                self.tally.exhausted.add(size)
-                return "exhaust"
-        due = self.spent >= min(_FIRST_DRAW, remaining) and self._drawing <= _DRAW_SHARE * self.spent
+        tiny = engine.adversary and cells <= _EXHAUSTED_CELLS[self.model.player.opaque]
+        if tiny and size in self.tally.sizes - self.tally.exhausted:
+            self.tally.exhausted.add(size)
+            return "exhaust"
+        due = (
+            self.spent >= min(_FIRST_DRAW, remaining) and self._drawing <= _DRAW_SHARE * self.spent
+        )
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return "draw"
         shares = dict(_SHARES)

@@ -96,7 +96,7 @@ class Schedule:
         return int(wait.argmin()) if affordable.any() else None
 
     def move(self, k: int, shares: dict[str, float]) -> str:
-        """The move that is furthest behind its share, which grows with what it has lately gained."""
+        """The one that is furthest behind its share, which grows with what it has lately gained."""
         records = {name: self._records.get((k, name), (0.0, 0.0, 1.0)) for name in shares}
         best = max(gain / effort for _, gain, effort in records.values()) or 1.0
 

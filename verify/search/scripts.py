@@ -126,7 +126,9 @@ class Scripts:
         main = scripts[self.rows["elastic"]].astype(int), np.arange(scripts.shape[1])
         rule = scripts[self.rows["rule"]][main]
         kind = np.searchsorted([Rule.LEVEL, Rule.BEAT, Rule.CHASE], rule, "right")
-        found: Indices = 4 * np.searchsorted([2, 3, 5], scripts[self.rows["cycles"]], "right") + kind
+        found: Indices = (
+            4 * np.searchsorted([2, 3, 5], scripts[self.rows["cycles"]], "right") + kind
+        )
         return found
 
     def adopt(self, layout: str, stored: list[float]) -> Array | None:

@@ -14,9 +14,9 @@ import numpy as np
 from verify.arithmetic.base import Array, array
 from verify.cases.case import Case, each, floats, fractions, taken_from
 from verify.cases.judge import judge
-from verify.numbers import write_number
 from verify.engine.batches import within_sets
 from verify.engine.engine import Engine
+from verify.numbers import write_number
 from verify.search.certify import Judged, certified, exact, judging_effort
 
 _LONG = 500  # rounds
@@ -76,7 +76,12 @@ class Shrinker:
     """`stop` is told the effort so far."""
 
     def __init__(self, engine: Engine, found: Judged, stop: Callable[[float], bool]) -> None:
-        self.engine, self.plan, self.setting, self.stop = engine, engine.plan, engine.plan.setting, stop
+        self.engine, self.plan, self.setting, self.stop = (
+            engine,
+            engine.plan,
+            engine.plan.setting,
+            stop,
+        )
         self.found, self.case, self.spent = found, found.case, 0.0
         self.table = engine.table is not None
         self.weights = self.setting.experts and not self.setting.rivals.cone  # u_t sums to 1
@@ -148,7 +153,9 @@ class Shrinker:
             size = case.T, case.d
             for tight in (False, True) if self.plan.caps else (False,):
                 if self.plan.caps or self.by_balls:
-                    self.spent += judging_effort(self.plan.model, size) / (1 if self.by_balls else 12)
+                    self.spent += judging_effort(self.plan.model, size) / (
+                        1 if self.by_balls else 12
+                    )
                     case = exact(self.plan, case, tight)
                 # Fitting the caps changes other numbers, which can undo the gain.
                 doubtful = plainer and self.plan.caps and size == self.case.size

@@ -90,7 +90,9 @@ def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
     for link in formula.links:
         small, large, grid = scope.sides(link)
         near = np.isclose(small, large, _ROUNDING, 0)
-        met = small < large if link.op in ("<", ">") else near | ((small < large) & (link.op != "=="))
+        met = (
+            small < large if link.op in ("<", ">") else near | ((small < large) & (link.op != "=="))
+        )
         if (grid.counts() & ~met).any():
             return False
     return True
