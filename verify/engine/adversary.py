@@ -25,7 +25,7 @@ EDITS = argument("whether the cases are edits")
 _MARGIN = 1e-11  # by which a level must be passed, so that rounding does not decide a tie
 _NEVER = 1e200  # a level that no decision reaches
 _ASIDE = 1 / 3  # the share of the coordinates that stand aside, where nothing else says which
-_STATE = (*EACH_PHASE, "began", "until", "threshold")
+_STATE = (*EACH_PHASE, "began", "until", "threshold", "gap", "last")
 _ROWS = ("direction", "along", "against", "aside", "anchor")
 
 
@@ -86,8 +86,10 @@ class Adversary:
             with builder.when(due):
                 self._begin_phase(t, p, due)
             turn = floor((t - self._now("began") + 0.5) / self._now("beat"))
-            swing = select(self._is("rule", Rule.BEAT), (wrapped(turn, 2.0) - 0.5) * _NEVER, 0.0)
-            along = ctx.dot(self._row("direction"), p).at() > self._now("threshold") + swing
+            beat = select(self._is("rule", Rule.BEAT), (wrapped(turn, 2.0) - 0.5) * _NEVER, 0.0)
+            level = self._now("threshold") + beat - self._now("last") * self._now("gap")
+            along = builder.held(ctx.dot(self._row("direction"), p).at() > level)
+            builder.store(self.state, (_STATE.index("last"),), select(along, 1.0, -1.0))
             row = ctx.each(
                 lambda x, y: select(along, x, y), self._row("along"), self._row("against")
             )
@@ -134,7 +136,9 @@ class Adversary:
         for i in builder.each(space.d):
             for j, name in enumerate(_ROWS):
                 builder.store(self.rows, (j, i), select(due, rows[name].at(i), self.rows[j, i]))
-        for name, x in (("threshold", level), ("began", t), ("until", t + now.left)):
+        gap = self._now("swing") * smaller(share, 1 - share) * (high - low)
+        state = {"threshold": level, "began": t, "until": t + now.left, "gap": gap, "last": 0.0}
+        for name, x in state.items():
             builder.store(self.state, (_STATE.index(name),), select(due, x, self._now(name)))
 
     def _direction(self, t: Value, cycle: Value) -> tuple[Any, Any]:

@@ -19,9 +19,8 @@ from verify.game.setting import strays
 from verify.program.evaluate import Scope, unplayed
 
 # The effort of Python: a round, a use of ctx, a cell that this touches, and a black box's round.
-_ROUND, _CALL, _CELL, _BLACK_BOX = 3e-5, 3e-6, 3e-9, 1e-5
+_ROUND, _CALL, _CELL, _BLACK_BOX = 3e-5, 3e-6, 1.5e-9, 1e-5
 _BLACK_BOX_CELLS = 200  # that cost as much as the calls of its round
-_USUAL_CALLS = 8  # in a round of a class
 
 
 def scope_of(model: Model, size: Size, params: Mapping[str, Array], count: int) -> Scope:
@@ -38,7 +37,6 @@ def seat_of(
     size: Size,
     params: Mapping[str, Array],
     count: int,
-    ctx: Arithmetic = FLOATS,
     idle: Mask | None = None,
 ) -> Seat:
     """What the player is told of these parameters.
@@ -50,16 +48,18 @@ def seat_of(
         for name, x in computed_inputs(model, size, count, params.__getitem__).items():
             inputs[name] = np.broadcast_to(x.values, (*inputs[name].shape[:-1], count))
             idle = idle | unfit(model, name, x)
-    return model.seat(ctx, inputs, size, count, idle)
+    return model.seat(FLOATS, inputs, size, count, idle)
 
 
-def effort(model: Model, size: Size, count: int, calls: float | None = None) -> float:
-    """Of playing a batch, in which ctx is used so many times."""
+def effort(model: Model, size: Size, count: int) -> float:
+    """Of playing a batch."""
     T, d = size
     if model.player.opaque:
         return T * (_ROUND + count * _BLACK_BOX * (1 + d / _BLACK_BOX_CELLS))
     cells = count * d * (d if model.player.habits.matrices else 1)
-    return T * _ROUND + (_USUAL_CALLS * T if calls is None else calls) * (_CALL + cells * _CELL)
+    least, per_coordinate, per_round = model.player.habits.calls
+    calls = least + per_coordinate * d + per_round * T / 2
+    return T * (_ROUND + calls * (_CALL + cells * _CELL))
 
 
 def played(
@@ -70,13 +70,13 @@ def played(
     losses: Array | Callable[[int, Array], Array],
 ) -> tuple[dict[str, Array], float]:
     """The tables that a kernel would have left, and the effort."""
-    ctx, underflows = Counting(), []
+    underflows = []
     with np.errstate(under="call", call=lambda *_: underflows.append(True)):
-        game = play(model.rules, seat_of(model, size, params, len(idle), ctx, idle), losses)
+        game = play(model.rules, seat_of(model, size, params, len(idle), idle), losses)
     tables = {RECORDED + name: x for name, x in game.values.items()}
     tables |= _notes(model, game, bool(underflows))
     count = int((~idle).sum()) if model.player.opaque else len(idle)
-    return tables, effort(model, size, count, ctx.calls.total())
+    return tables, effort(model, size, count)
 
 
 def _notes(model: Model, game: Game, underflows: bool) -> dict[str, Array]:

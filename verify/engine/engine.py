@@ -34,9 +34,9 @@ from verify.program.evaluate import TooLarge
 # one seed always gives one search.
 _WORK = 4.5e-10  # an addition on all the lanes of a block, in native code
 _NUMPY_WORK, _NUMPY_LANE = 5e-7, 8e-10  # the same in NumPy: the call, and each lane
-_CALL = 4e-6  # of one kernel from Python
+_CALL = 8e-6  # of one kernel from Python
 
-_GROUP_BYTES = 400_000  # so many go through all the stages together, and stay in the cache
+_GROUP_BYTES = 3_000_000  # so many go through all the stages together, and stay in the cache
 _BATCH_BYTES = 24_000_000  # of all the blocks of a batch, unless one is larger
 _ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
 _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
@@ -281,18 +281,26 @@ class _Pass:
         if idle.all():
             return None
         params = {name: frame.read(blocks, name)[..., : self.count] for name in engine.plan.domains}
-        rows = frame.view(blocks, LOSSES)
-
-        def adversary(t: int, p: Array) -> Array:
-            self.arguments[ROUND.detail] = t
-            frame.write(blocks, DECISION, p)
-            frame.run("round", engine.kernel(frame, "round"), blocks, self.pool, self.arguments)
-            return rows[:, t].swapaxes(0, 1).reshape(frame.size[1], -1)[:, : self.count].copy()
-
         adaptive = engine.adversary and not replay
-        losses = adversary if adaptive else frame.read(blocks, LOSSES)[..., : self.count]
+        losses = (
+            self._adversary(blocks) if adaptive else frame.read(blocks, LOSSES)[..., : self.count]
+        )
         tables, effort = eager.played(engine.model, frame.size, params, idle, losses)
         for name in tables.keys() & frame.places.keys():
             frame.write(blocks, name, tables[name])
         self.effort += effort
         return None
+
+    def _adversary(self, blocks: Array) -> Callable[[int, Array], Array]:
+        frame, kernel = self.frame, self.engine.kernel(self.frame, "round")
+        rows, decision = (np.moveaxis(frame.view(blocks, x), 0, -2) for x in (LOSSES, DECISION))
+        padded = np.zeros(decision.shape)
+        flat = padded.reshape(frame.size[1], -1)[:, : self.count]
+
+        def answer(t: int, p: Array) -> Array:
+            self.arguments[ROUND.detail], flat[...] = t, p
+            decision[...] = padded
+            frame.run("round", kernel, blocks, self.pool, self.arguments)
+            return np.array(rows[t]).reshape(len(flat), -1)[:, : self.count]
+
+        return answer

@@ -6,7 +6,7 @@ from verify.claims.model import Model
 from verify.engine.caps import caps_of
 from verify.engine.domains import Domain
 from verify.language.terms import Term, split
-from verify.language.tree import ONE, ROUNDS, Big, Bin, Link, Neg, Node, Ref, Written
+from verify.language.tree import ONE, ROUNDS, Big, Bin, Link, Neg, Node, Ref, Written, walk
 from verify.program.names import Names
 
 Size = tuple[int, int]  # (T, d)
@@ -65,7 +65,7 @@ class Plan:
             if link.op == "==" and names.is_static(link) and (moving := self._movable(link))
         ]
         # A statement about each round, or an identity, gains little from long games.
-        self.local = all(link.clauses or link.op == "==" for link in links)
+        self.local = all(link.op == "==" or _on_single_rounds(link) for link in links)
         self.local |= model.used.isdisjoint((*names.quantities, "adaptive_regret", "T"))
 
     def _movable(self, link: Link) -> list[str]:
@@ -91,6 +91,16 @@ class Plan:
         link = links[involved[0]]
         simple = not link.clauses and link.op != "=="
         return involved[0] if simple and is_affine(Bin("-", link.lhs, link.rhs), names) else None
+
+
+def _on_single_rounds(link: Link) -> bool:
+    """Whether it holds for each of some indices, and sums over no span that moves with them."""
+    own = {clause.index for clause in link.clauses}
+    bigs = (part for side in (link.lhs, link.rhs) for part in walk(side) if isinstance(part, Big))
+    ends = (
+        end for big in bigs if big.op == "sum" for x in big.clauses for end in (x.first, x.last)
+    )
+    return bool(own) and all(own.isdisjoint(end.free) for end in ends)
 
 
 def is_affine(node: Node, names: Names) -> bool:

@@ -70,6 +70,7 @@ EACH_PHASE = (
     "aside",
     "flip",  # whether the direction is reversed
     "level",  # as odds, across the extent of the decisions
+    "swing",  # how far past the level the decision must go before the loss turns, from 0 to 1
     "beat",  # the rounds of each turn
     "amount",  # of the greatest loss
     "back",  # the loss against the direction, beside that along it

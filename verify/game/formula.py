@@ -24,7 +24,7 @@ from verify.language.parse import parse_key
 from verify.numbers import Range
 from verify.sets import SETS, Set
 
-_TOY_SIZE = 6, 3  # T and d of the game that shows a class's habits
+_T, _D = 6, 3  # of the game that shows a class's habits. Two more are twice as long, and as wide
 _ON_MATRICES = {"eye", "outer", "solve", "matvec"}
 
 
@@ -194,18 +194,26 @@ class Formula(Player):
 
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
-        """Seen in a toy game."""
+        """Counted on toy games, and never timed, so that one seed always gives one search."""
         spans = {parse_key(key): Range.read(text) for key, text in self.parameters.items()}
         integers = tuple(name for (name, axes), span in spans.items() if span.integer and not axes)
         for whole in dict.fromkeys(((), integers)):
             with suppress(Exception):  # the search will say what is wrong, on a case that counts
-                return Habits(self._has_matrices(spans, whole), whole)
+                toys = (self._toy(spans, whole, x) for x in ((_T, _D), (_T, 2 * _D), (2 * _T, _D)))
+                (calls, matrices), (wide, _), (long, _) = toys
+                per_coordinate, per_round = max(wide - calls, 0) / _D, max(long - calls, 0) * 2 / _T
+                least = max(calls - _D * per_coordinate - _T / 2 * per_round, Habits.calls[0])
+                return Habits(matrices, whole, (least, per_coordinate, per_round))
         return Habits()
 
-    def _has_matrices(
-        self, spans: dict[tuple[str, tuple[str, ...]], Range], whole: tuple[str, ...]
-    ) -> bool:
-        (T, d), ctx = _TOY_SIZE, Counting()
+    def _toy(
+        self,
+        spans: dict[tuple[str, tuple[str, ...]], Range],
+        whole: tuple[str, ...],
+        size: tuple[int, int],
+    ) -> tuple[float, bool]:
+        """The uses of ctx in a round, and whether it works with matrices."""
+        (T, d), ctx = size, Counting()
         inputs = {
             name: np.full([*({"t": T, "i": d}[a] for a in axes[::-1]), 2], span.typical())
             for (name, axes), span in spans.items()
@@ -215,12 +223,13 @@ class Formula(Player):
             run = self._start(
                 Seat(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole
             )
+            built = ctx.calls.total()
             for loss in np.random.default_rng(0).random((T, d, 2)) / d:
                 run.predict()
                 run.update(loss)
         state = vars(getattr(run, "forecaster", run)).values()
         square = any(isinstance(x, np.ndarray) and x.shape[:-1] == (d, d) for x in state)
-        return square or not _ON_MATRICES.isdisjoint(ctx.calls)
+        return (ctx.calls.total() - built) / T, square or not _ON_MATRICES.isdisjoint(ctx.calls)
 
     def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:
         stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)

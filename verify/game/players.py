@@ -59,6 +59,8 @@ class Habits:
 
     matrices: bool = False  # whether it works with arrays of d by d entries
     whole: tuple[str, ...] = ()  # parameters that are used as indices, and so split a batch
+    # A class's uses of ctx in a round: at least, for each coordinate, and for each earlier round.
+    calls: tuple[float, float, float] = (8.0, 0.0, 0.0)
 
 
 class Run(ABC):

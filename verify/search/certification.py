@@ -9,7 +9,6 @@ from verify.cases.case import Case, bulk
 from verify.cases.judge import second_opinion
 from verify.engine.batches import Batch, Scores
 from verify.engine.domains import Random
-from verify.engine.eager import effort
 from verify.engine.engine import Engine
 from verify.engine.plan import Size
 from verify.search import audit
@@ -108,7 +107,6 @@ class CertificationQueue:
         due = rounds >= max(8 * self._audited, 2) and rounds <= audit.MOST_ROUNDS and 1 < d <= 64
         if self._needs_audit(batch.size) and (due or (not self._audited and T > 1 and d != 1)):
             audit.audit(self.plan, audit.ordinary(batch, members), rounds, self._audited < 8)
-            self.spent += 4 * effort(self.model, (rounds, d), 3)
             self._audited = rounds
         if d < self.plan.setting.least or self._strays > 2 + self.total():
             return

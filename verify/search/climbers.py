@@ -16,9 +16,9 @@ from verify.engine.workspace import COMPARATOR
 from verify.search.archive import fitness
 
 ISLAND = 4  # climbers
-_ISLANDS = 4, 2  # at most, and at least
+_ISLANDS = 2, 1  # at most, and at least
 _POOL_CELLS = 250_000  # of all the climbers, unless the fewest have more
-_TAKEOVER, _RESTART = 40, 800  # children of each climber, before each of the two
+_TAKEOVER, _RESTART = 12, 1500  # children of each climber, before each of the two
 
 
 class Climbers:

@@ -15,6 +15,8 @@ from verify.search.scripts import Scripts
 _PLAYED, _REPEATED, _COPIED, _RETOUCHED, _RETUNED = 5.0, 1.5, 1.5, 2.0, 2.0
 _RULES = 1, 2, 2, 2, 2, 1  # the odds of each rule, for rounds that are played
 _DIRECTIONS = 1, 1, 1, 1
+_LONG = 0.1  # the share of splices whose length is uniform. The rest favour no scale
+_TILED = 2
 _ENDLESS = 1e9  # the end of a phase that is the only one
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
 _RETOUCHES: dict[str, float] = {
@@ -68,7 +70,10 @@ class Edits:
 
     def _splice(self, recipes: Array, T: int, kind: Array) -> None:
         rng, rows, count = self.rng, self.rows, len(kind)
-        length = np.floor(spread(rng, count, 1, T + 1)) * (kind < 3)
+        length = np.where(
+            chance(rng, count, _LONG), rng.random(count) * T + 1, spread(rng, count, 1, T + 1)
+        )
+        length = np.floor(length) * (kind < 3)
 
         def place() -> Array:
             share = pick(rng, count, (1, 0.0), (1, 1.0), (8, rng.random(count)))
@@ -77,7 +82,12 @@ class Edits:
         cut = place()
         start = np.where(chance(rng, count, 1 / 3), cut, place())
         # A repeat goes on with what comes just before it, so that an alternation stays one.
-        repeat = np.where((kind == 1) & chance(rng, count, 0.5), rng.integers(1, 7, count), length)
+        period = np.floor(length ** rng.random(count))
+        repeat = np.where(
+            kind == 1,
+            pick(rng, count, (2, rng.integers(1, 7, count)), (_TILED, period), (2, length)),
+            length,
+        )
         before = np.maximum(np.where(start > cut, start + length, start) - repeat, 0)
         values = {"cut": cut, "start": start, "count": length, "played": kind == 0}
         values |= {"repeat": np.maximum(repeat, 1), "donor": (kind == 2) & chance(rng, count, 0.5)}

@@ -15,6 +15,7 @@ from verify.engine.plan import Plan
 from verify.engine.recipes import PHASES, Mode, Pattern, Rule
 
 QUANTILES = 256  # a gene is drawn from so many values, and mutation finds those between
+_ALMOST = 1 - 1e-6  # a decision that stops at the edge of its set still passes this
 _MANY = 1e6  # more than any count of rounds or of cycles
 
 
@@ -65,6 +66,7 @@ _EACH_PHASE = {
     "aside": _among(83, 14, 3, picked=0.1),
     "flip": _among(45, 55, picked=0.3),
     "level": Gene(((7, 1), (3, (0.01, 100))), 0.4, 1e30),
+    "swing": Gene(((6, 0), (2, (0.003, 1)), (1, (0, 1)), (1, _ALMOST)), 0.3, _ALMOST),
     "beat": Gene(((6, 0), (4, (0, 0.7))), 0.15, _MANY, as_power_of_T=True),
     "amount": Gene(((80, 1), (3, 0), (9, (0, 1)), (8, (1e-4, 1))), 0.5, 1),
     "back": Gene(((85, 1), (15, (0.02, 1))), 0.3, 1e3),

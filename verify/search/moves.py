@@ -25,11 +25,12 @@ _EDITS, _EDIT = 3e-4, 1.2e-6
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.3  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 512  # of a batch. A wider one would mean fewer generations
-_BLACK_BOX_BATCH, _CLASS_BATCH = 12, 96  # a black box plays its games one by one
+_BLACK_BOX_BATCH = 12  # it plays its games one by one
+_CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.15, 0.4  # the share of fresh scripts, where a size has its own elites and where not
 _FOREIGN = 0.35  # the share of parents from other sizes
 _GENERATIONS = 4  # of edits, in one visit
-_ASCENT_STEPS = 16
+_ASCENT_STEPS = 24
 _STEP_SIZES = 0.01, 0.6  # of an ascent's first step, as a share of a range
 _POOL_BYTES = 60_000_000  # of the climbers of all sizes. Past it, the longest idle go
 
@@ -62,7 +63,9 @@ class Moves:
         """How many cases to play at once."""
         frame = self.engine.frame(size)
         if self.engine.is_eager(size):
-            wanted = _BLACK_BOX_BATCH if self.plan.model.player.opaque else _CLASS_BATCH
+            wanted = _BLACK_BOX_BATCH
+            if not self.plan.model.player.opaque:
+                wanted = max(_CLASS_CELLS // size[1], wanted)
         else:
             each = (self.engine.effort(frame, _WIDEST) - self.engine.effort(frame, 0)) / _WIDEST
             fixed = overhead + _OVERHEAD * self.engine.effort(frame, 0)

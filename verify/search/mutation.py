@@ -99,7 +99,7 @@ class Mutation:
     def _close(self, scripts: Array, odds: Operand) -> Mask:
         """Close with a steady phase, to cash in a lead, or a quiet one, to let sums decay."""
         rng, rows = self.rng, self.rows
-        chosen: Mask = rng.random(scripts.shape[1]) < odds * self.adversary
+        chosen = np.asarray(rng.random(scripts.shape[1]) < odds * self.adversary)
         chosen &= scripts[rows["elastic"]] < PHASES - 1
         if count := int(chosen.sum()):
             child = scripts[:, chosen]

@@ -31,14 +31,17 @@ from verify.search.tally import Tally
 EFFORT = 1.2  # the default: about a second
 SLOW_EFFORT = 3.2  # the same where the rounds are played in Python, which gets through far fewer
 _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long games do not help
+_OVERTIME = 3  # times as much, for as long as a bound looks about to fall
 _POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller ones, and to shrink
 
-_SHARES = {"breed": 1.0, "edit": 1.5, "ascend": 0.4}  # of each move, before it has a record
+_SHARES = {"breed": 1.0, "edit": 1.0, "ascend": 0.3}  # of each move, before it has a record
+_SLOW_SHARES = {"breed": 1.0, "edit": 0.3, "ascend": 0.0}  # edits need many cases
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
 _DRAWN_CELLS = 64  # its cases are small
 _CLIMBED_CELLS = 170_000  # a larger table has too many entries for edits to find those that matter
-_ASCENT_AFTER = 0.2  # this effort, and with as much left, a gradient repays compiling it
+_FEW_BATCHES = 0.02  # a batch that costs this share of all the effort is too dear for edits
+_ASCENT_AFTER = 0.1  # this effort, and with as much left, a gradient repays compiling it
 _EXHAUSTED_CELLS = 10, 6  # up to here every table of extreme losses is played; and for a black box
 # The lengths at which the plainest games are played, and how many. A black box's exp() underflows
 # within the middle three at a rate of 1, 0.1 or 0.025.
@@ -121,12 +124,15 @@ class Search:
 
     @cached_property
     def schedule(self) -> Schedule:
-        (cost, width), capped = self._expected, self.archive.T.max() < LONGEST / 4
+        (cost, width), capped = (
+            self._expected,
+            self.archive.T.max() < LONGEST / 4 and self.table is None,
+        )
         return Schedule(self.plan, self.archive, cost.copy(), cost / width, capped, self.slow)
 
     @cached_property
     def _pace(self) -> Pace:
-        return Pace(self.archive.T, self.archive.d)
+        return Pace(self.archive.d)
 
     def run(self, budget: Budget, *, polish: bool = True) -> None:
         """Search until the budget ends or the claim falls. `polish` then makes the case plain."""
@@ -150,9 +156,8 @@ class Search:
             elapsed = self._elapsed()
             return (budget.seconds - elapsed) * min(1.0, (self.spent + 0.1) / (elapsed + 0.1))
         usual = SLOW_EFFORT if self.slow else EFFORT
-        effort = budget.effort or self.model.effort * usual * (
-            _LOCAL_SHARE if self.plan.local else 1
-        )
+        usual *= _LOCAL_SHARE if self.plan.local else _OVERTIME if self.schedule.closing_in else 1
+        effort = budget.effort or self.model.effort * usual
         return max(effort, 4.01 * float(self.schedule.cost.min())) - self.spent
 
     def _explore(self, budget: Budget) -> None:
@@ -228,7 +233,8 @@ class Search:
     def _move(self, k: int, remaining: float) -> str:
         size, engine = self.archive.sizes[k], self.engine
         cells = math.prod(size)
-        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS:
+        dear = self.slow and self.schedule.cost[k] > _FEW_BATCHES * (self.spent + remaining)
+        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS or dear:
             return "breed"
         tiny = engine.adversary and cells <= _EXHAUSTED_CELLS[self.model.player.opaque]
         if tiny and size in self.tally.sizes - self.tally.exhausted:
@@ -239,14 +245,14 @@ class Search:
         )
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return "draw"
-        shares = dict(_SHARES)
+        shares = dict(_SLOW_SHARES if self.slow else _SHARES)
         if min(self.spent, remaining) < _ASCENT_AFTER or not engine.has_gradient(size):
             del shares["ascend"]
         return self.schedule.move(k, shares)
 
     def _visit(self, k: int, move: str) -> None:
         size, schedule, before = self.archive.sizes[k], self.schedule, self.archive.top[k].copy()
-        begun = time.monotonic()
+        begun = self._elapsed()
         try:
             effort: float = getattr(self.moves, move)(k)
         except TooLarge:
@@ -259,10 +265,9 @@ class Search:
                 raise
             schedule.allowed &= self.archive.d < size[1]
             return
-        if self.engine.is_eager(size):
+        if self.model.player.opaque:
             if move == "breed":
-                seconds = (time.monotonic() - begun) * self.model.player.opaque
-                self._pace.note(size, self._expected[0, k], effort, seconds or effort)
+                self._pace.note(size[1], effort, self._elapsed() - begun)
                 schedule.cost = self._expected[0] * self._pace.factors()
             effort *= self._pace.slowdown(size[1])
         self._searching += effort

@@ -14,9 +14,12 @@ _ANCHORS = ((0.55, 0.08, 1), (0.25, 0.4, 1), (0.13, 0.15, 128), (0.07, 0.0, 2048
 _LARGEST = 0.6  # a further share for the largest size, if the claim's own hypotheses set it
 _TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
 _PATIENCE = 1.0  # after this effort, ever smaller slacks are worth a longer game
+_ONE_EXPERT = 0.1  # with nothing to decide, such a game gets this much of its share
+_UNTRIED = 0.5  # of its cost counts against a size's first batch, which tells the most
+_NEAR, _EXACT = 0.05, 1e-5  # slacks of a bound that may yet fall, and of one that is just tight
 _NOTABLE = 0.02  # a fall in the slack by this share counts as progress
 _STALE = 6  # after so many visits without progress, a size gets half of its share
-_IDLE_SHARE = 0.25  # of a move that gains nothing, beside one that gains the most
+_IDLE_SHARE = 0.12  # of a move that gains nothing, beside one that gains the most
 _FADING = 0.85  # of a move's record, with each use
 
 
@@ -33,10 +36,10 @@ class Schedule:
         self.archive, self.cost, self.T, self.d = archive, cost, archive.T, archive.d
         T, d, least = self.T, self.d, plan.setting.least
         self.spent, self.stale = np.zeros(len(T)), np.zeros(len(T))
-        self.allowed = np.ones(len(T), bool)
+        self.allowed, self._capped = np.ones(len(T), bool), capped
         self._log_each, self._rank = np.log(each), np.ceil(np.log2(d) / 2)
         narrow = d <= d[d >= min(2, d.max())].min()
-        base = np.where(narrow | (T <= 4), 3.0, 1.0) * np.where(d < least, 0.2, 1)
+        base = np.where(narrow | (T <= 4), 3.0, 1.0)
         base *= np.where(T * d <= 24, 2, 1) / (1 + T * d / 20_000)
         self._base = _EVERYWHERE * base / base.sum()
         if capped:
@@ -44,6 +47,7 @@ class Schedule:
             self._base += _LARGEST * largest * d / (largest * d).sum()
         # Long games do little for a statement about single rounds, and width for slow code.
         self._fit = (1 / (1 + T / 64) if plan.local else 1) / (np.maximum(d / 2, 1) if slow else 1)
+        self._fit = self._fit * np.where(d < least, _ONE_EXPERT, 1)
         self._falling, self._seen = np.ones(len(plan.objectives)), archive.top.max(0)
         self._around: dict[int, Array] = {}
         self._records: dict[tuple[int, str], tuple[float, float, float]] = {}
@@ -62,10 +66,20 @@ class Schedule:
         # its slack is falling faster than 1/T, and so is about to change sign.
         before = np.where(self.T[:, None] <= self.T[top.argmax(0)] / 4, top, -np.inf).max(0)
         crossing = np.isfinite(before) & (slack < np.abs(before) / 5) & (slack > 1e-6)
+        self._crossing = bool((crossing & (slack < _NEAR)).any())
         weights *= np.where(crossing, 2, np.clip(slack / (2 * self._tight()), 0.12, 1))
         weights[0] *= 0.5  # the whole is tightest where one of its terms is
         found: Array = weights / weights.sum()
         return found
+
+    @property
+    def closing_in(self) -> bool:
+        """Whether the bound looks about to fall, and so deserves more than its effort.
+
+        Its slack is vanishing faster than 1/T; or is small, where no longer game can explain that.
+        """
+        slack = -float(self.archive.top[:, 0].max())
+        return self._crossing or (self._capped and _EXACT < slack < _NEAR)
 
     def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
@@ -87,12 +101,14 @@ class Schedule:
         for share, thrift, width in _ANCHORS:
             # The tightest size is often only a little better than one that is far cheaper.
             worth = merit - np.where(self.d >= width, thrift * self._log_each, np.inf)[:, None]
-            for j, k in enumerate(worth.argmax(0).tolist()):
-                if worth[k, j] > -np.inf:
-                    weight = weight + share * self.promise[j] * self._near(k)
+            cheapest = int(np.where(self.d >= width, self._log_each, np.inf).argmin())
+            for j, k in enumerate(worth.argmax(0).tolist() if self.d[cheapest] >= width else ()):
+                anchor = k if worth[k, j] > -np.inf else cheapest
+                weight = weight + share * self.promise[j] * self._near(anchor)
         weight = weight * self._fit / (1 + self.stale / _STALE)
         affordable = self.allowed & (self.cost <= remaining)
-        wait = np.where(affordable, (self.spent + self.cost) / weight, np.inf)
+        owed = np.where(self.spent > 0, self.spent + self.cost, _UNTRIED * self.cost)
+        wait = np.where(affordable, owed / weight, np.inf)
         return int(wait.argmin()) if affordable.any() else None
 
     def move(self, k: int, shares: dict[str, float]) -> str:
