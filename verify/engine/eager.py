@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from verify.arithmetic.base import Arithmetic, Array, Mask
-from verify.arithmetic.floats import FLOATS, TINY, Counting
+from verify.arithmetic.base import Array, Mask
+from verify.arithmetic.floats import FLOATS, TINY
 from verify.cases.case import shaped
 from verify.cases.rounding import computed_inputs, unfit
 from verify.claims.model import Model

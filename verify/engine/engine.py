@@ -1,8 +1,10 @@
 """Run a claim's kernels, in order, on a batch of recipes or of cases."""
 
+import gc
 import math
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +29,7 @@ from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Wor
 from verify.game.formula import Formula
 from verify.game.loop import play
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
+from verify.kernel.instructions import Listing
 from verify.kernel.statements import POOL_SIZE
 from verify.program.evaluate import TooLarge
 
@@ -43,6 +46,18 @@ _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is writ
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
 _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
 _NO_POOL = np.zeros(1)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Writing a kernel makes many small objects, for which Python would search its whole heap."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class Engine:
@@ -82,8 +97,9 @@ class Engine:
             begun = time.monotonic()
             space = Workspace(self.plan, d, keeps=name.startswith(("ascent", "equality")))
             try:
-                self._writers[name](space)
-                self._stages[name, d] = Stage.of(space)
+                with _without_collecting():
+                    self._writers[name](space)
+                    self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor
                 if name not in ("game", "ascent") or not isinstance(self.model.player, Formula):
                     raise

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
 from verify.engine.plan import Plan, Size
-from verify.engine.workspace import Workspace
 from verify.kernel.backends import Kernel
 from verify.kernel.instructions import Listing
 from verify.kernel.ranges import evaluated
@@ -33,17 +32,20 @@ class Stage:
     listing: Listing
     kernels: dict[int, Kernel] = field(default_factory=dict)  # by the number of lanes
 
-    @classmethod
-    def of(cls, space: Workspace) -> "Stage":
-        return cls(space.tables, Listing(space.builder.root))
+    @cached_property
+    def own(self) -> list[Table]:
+        """Its tables that have no name, with those to be cleared first."""
+        tables = (key for key in self.listing.inputs if isinstance(key, Table) and not key.name)
+        return sorted(tables, key=lambda table: not table.cleared)
 
 
 @dataclass
 class _Call:
-    inputs: Array
-    arguments: dict[Hashable, int]  # the slot of each
+    places: dict[Table, int]  # of the kernel's own tables
     cleared: slice
     work: float  # for one block, in additions
+    inputs: Array = field(default_factory=lambda: np.zeros(0))  # filled in on first use
+    arguments: dict[Hashable, int] = field(default_factory=dict)  # the slot of each
 
 
 class Frame:
@@ -54,13 +56,16 @@ class Frame:
         scope = Scope(FLOATS, plan.model.program, *size, 1, unplayed, unplayed)
         self._sizes: dict[Hashable, int] = {"T": size[0], "d": size[1], "reach": reach}
         self._integer = cache(lambda node: int(scope.integer(node, Grid())[0]))
+        self._extent = cache(partial(evaluated, given=self._given))
+        self._trips = cache(partial(evaluated, given=self._typical))
+        self._cells = cache(self._counted)
         self.places: dict[str, tuple[int, tuple[int, ...]]] = {}  # each shared table's start, shape
         self.cells = 0
         for stage in stages.values():
             for name, table in stage.tables.items():
                 if name not in self.places:
-                    self.places[name] = self.cells, self._shape(table)
-                    self.cells += self._cells(table)
+                    self.places[name] = self.cells, self._shape(table.extents)
+                    self.cells += self._cells(table.extents)
         shared = self.cells
         self._calls = {name: self._call(stage, shared) for name, stage in stages.items()}
         fitting = [lanes for lanes in _LANES if 8 * lanes * self.cells <= _BLOCK_BYTES]
@@ -74,8 +79,8 @@ class Frame:
     def _given(self, key: Hashable) -> int:
         return self._integer(key) if isinstance(key, Node) else self._sizes[key]
 
-    def _shape(self, table: Table) -> tuple[int, ...]:
-        shape = tuple(evaluated(extent, self._given) for extent in table.extents)
+    def _shape(self, extents: tuple[Value, ...]) -> tuple[int, ...]:
+        shape = tuple(map(self._extent, extents))
         if min(shape, default=0) < 0:
             raise TooLarge(
                 f"at T = {self.size[0]}, d = {self.size[1]}, a span in the equations has the size "
@@ -83,34 +88,35 @@ class Frame:
             )
         return shape
 
-    def _cells(self, table: Table) -> int:
-        return math.prod(max(extent, 1) for extent in self._shape(table))
+    def _counted(self, extents: tuple[Value, ...]) -> int:
+        return math.prod(max(extent, 1) for extent in self._shape(extents))
 
     def _call(self, stage: Stage, start: int) -> _Call:
-        """Each kernel's own tables start at the same place, with those to be cleared first."""
-        keys = list(stage.listing.inputs)
-        own = [key for key in keys if isinstance(key, Table) and not key.name]
+        """Each kernel's own tables start at the same place."""
         places, end, cleared = {}, start, start
-        for table in sorted(own, key=lambda table: not table.cleared):
-            places[table], end = end, end + self._cells(table)
+        for table in stage.own:
+            places[table], end = end, end + self._cells(table.extents)
             cleared = end if table.cleared else cleared
         self.cells = max(self.cells, end)
-        inputs, arguments = np.zeros(len(keys) + 1, np.int64), {}
-        for slot, key in enumerate(keys):
-            if isinstance(key, Table):
-                inputs[slot] = self.places[key.name][0] if key.name else places[key]
-            elif isinstance(key, Node) or key in self._sizes:
-                inputs[slot] = self._given(key)
-            else:
-                arguments[key] = slot
         work = sum(own * self._passes(trips) for trips, own in stage.listing.work.items())
-        return _Call(inputs, arguments, slice(start, cleared), work)
+        return _Call(places, slice(start, cleared), work)
+
+    def _fill(self, stage: Stage, call: _Call) -> None:
+        call.inputs = np.zeros(len(stage.listing.inputs) + 1, np.int64)
+        for slot, key in enumerate(stage.listing.inputs):
+            if isinstance(key, Table):
+                call.inputs[slot] = self.places[key.name][0] if key.name else call.places[key]
+            elif isinstance(key, Node) or key in self._sizes:
+                call.inputs[slot] = self._given(key)
+            else:
+                call.arguments[key] = slot
+
+    def _typical(self, key: Hashable) -> int:
+        """A span that ends at a parameter seldom goes as far as it may."""
+        return max(self.size) if key == "reach" else self._given(key)
 
     def _passes(self, trips: tuple[Value | None, ...]) -> float:
-        def given(key: Hashable) -> int:
-            return max(self.size) if key == "reach" else self._given(key)
-
-        return math.prod(_BRANCH_SHARE if x is None else evaluated(x, given) for x in trips)
+        return math.prod([_BRANCH_SHARE if x is None else self._trips(x) for x in trips])
 
     def work(self, name: str) -> float:
         """Of one stage on one block, in additions."""
@@ -125,6 +131,8 @@ class Frame:
         arguments: Mapping[Hashable, int],
     ) -> None:
         call = self._calls[name]
+        if not len(call.inputs):
+            self._fill(self.stages[name], call)
         for key, slot in call.arguments.items():
             call.inputs[slot] = arguments[key]
         if call.cleared.start < call.cleared.stop:

@@ -27,7 +27,7 @@ from verify.results.records import (
 
 # A search that stays below either of these is called shallow. Most false bounds of the benchmarks
 # need more.
-_DEEP_ROUNDS, _DEEP_CASES = 1000, 10_000
+_DEEP_ROUNDS, _DEEP_CASES = 1000, 5000
 
 
 class Outcome(Record):

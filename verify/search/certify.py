@@ -9,6 +9,7 @@ import numpy as np
 from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Unsettled
 from verify.arithmetic.floats import EXTENDED
+from verify.cases import long_games
 from verify.cases.case import Case, each, floats, fractions
 from verify.cases.judge import Judgement, judge, settle
 from verify.cases.membership import inside, summing_to_one
@@ -20,7 +21,8 @@ from verify.engine.equalities import met_exactly
 from verify.engine.plan import Plan, Size
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
-_CASE, _PART, _ROUND, _CELL, _TERM = 1e-3, 4e-5, 1.2e-5, 6e-6, 1e-6
+_CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
+_BARE = 0.2  # the share of a game's that is left in bare balls
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
 _NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
 
@@ -34,10 +36,9 @@ class Judged:
 def judging_effort(model: Model, size: Size) -> float:
     """Of one case in balls."""
     (T, d), cells = size, model.count.cells(*size)[1]
-    played = T * d * (d if model.player.habits.matrices else 1)
-    return (
-        _CASE + model.count.operations.total() * _PART + T * _ROUND + played * _CELL + cells * _TERM
-    )
+    game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
+    game *= _BARE if T >= long_games.LONG and long_games.can_play(model.rules) else 1
+    return _CASE + model.count.operations.total() * _PART + game + cells * _TERM
 
 
 def exact(plan: Plan, case: Case, tight: bool = False) -> Case:

@@ -16,7 +16,7 @@ _PLAYED, _REPEATED, _COPIED, _RETOUCHED, _RETUNED = 5.0, 1.5, 1.5, 2.0, 2.0
 _RULES = 1, 2, 2, 2, 2, 1  # the odds of each rule, for rounds that are played
 _DIRECTIONS = 1, 1, 1, 1
 _LONG = 0.1  # the share of splices whose length is uniform. The rest favour no scale
-_TILED = 2
+_TILED = 2  # the odds that a repeat tiles its stretch with a period of any length, of 6
 _ENDLESS = 1e9  # the end of a phase that is the only one
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
 _RETOUCHES: dict[str, float] = {

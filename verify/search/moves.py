@@ -31,7 +31,8 @@ _FRESH = 0.15, 0.4  # the share of fresh scripts, where a size has its own elite
 _FOREIGN = 0.35  # the share of parents from other sizes
 _GENERATIONS = 4  # of edits, in one visit
 _ASCENT_STEPS = 24
-_STEP_SIZES = 0.01, 0.6  # of an ascent's first step, as a share of a range
+_STEP_GAMES = 2  # a step costs as much as so many games
+_STEP_SIZES = 0.05, 2.0  # of an ascent's first step, as a share of a range
 _POOL_BYTES = 60_000_000  # of the climbers of all sizes. Past it, the longest idle go
 
 
@@ -83,6 +84,13 @@ class Moves:
         except TooLarge:
             return math.inf, 1
         return self.cost(size, count), count
+
+    def costs(self, k: int) -> dict[str, float]:
+        """About what each move takes at a size."""
+        size, frame = self.sizes[k], self.engine.frame(self.sizes[k])
+        steps = _ASCENT_STEPS * _STEP_GAMES * self.engine.effort(frame, 2 * ISLAND)
+        edits = _GENERATIONS * self.engine.effort(frame, self.width(size, _EDITS))
+        return {"breed": self.cost(size, self.width(size)), "edit": edits, "ascend": steps}
 
     def _objectives(self, count: int) -> Indices:
         return np.searchsorted(np.cumsum(self.promise())[:-1], self.rng.random(count))

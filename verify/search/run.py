@@ -34,8 +34,10 @@ _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long ga
 _OVERTIME = 3  # times as much, for as long as a bound looks about to fall
 _POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller ones, and to shrink
 
-_SHARES = {"breed": 1.0, "edit": 1.0, "ascend": 0.3}  # of each move, before it has a record
-_SLOW_SHARES = {"breed": 1.0, "edit": 0.3, "ascend": 0.0}  # edits need many cases
+# Of each move, before it has a record. Edits need many cases, so slow code gets mostly scripts.
+# So does a claim whose rate is free, since a script adapts to a new rate and a table does not.
+_SHARES = {"breed": 1.0, "edit": 3.0, "ascend": 2.0}
+_SCRIPT_SHARES = {"breed": 1.0, "edit": 0.3, "ascend": 0.15}
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
 _DRAWN_CELLS = 64  # its cases are small
@@ -116,6 +118,11 @@ class Search:
     def slow(self) -> bool:
         """Whether the player runs in Python."""
         return bool(sizes := self.admissible[0]) and self.engine.is_eager(fair(sizes)[0])
+
+    @cached_property
+    def _rate_is_free(self) -> bool:
+        rate = self.scripts.roles.rate
+        return not self.model.program.reached_from([rate]).isdisjoint(self.plan.domains)
 
     @cached_property
     def _expected(self) -> Array:
@@ -245,10 +252,17 @@ class Search:
         )
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return "draw"
-        shares = dict(_SLOW_SHARES if self.slow else _SHARES)
-        if min(self.spent, remaining) < _ASCENT_AFTER or not engine.has_gradient(size):
+        shares = dict(_SCRIPT_SHARES if self.slow or self._rate_is_free else _SHARES)
+        costs = self.moves.costs(k)
+        shares = {x: share for x, share in shares.items() if x == "breed" or costs[x] <= remaining}
+        if "ascend" in shares and min(self.spent, remaining) < _ASCENT_AFTER:
             del shares["ascend"]
-        return self.schedule.move(k, shares)
+        if (move := self.schedule.move(k, shares, costs)) == "ascend" and not engine.has_gradient(
+            size
+        ):
+            del shares["ascend"]
+            return self.schedule.move(k, shares, costs)
+        return move
 
     def _visit(self, k: int, move: str) -> None:
         size, schedule, before = self.archive.sizes[k], self.schedule, self.archive.top[k].copy()

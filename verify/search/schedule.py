@@ -18,7 +18,7 @@ _ONE_EXPERT = 0.1  # with nothing to decide, such a game gets this much of its s
 _UNTRIED = 0.5  # of its cost counts against a size's first batch, which tells the most
 _NEAR, _EXACT = 0.05, 1e-5  # slacks of a bound that may yet fall, and of one that is just tight
 _NOTABLE = 0.02  # a fall in the slack by this share counts as progress
-_STALE = 6  # after so many visits without progress, a size gets half of its share
+_STALE = 30  # after so many visits without progress, a size gets half of its share
 _IDLE_SHARE = 0.12  # of a move that gains nothing, beside one that gains the most
 _FADING = 0.85  # of a move's record, with each use
 
@@ -111,14 +111,15 @@ class Schedule:
         wait = np.where(affordable, owed / weight, np.inf)
         return int(wait.argmin()) if affordable.any() else None
 
-    def move(self, k: int, shares: dict[str, float]) -> str:
+    def move(self, k: int, shares: dict[str, float], costs: dict[str, float]) -> str:
         """The one that is furthest behind its share, which grows with what it has lately gained."""
         records = {name: self._records.get((k, name), (0.0, 0.0, 1.0)) for name in shares}
         best = max(gain / effort for _, gain, effort in records.values()) or 1.0
 
         def wait(name: str) -> float:
             spent, gain, effort = records[name]
-            return spent / (shares[name] * (_IDLE_SHARE + gain / effort / best))
+            pace = gain / effort / best if spent else 1.0
+            return (spent + _UNTRIED * costs[name]) / (shares[name] * (_IDLE_SHARE + pace))
 
         return min(shares, key=wait)
 

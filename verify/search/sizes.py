@@ -74,7 +74,7 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
         found -= {(T + k, d) for T, d in found if T in named and T > 32 for k in (-1, 1)} - {*extra}
         if found:
             model.require_width(min(d for _, d in found))
-            return sorted({*_varied(plan, sorted(found)), *found.intersection(extra)}), ""
+            return sorted({*_varied(plan, sorted(found), allowed), *found.intersection(extra)}), ""
     text = model.hypotheses[blocked].text
     far = None if only else _far_size(allowed, [*parts, *bodies])
     if far and math.prod(far) > limits.SEARCH_CELLS:
@@ -98,7 +98,7 @@ def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
     return True
 
 
-def _varied(plan: Plan, sizes: list[Size]) -> list[Size]:
+def _varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> list[Size]:
     """Of a size on which the claim does not depend, only the least values stay."""
     model, program, setting = plan.model, plan.model.program, plan.setting
     formulas = [model.statement, *(f for f in model.hypotheses if model.stage(f))]
@@ -111,11 +111,12 @@ def _varied(plan: Plan, sizes: list[Size]) -> list[Size]:
     played = used & {*program.quantities, "adaptive_regret"}
     tabled = any(program.signatures[name].rest for name in used & program.signatures.keys())
     entrywise = played <= {"loss"} and setting.rows.cls.separable and not setting.family.revealed
+    lengths, widths = (sorted({size[k] for size in sizes}) for k in range(2))
     if not ("T" in used or played or tabled):
-        sizes = [(T, d) for T, d in sizes if T == min(x for x, y in sizes if y == d)]
+        sizes = [next((T, d) for T in lengths if allowed((T, d))) for d in widths]
     if "d" not in used and (entrywise or not played):
-        fewest = {T: sorted(y for x, y in sizes if x == T)[: setting.least] for T, _ in sizes}
-        sizes = [(T, d) for T, d in sizes if d in fewest[T]]
+        fitting = ([(T, d) for d in widths if allowed((T, d))] for T in {T for T, _ in sizes})
+        sizes = [size for own in fitting for size in own[: setting.least]]
     return sizes
 
 

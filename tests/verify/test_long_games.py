@@ -1,0 +1,101 @@
+"""Bare balls, in which the judge first plays a long game, against exact numbers."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from flint import arb
+
+from tests.benchmarks import outsiders
+from tests.support import case, model
+from verify import Forecaster
+from verify.arithmetic import bare
+from verify.arithmetic.balls import balls
+from verify.arithmetic.base import Unsettled
+from verify.cases.case import Case, extents
+from verify.cases.judge import judge
+from verify.cases.stage import Stage
+from verify.forecasters.algorithms import ALGORITHMS
+
+T = 101
+ON_THE_SIMPLEX = ("hedge", "share", "past", "time", "prod", "betting")
+CLASSES = [outsiders.Inverse, outsiders.Cubic, outsiders.Lazy, outsiders.VariableShare, "projected"]
+
+
+def ordinary(claimed):
+    rng, parameters = np.random.default_rng(0), claimed.program.parameters
+    params = {
+        name: np.full(extents(x.axes, T, 3), x.range.typical()) for name, x in parameters.items()
+    }
+    return Case(params, rng.integers(1, 100, (T, 3)) / 100, np.tile(np.eye(1, 3), (T, 1)))
+
+
+@pytest.mark.parametrize("forecaster", [*ALGORITHMS, *CLASSES], ids=str)
+def test_they_play_the_same_game(forecaster):
+    name = forecaster if forecaster in ALGORITHMS else "hedge"
+    keys = {} if any(word in name for word in ON_THE_SIMPLEX) else {"decisions": "space"}
+    claimed = model("sum(suffered[t] for t in rounds) <= 0", forecaster, **keys)
+    with balls(512) as ctx, np.errstate(all="ignore"):
+        exact = Stage(ctx, claimed, ordinary(claimed)).game.values["suffered"]
+        try:
+            found = Stage(ctx, claimed, ordinary(claimed), bare=True).game.values["suffered"]
+        except Unsettled:
+            assert name in ("online-newton", "vovk-azoury-warmuth")  # they solve for a matrix
+            return
+        for x, y in zip(exact.flat, found.flat, strict=True):
+            assert arb(x.x).overlaps(y.x)
+            assert y.x.rad() < 1e-30
+
+
+class Tenths(Forecaster):
+    def __init__(self, ctx, d):
+        self.x = ctx.full(d, 0)
+        self.same = self.x
+
+    def predict(self):
+        return self.x
+
+    def update(self, loss):
+        self.same += 0.1 * loss
+
+
+@pytest.mark.parametrize(("bound", "expected"), [("10", "tie"), ("10 - 1e-25", "violated")])
+@pytest.mark.parametrize(
+    "keys",
+    [{"forecaster": Tenths}, {"forecaster": None, "algorithm": "p[1] = 0; p[t+1] = p[t] + 0.1"}],
+    ids=["class", "equations"],
+)
+def test_a_tenth_is_a_tenth_and_a_tie_is_a_tie(keys, bound, expected):
+    claimed = model(f"p[1,T] <= {bound}", decisions="space", **keys)
+    assert judge(claimed, case([[1]] * T)).outcome == expected
+
+
+@pytest.mark.parametrize(
+    "rule", ["0*log(50 - t)", "min(1/(50 - t) - 1/(50 - t), 0)", "sqrt(50 - t)^0"]
+)
+def test_what_is_undefined_in_a_late_round_refutes_nothing(rule):
+    text = f"x[1] = 0; x[t+1] = x[t] + {rule} + loss[1,t]; p[t] = x[t]"
+    claimed = model("x[T] <= -1", None, algorithm=text, decisions="space")
+    with balls(128) as ctx, np.errstate(all="ignore"):
+        assert (
+            not Stage(ctx, claimed, case([[1]] * T), bare=True)
+            .game.values["x"][-1, 0]
+            .x.is_finite()
+        )
+
+
+def test_every_operation_keeps_a_ball_unknown():
+    unknown, one = arb("nan"), arb(1)
+    results = [
+        f(x, y)
+        for f in (bare.larger, bare.smaller, bare.power)
+        for x, y in [(unknown, one), (one, unknown)]
+    ]
+    results += [bare.power(unknown, arb(0)), arb(0) * unknown, bare.where(unknown, one, one)]
+    results += [bare.function(name)(unknown) for name in ("exp", "log", "sqrt", "abs", "floor")]
+    assert not any(x.is_finite() for x in [*results, *bare.ordered([one, unknown, one])])
+
+
+def test_a_long_sum_of_rationals_stays_exact():
+    claimed = model("sum(loss[1,t] for t in rounds) <= 100", "none")
+    assert judge(claimed, case([[Fraction(1, 3)]] * 300)).outcome == "tie"
