@@ -159,14 +159,14 @@ class Engine:
 
     def work(self, frame: Frame, name: str, count: int) -> float:
         if self.backend == NUMPY:
-            return frame.work(name) * (_NUMPY_WORK + count * _NUMPY_LANE)
-        return _CALL + frame.work(name) * _WORK * math.ceil(count / frame.lanes)
+            return frame.work[name] * (_NUMPY_WORK + count * _NUMPY_LANE)
+        return _CALL + frame.work[name] * _WORK * math.ceil(count / frame.lanes)
 
     def effort(self, frame: Frame, count: int) -> float:
         """Of a batch, as far as that can be told before it is run."""
-        names = frame.stages.keys() - {"round", "ascent"}
-        found = sum(self.work(frame, name, count) for name in sorted(names))
-        return found + ("game" not in names) * eager.effort(self.model, frame.size, count)
+        names = [name for name in frame.stages if name not in ("round", "ascent")]
+        found = sum(self.work(frame, name, count) for name in names)
+        return found if "game" in names else found + eager.effort(self.model, frame.size, count)
 
     def run(
         self,
@@ -266,7 +266,7 @@ class _Pass:
             for step in range(steps):
                 self.arguments |= {STEP.detail: step, STEPS.detail: steps}
                 self.call("ascent", blocks)
-            self.frame.view(blocks, RECIPE)[:, self.engine.rows["inherits"]] = 1
+            self.frame.view(blocks, RECIPE)[self.engine.rows["inherits"]] = 1
             self._settle(blocks, replay=True)
         self.call("scores", blocks)
 
@@ -309,7 +309,7 @@ class _Pass:
 
     def _adversary(self, blocks: Array) -> Callable[[int, Array], Array]:
         frame, kernel = self.frame, self.engine.kernel(self.frame, "round")
-        rows, decision = (np.moveaxis(frame.view(blocks, x), 0, -2) for x in (LOSSES, DECISION))
+        rows, decision = frame.view(blocks, LOSSES), frame.view(blocks, DECISION)
         padded = np.zeros(decision.shape)
         flat = padded.reshape(frame.size[1], -1)[:, : self.count]
 

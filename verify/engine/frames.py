@@ -1,9 +1,11 @@
 """Where the tables of some kernels lie in memory at one size, and what running them costs."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,36 +40,54 @@ class Stage:
         tables = (key for key in self.listing.inputs if isinstance(key, Table) and not key.name)
         return sorted(tables, key=lambda table: not table.cleared)
 
+    @cached_property
+    def work(self) -> dict[tuple[Value, ...], float]:
+        """In additions on one block: what is done once for each pass of some loops, by their trips."""
+        found: dict[tuple[Value, ...], float] = defaultdict(float)
+        for trips, own in self.listing.work.items():
+            share = math.prod(_BRANCH_SHARE if x is None else x.detail for x in trips if _known(x))
+            found[tuple(x for x in trips if x is not None and not _known(x))] += own * share
+        return found
 
-@dataclass
-class _Call:
-    places: dict[Table, int]  # of the kernel's own tables
+    @cached_property
+    def shapes(self) -> Counter[tuple[Value, ...]]:
+        """How many of its own tables have each shape."""
+        return Counter(table.extents for table in self.own)
+
+
+def _known(trips: Value | None) -> bool:
+    return trips is None or trips.op == "constant"
+
+
+class _Call(NamedTuple):
+    inputs: Array
+    arguments: dict[Hashable, int]  # the slot of each
     cleared: slice
-    work: float  # for one block, in additions
-    inputs: Array = field(default_factory=lambda: np.zeros(0))  # filled in on first use
-    arguments: dict[Hashable, int] = field(default_factory=dict)  # the slot of each
 
 
 class Frame:
-    """Memory is a row of blocks. A block has each cell of each table, for a few lanes."""
+    """Memory is a row of blocks. A block has each cell of each table, for a few lanes.
+
+    Every size gets a frame before the search starts, so making one must be quick.
+    """
 
     def __init__(self, plan: Plan, size: Size, stages: Mapping[str, Stage], reach: int) -> None:
-        self.size, self.stages = size, stages
-        scope = Scope(FLOATS, plan.model.program, *size, 1, unplayed, unplayed)
+        self.plan, self.size, self.stages = plan, size, stages
         self._sizes: dict[Hashable, int] = {"T": size[0], "d": size[1], "reach": reach}
-        self._integer = cache(lambda node: int(scope.integer(node, Grid())[0]))
-        self._extent = cache(partial(evaluated, given=self._given))
-        self._trips = cache(partial(evaluated, given=self._typical))
-        self._cells = cache(self._counted)
+        self._shapes: dict[tuple[Value, ...], tuple[tuple[int, ...], int]] = {}
+        self._calls: dict[str, _Call] = {}
         self.places: dict[str, tuple[int, tuple[int, ...]]] = {}  # each shared table's start, shape
-        self.cells = 0
+        self._shared = 0  # the cells of those. Each kernel's own tables start after them
         for stage in stages.values():
             for name, table in stage.tables.items():
                 if name not in self.places:
-                    self.places[name] = self.cells, self._shape(table.extents)
-                    self.cells += self._cells(table.extents)
-        shared = self.cells
-        self._calls = {name: self._call(stage, shared) for name, stage in stages.items()}
+                    shape, cells = self._shape(table.extents)
+                    self.places[name] = self._shared, shape
+                    self._shared += cells
+        self.cells = self._shared + max(
+            sum(count * self._shape(extents)[1] for extents, count in stage.shapes.items())
+            for stage in stages.values()
+        )
         fitting = [lanes for lanes in _LANES if 8 * lanes * self.cells <= _BLOCK_BYTES]
         if not fitting and 8 * self.cells > 2 * _BLOCK_BYTES:
             raise TooLarge(
@@ -75,52 +95,49 @@ class Frame:
                 "Use a shorter span or a smaller case."
             )
         self.lanes = max(fitting, default=1)
+        loops = {x for stage in stages.values() for trips in stage.work for x in trips}
+        passes = {x: evaluated(x, self._typical) for x in loops}.__getitem__
+        self.work = {  # of each stage on one block, in additions
+            name: sum(own * math.prod(map(passes, trips)) for trips, own in stage.work.items())
+            for name, stage in stages.items()
+        }
 
     def _given(self, key: Hashable) -> int:
-        return self._integer(key) if isinstance(key, Node) else self._sizes[key]
-
-    def _shape(self, extents: tuple[Value, ...]) -> tuple[int, ...]:
-        shape = tuple(map(self._extent, extents))
-        if min(shape, default=0) < 0:
-            raise TooLarge(
-                f"at T = {self.size[0]}, d = {self.size[1]}, a span in the equations has the size "
-                f"{min(shape)}. Keep it at 1 or more."
-            )
-        return shape
-
-    def _counted(self, extents: tuple[Value, ...]) -> int:
-        return math.prod(max(extent, 1) for extent in self._shape(extents))
-
-    def _call(self, stage: Stage, start: int) -> _Call:
-        """Each kernel's own tables start at the same place."""
-        places, end, cleared = {}, start, start
-        for table in stage.own:
-            places[table], end = end, end + self._cells(table.extents)
-            cleared = end if table.cleared else cleared
-        self.cells = max(self.cells, end)
-        work = sum(own * self._passes(trips) for trips, own in stage.listing.work.items())
-        return _Call(places, slice(start, cleared), work)
-
-    def _fill(self, stage: Stage, call: _Call) -> None:
-        call.inputs = np.zeros(len(stage.listing.inputs) + 1, np.int64)
-        for slot, key in enumerate(stage.listing.inputs):
-            if isinstance(key, Table):
-                call.inputs[slot] = self.places[key.name][0] if key.name else call.places[key]
-            elif isinstance(key, Node) or key in self._sizes:
-                call.inputs[slot] = self._given(key)
-            else:
-                call.arguments[key] = slot
+        if key not in self._sizes and isinstance(key, Node):
+            scope = Scope(FLOATS, self.plan.model.program, *self.size, 1, unplayed, unplayed)
+            self._sizes[key] = int(scope.integer(key, Grid())[0])
+        return self._sizes[key]
 
     def _typical(self, key: Hashable) -> int:
         """A span that ends at a parameter seldom goes as far as it may."""
         return max(self.size) if key == "reach" else self._given(key)
 
-    def _passes(self, trips: tuple[Value | None, ...]) -> float:
-        return math.prod([_BRANCH_SHARE if x is None else self._trips(x) for x in trips])
+    def _shape(self, extents: tuple[Value, ...]) -> tuple[tuple[int, ...], int]:
+        """With the cells that it takes. An empty table still takes some."""
+        if extents not in self._shapes:
+            shape = tuple([evaluated(x, self._given) for x in extents])
+            if min(shape, default=0) < 0:
+                raise TooLarge(
+                    f"at T = {self.size[0]}, d = {self.size[1]}, a span in the equations has the "
+                    f"size {min(shape)}. Keep it at 1 or more."
+                )
+            self._shapes[extents] = shape, math.prod(filter(None, shape))
+        return self._shapes[extents]
 
-    def work(self, name: str) -> float:
-        """Of one stage on one block, in additions."""
-        return self._calls[name].work if name in self._calls else 0.0
+    def _call(self, stage: Stage) -> _Call:
+        places, end, cleared = {}, self._shared, self._shared
+        for table in stage.own:
+            places[table], end = end, end + self._shape(table.extents)[1]
+            cleared = end if table.cleared else cleared
+        inputs, arguments = np.zeros(len(stage.listing.inputs) + 1, np.int64), {}
+        for slot, key in enumerate(stage.listing.inputs):
+            if isinstance(key, Table):
+                inputs[slot] = self.places[key.name][0] if key.name else places[key]
+            elif isinstance(key, Node) or key in self._sizes:
+                inputs[slot] = self._given(key)
+            else:
+                arguments[key] = slot
+        return _Call(inputs, arguments, slice(self._shared, cleared))
 
     def run(
         self,
@@ -130,9 +147,9 @@ class Frame:
         pool: Array,
         arguments: Mapping[Hashable, int],
     ) -> None:
+        if name not in self._calls:
+            self._calls[name] = self._call(self.stages[name])
         call = self._calls[name]
-        if not len(call.inputs):
-            self._fill(self.stages[name], call)
         for key, slot in call.arguments.items():
             call.inputs[slot] = arguments[key]
         if call.cleared.start < call.cleared.stop:
@@ -140,18 +157,19 @@ class Frame:
         kernel(blocks, call.inputs, pool)
 
     def view(self, blocks: Array, name: str) -> Array:
-        """A shared table, with the axes (block, its own, lane)."""
+        """A shared table, with the axes (its own, block, lane)."""
         start, shape = self.places[name]
-        return blocks[:, start : start + math.prod(shape)].reshape(len(blocks), *shape, -1)
+        cells = blocks[:, start : start + math.prod(shape)]
+        return cells.swapaxes(0, 1).reshape(*shape, len(blocks), blocks.shape[2])
 
     def read(self, blocks: Array, name: str) -> Array:
         """A copy of a shared table, with the batch as its last axis."""
-        x = np.moveaxis(self.view(blocks, name), 0, -2)
+        x = self.view(blocks, name)
         return np.array(x).reshape(*x.shape[:-2], -1)
 
     def write(self, blocks: Array, name: str, x: Array) -> None:
         """From an array with the batch last. Its last member also fills the lanes to spare."""
-        own, lanes = np.moveaxis(self.view(blocks, name), 0, -2), blocks.shape[2]
+        own, lanes = self.view(blocks, name), blocks.shape[2]
         count = len(blocks) * lanes
         if 1 < x.shape[-1] < count:
             x = x[..., np.minimum(np.arange(count), x.shape[-1] - 1)]
