@@ -11,7 +11,8 @@ from verify.engine.domains import Random, pick
 from verify.engine.plan import Plan, Size
 from verify.search.scripts import Scripts
 
-_NICHES = 16
+_NICHES = 16  # four regions for each of two parameters, or as many forms of script
+_ANY_NICHE = 0.45  # the share of parents from any niche, so that the best does not take over
 _EDGES = np.array([1e-14, 0.03, 2.0])  # of the regions of each of the first two parameters
 _SPARES = 6  # cases, for when none has a ratio and one must still be confirmed
 UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
@@ -103,5 +104,5 @@ class Archive:
         anyone = np.where(
             values >= UNSCORED, rng.random(values.shape), -1 + np.isfinite(values) / 2
         )
-        niche = np.where(own & (rng.random(count) < 0.45), anyone.argmax(1), values.argmax(1))
+        niche = np.where(own & (rng.random(count) < _ANY_NICHE), anyone.argmax(1), values.argmax(1))
         return self.elites[size, objectives, niche].T, values[np.arange(count), niche], self.T[size]

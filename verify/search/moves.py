@@ -23,14 +23,14 @@ from verify.search.mutation import Mutation
 _SCRIPTS, _SCRIPT = 1.1e-3, 3e-6
 _EDITS, _EDIT = 3e-4, 1.2e-6
 _DRAWS = 0.015  # and for one call to Hypothesis
-_OVERHEAD = 0.3  # a batch is wide enough once Python's effort is this share of the engine's
+_OVERHEAD = 0.1  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 512  # of a batch. A wider one would mean fewer generations
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
-_FRESH = 0.15, 0.4  # the share of fresh scripts, where a size has its own elites and where not
+_FRESH = 0.4  # the share of fresh scripts. With fewer, a size settles on its first good idea
 _FOREIGN = 0.35  # the share of parents from other sizes
-_GENERATIONS = 4  # of edits, in one visit
-_ASCENT_STEPS = 24
+_GENERATIONS = 3  # of edits in one visit, which share the cost of drawing them
+_ASCENT_STEPS = 48  # in one visit. Half as many stop short of the top in long games
 _STEP_GAMES = 2  # a step costs as much as so many games
 _STEP_SIZES = 0.05, 2.0  # of an ascent's first step, as a share of a range
 _POOL_BYTES = 60_000_000  # of the climbers of all sizes. Past it, the longest idle go
@@ -129,8 +129,7 @@ class Moves:
         """Children of good scripts, and fresh ones."""
         archive, rng, T = self.archive, self.rng, self.sizes[k][0]
         count = self.width(self.sizes[k])
-        share = _FRESH[0] if np.isfinite(archive.top[k]).any() else _FRESH[1]
-        fresh = int(count * share + rng.random()) if np.isfinite(archive.fitness).any() else count
+        fresh = int(count * _FRESH + rng.random()) if np.isfinite(archive.fitness).any() else count
         objectives, parts = self._objectives(count), []
         fitness = -spread(rng, count, 0.03, 1)
         if fresh < count:

@@ -1,6 +1,7 @@
 """Which size to work on next, and with which move. Effort follows the best cases."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -19,8 +20,6 @@ _UNTRIED = 0.5  # of its cost counts against a size's first batch, which tells t
 _NEAR, _EXACT = 0.05, 1e-5  # slacks of a bound that may yet fall, and of one that is just tight
 _NOTABLE = 0.02  # a fall in the slack by this share counts as progress
 _STALE = 30  # after so many visits without progress, a size gets half of its share
-_IDLE_SHARE = 0.12  # of a move that gains nothing, beside one that gains the most
-_FADING = 0.85  # of a move's record, with each use
 
 
 class Schedule:
@@ -50,7 +49,7 @@ class Schedule:
         self._fit = self._fit * np.where(d < least, _ONE_EXPERT, 1)
         self._falling, self._seen = np.ones(len(plan.objectives)), archive.top.max(0)
         self._around: dict[int, Array] = {}
-        self._records: dict[tuple[int, str], tuple[float, float, float]] = {}
+        self._by_move: defaultdict[tuple[int, str], float] = defaultdict(float)  # effort
         self.promise = self._promise()
 
     def _tight(self) -> float:
@@ -112,16 +111,8 @@ class Schedule:
         return int(wait.argmin()) if affordable.any() else None
 
     def move(self, k: int, shares: dict[str, float], costs: dict[str, float]) -> str:
-        """The one that is furthest behind its share, which grows with what it has lately gained."""
-        records = {name: self._records.get((k, name), (0.0, 0.0, 1.0)) for name in shares}
-        best = max(gain / effort for _, gain, effort in records.values()) or 1.0
-
-        def wait(name: str) -> float:
-            spent, gain, effort = records[name]
-            pace = gain / effort / best if spent else 1.0
-            return (spent + _UNTRIED * costs[name]) / (shares[name] * (_IDLE_SHARE + pace))
-
-        return min(shares, key=wait)
+        """The one that is furthest behind its share of the effort at a size."""
+        return min(shares, key=lambda x: (self._by_move[k, x] + _UNTRIED * costs[x]) / shares[x])
 
     def record(self, k: int, move: str, effort: float, before: Array) -> None:
         """`before` has the best scores that the size had."""
@@ -129,11 +120,9 @@ class Schedule:
         known = np.isfinite(before)
         gain = np.where(known, (after - before) / (np.abs(before) + self._tight()), 0.0)
         self.spent[k] += effort
+        self._by_move[k, move] += effort
         progress = gain.max() > _NOTABLE or (np.isfinite(after) & ~known).any()
         self.stale[k] = 0 if progress else self.stale[k] + 1
-        spent, gained, recent = self._records.get((k, move), (0.0, 0.0, 0.0))
-        gained = _FADING * gained + float(gain @ self.promise)
-        self._records[k, move] = spent + effort, gained, _FADING * recent + effort
         fall = np.log(self._seen / now)
         fading = math.exp(-4 * effort / (self.spent.sum() + 0.05))
         self._falling = self._falling * fading + np.where(fall > 0, np.minimum(fall, 1), 0)
