@@ -13,9 +13,11 @@ from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Unsettled
 from verify.cases.case import Case, extents
-from verify.cases.judge import judge
+from verify.cases.judge import NeedsMoreBits, judge
 from verify.cases.stage import Stage
 from verify.forecasters.algorithms import ALGORITHMS
+from verify.search import certification
+from verify.search.run import Budget, Search
 
 T = 101
 ON_THE_SIMPLEX = ("hedge", "share", "past", "time", "prod", "betting")
@@ -99,3 +101,26 @@ def test_every_operation_keeps_a_ball_unknown():
 def test_a_long_sum_of_rationals_stays_exact():
     claimed = model("sum(loss[1,t] for t in rounds) <= 100", "none")
     assert judge(claimed, case([[Fraction(1, 3)]] * 300)).outcome == "tie"
+
+
+# Each round doubles the radius of x, though x stays at the root of 2.
+WIDENING = {
+    "algorithm": "x[1] = sqrt(2); x[t+1] = 2*x[t] - sqrt(2); p[t] = x[t]",
+    "decisions": "space",
+}
+
+
+def test_the_judge_stops_at_the_precision_that_is_affordable():
+    claimed, long = model("x[T] <= 1", None, **WIDENING), case([[0]] * 1000)
+    with pytest.raises(NeedsMoreBits):
+        judge(claimed, long, affordable=512)
+    assert judge(claimed, long).bits > 1000
+
+
+def test_a_violation_that_was_too_dear_is_judged_in_the_end(monkeypatch):
+    monkeypatch.setattr(certification, "_PATIENCE", 0.0)
+    claimed = model("x[T] <= 1", None, assume=["T == 1000", "d == 1"], **WIDENING)
+    search = Search(claimed, [0])
+    search.run(Budget(effort=0.01), polish=False)
+    assert search.tally.escalations > 1
+    assert search.smallest.judgement.outcome == "violated"

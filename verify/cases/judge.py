@@ -30,6 +30,10 @@ _RATIO_ALLOWANCES = 20  # the same, in allowances, since a side adds up many pre
 _OUR_ROUNDING = "that the failure does not turn on the rounding of its inputs to floats"
 
 
+class NeedsMoreBits(Exception):
+    """The balls are still narrowing, at the highest precision that the caller would pay for."""
+
+
 @dataclass(frozen=True)
 class Judgement:
     """What became of one case.
@@ -66,15 +70,20 @@ def decimal(x: Real, digits: int = DIGITS) -> str:
     return head + (f"e{tail}" if tail else "")
 
 
-def judge(model: Model, case: Case, *, thorough: bool = True) -> Judgement:
-    """What becomes of a case. A black box must fail however we round what it is given."""
+def judge(
+    model: Model, case: Case, *, thorough: bool = True, affordable: float = math.inf
+) -> Judgement:
+    """What becomes of a case. A black box must fail however we round what it is given.
+
+    It raises NeedsMoreBits rather than go past the `affordable` precision.
+    """
     if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
         return Judgement("outside", reason=reason)
     if case.T >= long_games.LONG and long_games.can_play(model.rules):
-        found = _at_rising_precision(model, case, thorough, bare=True)
+        found = _at_rising_precision(model, case, thorough, affordable, bare=True)
         if found.outcome in ("violated", "satisfied", "outside"):
             return found
-    found = _at_rising_precision(model, case, thorough)
+    found = _at_rising_precision(model, case, thorough, affordable)
     if found.outcome != "violated" or case.record is None:
         return found
     with np.errstate(all="ignore"):
@@ -99,7 +108,9 @@ def _violates_throughout(
     return _at_rising_precision(model, widened, thorough).outcome == "violated"
 
 
-def _at_rising_precision(model: Model, case: Case, thorough: bool, bare: bool = False) -> Judgement:
+def _at_rising_precision(
+    model: Model, case: Case, thorough: bool, affordable: float = math.inf, bare: bool = False
+) -> Judgement:
     """Raise the precision until the outcome is certain, or a tie, or the balls stop narrowing."""
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
     earlier = math.inf
@@ -125,6 +136,8 @@ def _at_rising_precision(model: Model, case: Case, thorough: bool, bare: bool = 
         room = bits <= min(_MOST_BITS, _MOST_STORED_BITS // case.losses.size)
         if final or not (bits <= usual or (narrowing and room)):
             return found
+        if bits > max(usual, affordable):
+            raise NeedsMoreBits
 
 
 def _width(stage: Stage) -> float:
@@ -173,14 +186,14 @@ def second_opinion(model: Model, case: Case) -> str:
     return ""
 
 
-def settle(model: Model, case: Case) -> Judgement:
+def settle(model: Model, case: Case, *, affordable: float = math.inf) -> Judgement:
     """Like `judge`, but mpmath may dismiss a case that is clearly satisfied."""
     cheap = case.losses.size <= _MPMATH_CELLS and model.player.trusted and not model.player.opaque
     plain = all(link.op != "==" for link in model.statement.links)
     opinion = second_opinion(model, case) if cheap and plain else ""
     if opinion == "satisfied":
         return Judgement("satisfied")
-    return judge(model, case, thorough=opinion == "violated")
+    return judge(model, case, thorough=opinion == "violated", affordable=affordable)
 
 
 def _outside_ranges(model: Model, case: Case) -> str:

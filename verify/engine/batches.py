@@ -65,7 +65,7 @@ class Batch:
 
     def parameter(self, name: str) -> Array:
         """For each member: its value, or the first entry of its last row."""
-        return self.frame.view(self.blocks, name)[-1, 0].reshape(-1)[: self.count]
+        return np.ravel(self.frame.view(self.blocks, name)[-1, 0])[: self.count]
 
 
 def shapes(plan: Plan, size: Size) -> dict[str, tuple[int, int]]:

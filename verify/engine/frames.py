@@ -42,7 +42,7 @@ class Stage:
 
     @cached_property
     def work(self) -> dict[tuple[Value, ...], float]:
-        """In additions on one block: what is done once for each pass of some loops, by their trips."""
+        """The additions on one block in each pass of some loops, by the trips of those loops."""
         found: dict[tuple[Value, ...], float] = defaultdict(float)
         for trips, own in self.listing.work.items():
             share = math.prod(_BRANCH_SHARE if x is None else x.detail for x in trips if _known(x))

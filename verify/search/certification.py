@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from verify.cases.case import Case, bulk
-from verify.cases.judge import second_opinion
+from verify.cases.judge import NeedsMoreBits, second_opinion
 from verify.engine.batches import Batch, Scores
 from verify.engine.domains import Random
 from verify.engine.engine import Engine
@@ -22,6 +22,7 @@ _TIE_SHARE, _DOUBT_SHARE = 0.12, 0.04  # of the effort, for ties and for what fl
 _PHANTOM_SHARE = 0.3  # for violations, once one has turned out to be rounding
 _MOST_DISTRUST = 100_000  # the highest factor on the estimates of error
 _BALL_CELLS = 150_000  # a larger given table goes to balls only if it seems to violate
+_PATIENCE = 1.0  # the effort that one case may take at once, however young the search is
 _CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
 
 
@@ -43,6 +44,7 @@ class CertificationQueue:
         self.confirmed: list[Judged] = []  # admissible and evaluated: a tie or two
         self.undefined: Judged | None = None
         self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
+        self.postponed: Case | None = None  # it seems to violate, and needs very many bits
         self.rejection = ""  # a hypothesis that floats took as met, and balls did not
         self._audited = self._strays = 0
 
@@ -54,10 +56,12 @@ class CertificationQueue:
         sides = f"{judged.judgement.lhs}{judged.judgement.rhs}"
         return "inf" in sides, self.bulk(judged.case)
 
-    def judge(self, case: Case, quick: bool = False, seems_false: bool = False) -> Judged:
+    def judge(
+        self, case: Case, quick: bool = False, seems_false: bool = False, effort: float = math.inf
+    ) -> Judged:
         self.spent += judging_effort(self.model, case.size) * (1 + quick)
         self.tally.escalations += 1
-        judged = certified(self.plan, case, quick=quick)
+        judged = certified(self.plan, case, quick=quick, effort=effort)
         outcome = judged.judgement.outcome
         if outcome == "violated":
             if self._needs_audit(case.size):
@@ -82,7 +86,10 @@ class CertificationQueue:
 
     def confirm(self, case: Case, quick: bool = False) -> None:
         """Judge a case, and keep it if it is the tightest so far or shows an undefined side."""
-        judged = self.judge(case, quick)
+        try:
+            judged = self.judge(case, quick, effort=_PATIENCE)
+        except NeedsMoreBits:
+            return
         if judged.judgement.outcome == "undefined":
             self.undefined = judged
         elif judged.judgement.outcome in _EVALUATED and judged.judgement.lhs:
@@ -124,19 +131,36 @@ class CertificationQueue:
             if small and strength.max() > _CLEARLY:
                 self.smaller = batch.case(int(strength.argmax()))
             return
+        if self.postponed and batch.size[0] >= self.postponed.T and self._overspent():
+            return
         violated = np.flatnonzero(scores.violated)
         # The strongest may be an artefact of some extreme, so a typical one gets a turn too.
         order = violated[np.argsort(-strength[violated], kind="stable")]
         for b in dict.fromkeys([order[0], order[len(order) // 2]]):
-            if self.spent > _PHANTOM_SHARE * (self.total() + 1) and self.tally.phantoms:
+            if self.tally.phantoms and self._overspent():
                 break
-            outcome = self.judge(batch.case(int(b)), True, seems_false=True).judgement.outcome
+            case, effort = batch.case(int(b)), _PATIENCE + self.total()
+            try:
+                outcome = self.judge(case, True, True, effort).judgement.outcome
+            except NeedsMoreBits:
+                # Where balls widen with each round, a shorter game is far cheaper to certify.
+                self.postponed = min(self.postponed or case, case, key=self.bulk)
+                return
             if outcome == "violated":
                 return
             self.tally.phantoms += 1
             if outcome not in ("outside", "undecided"):
                 self.engine.distrust = min(4 * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
+
+    def _overspent(self) -> bool:
+        return self.spent > _PHANTOM_SHARE * (self.total() + 1)
+
+    def judge_postponed(self) -> None:
+        """At any cost, now that nothing cheaper has turned up."""
+        case, self.postponed = self.postponed, None
+        if case and not self.smallest:
+            self.judge(case, seems_false=True)
 
     def _escalate(self, batch: Batch, scores: Scores) -> None:
         """Give a share of the effort to cases that floats could not decide."""
@@ -165,7 +189,11 @@ class CertificationQueue:
                 found += filter(None, [estimated(self.plan, case)])
                 break
             if cost <= allowance:
-                judged = self.judge(case)
+                last = case is candidates[-1]
+                try:
+                    judged = self.judge(case, effort=math.inf if last else _PATIENCE + allowance)
+                except NeedsMoreBits:
+                    continue
                 if judged.judgement.outcome in _EVALUATED:
                     found.append(judged)
                     # Where rounding steers a game, the exact one may be far less tight.

@@ -1,5 +1,6 @@
 """From a case in floats to an exact one that can be judged."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,7 +12,7 @@ from verify.arithmetic.base import Unsettled
 from verify.arithmetic.floats import EXTENDED
 from verify.cases import long_games
 from verify.cases.case import Case, each, floats, fractions
-from verify.cases.judge import Judgement, judge, settle
+from verify.cases.judge import FIRST_BITS, Judgement, judge, settle
 from verify.cases.membership import inside, summing_to_one
 from verify.cases.recording import recorded
 from verify.cases.stage import Stage
@@ -73,8 +74,11 @@ def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
     return recorded(model, case)
 
 
-def certified(plan: Plan, case: Case, *, quick: bool = False) -> Judged:
-    """`quick` lets mpmath dismiss a satisfied case, whose sides are then not reported."""
+def certified(plan: Plan, case: Case, *, quick: bool = False, effort: float = math.inf) -> Judged:
+    """`quick` lets mpmath dismiss a satisfied case, whose sides are then not reported.
+
+    It raises NeedsMoreBits if the precision that the case needs would take more than `effort`.
+    """
     case = exact(plan, case)
     if plan.setting.own_losses and _on_the_edge(plan, case):
         for share in _INWARD:
@@ -83,7 +87,9 @@ def certified(plan: Plan, case: Case, *, quick: bool = False) -> Judged:
             if found.judgement.outcome == "violated":
                 break
         return found
-    return Judged(case, (settle if quick else judge)(plan.model, case))
+    bits = FIRST_BITS * effort / judging_effort(plan.model, case.size)
+    decide = settle if quick else judge
+    return Judged(case, decide(plan.model, case, affordable=bits))
 
 
 def _on_the_edge(plan: Plan, case: Case) -> bool:

@@ -34,9 +34,9 @@ _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long ga
 _OVERTIME = 3  # times as much, for as long as a bound looks about to fall
 _POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller ones, and to shrink
 
-# Of each move, before it has a record. Edits need many cases, so slow code gets mostly scripts.
+# Of the effort at a size. Edits need many cases, so slow code gets mostly scripts.
 # So does a claim whose rate is free, since a script adapts to a new rate and a table does not.
-_SHARES = {"breed": 1.0, "edit": 3.0, "ascend": 2.0}
+_SHARES = {"breed": 1.0, "edit": 0.8, "ascend": 0.7}
 _SCRIPT_SHARES = {"breed": 1.0, "edit": 0.3, "ascend": 0.15}
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
@@ -146,6 +146,8 @@ class Search:
         with np.errstate(all="ignore"):
             if self.admissible[0]:
                 self._explore(budget)
+            if not budget.interrupted():
+                self.queue.judge_postponed()
             if self.smallest and polish:
                 self._polish(budget, self.smallest)
 
