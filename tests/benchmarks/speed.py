@@ -1,6 +1,7 @@
 """Speed and memory, each as a ratio to another checkout that runs in turn with this one."""
 
 import argparse
+import gzip
 import json
 import os
 import subprocess
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
+PARTS = ("rate", "judge", "table", "check", "workers")
 CLAIM = """
 [[claim]]
 id = "fixed-size"
@@ -19,6 +21,11 @@ forecaster = "fixed-share"
 assume = ["T == {}", "d == {}"]
 let = {{ shift = "log(d/alpha)", keep = "log(1/(1 - alpha))" }}
 statement = "regret <= (norm[1]*log(d) + m*shift + (U - norm[1] - m)*keep)/eta + eta*U/8"
+"""
+JUDGED = ("shift-fixed-share", "inverse-simplex-8000")  # some 8,000 rounds: equations, and a class
+REPLAY = """
+import sys, timeit, verify
+print(min(timeit.repeat(lambda: verify.replay(sys.argv[1], allow_import=True), number=1)))
 """
 
 
@@ -40,10 +47,19 @@ def compare(label, baseline, *words):
     print(label, *(f"{a:,.0f} / {b:,.0f} {unit} = {a / b:.2f}" for unit, a, b in parts), sep="; ")
 
 
+def compare_judges(baseline, name, folder):
+    """The best of five times to read a stored case and judge it."""
+    stored = ROOT / "tests" / "benchmarks" / "witnesses" / f"{name}.json.gz"
+    (path := Path(folder, "case.json")).write_bytes(gzip.decompress(stored.read_bytes()))
+    command = [sys.executable, "-c", REPLAY, path]
+    ours, theirs = (float(subprocess.check_output(command, cwd=x)) for x in (ROOT, baseline))
+    print(f"judging {name}; {ours:.3f} / {theirs:.3f} seconds = {ours / theirs:.2f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("baseline", type=Path, help="a checkout of another commit")
-    parser.add_argument("parts", nargs="*", default=["rate", "table", "check", "workers"])
+    parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--seconds", type=float, default=20)
     options = parser.parse_args()
     baseline, timed = options.baseline, ("--seconds", options.seconds)
@@ -52,6 +68,8 @@ def main():
         for size in [(8192, 2), (100, 8)] * ("rate" in options.parts):
             claims.write_text(CLAIM.format(*size))
             compare(f"Theorem 2 at {size}", baseline, "check", claims, *timed, "--jobs", 1)
+        for name in JUDGED * ("judge" in options.parts):
+            compare_judges(baseline, name, folder)
         if "table" in options.parts:
             np.savetxt(table, np.random.default_rng(0).random((100_000, 30)), "%.4f", ",")
             compare("100,000 rounds by 30", baseline, "check", "theorem-2", "--losses", table)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from verify.cases.files import dumps, store
 from verify.claims.load import read_claims
+from verify.search import run
 from verify.search.run import Budget, Search
 
 HERE = Path(__file__).parent
@@ -20,6 +21,16 @@ def by_search(model, seed, over):
     search = Search(model, [seed, 0])
     search.run(Budget(effort=1e9, interrupted=over), polish=False)
     return search.smallest
+
+
+def without(move):
+    """The search with no share for one of its moves, to show what that move earns."""
+
+    def hunt(model, seed, over):
+        del run._SHARES[move], run._SCRIPT_SHARES[move]
+        return by_search(model, seed, over)
+
+    return hunt
 
 
 def by_hypothesis(model, seed, over):
@@ -38,8 +49,9 @@ def keep_witness(model, found):
 
 def main(claims, by, seed, limit):
     (model,) = read_claims(Path(claims))
-    hunt = {"search": by_search, "hypothesis": by_hypothesis}[by]
-    found = hunt(model, int(seed), lambda: time.process_time() > float(limit))
+    hunts = {"search": by_search, "hypothesis": by_hypothesis}
+    hunts |= {"no-edits": without("edit"), "no-gradients": without("ascend")}
+    found = hunts[by](model, int(seed), lambda: time.process_time() > float(limit))
     print(json.dumps({"refuted": bool(found), "seconds": round(time.process_time(), 3)}))
     keep_witness(model, found)
 

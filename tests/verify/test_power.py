@@ -14,7 +14,7 @@ from verify.search.run import Budget, Search
 FOLDER = ROOT / "tests" / "benchmarks"
 SETS = {f.stem: {m.table.id: m for m in read_claims(f)} for f in sorted(FOLDER.glob("*.toml"))}
 TUNING, TRUE = SETS["tuning"] | SETS["outside"], SETS["true"]
-FALSE = TUNING | SETS["held-out"] | SETS["outside-held-out"]
+FALSE = TUNING | SETS["held-out"] | SETS["outside-held-out"] | SETS["unseen"]
 PACKED = [table.id for pack in packs().values() for table in pack if table.expect == "survived"]
 ONE_OF_EACH_KIND = [
     "eta-hedge",
