@@ -9,7 +9,8 @@ from verify.arithmetic.base import Array
 from verify.engine.plan import Plan
 from verify.search.archive import Archive
 
-_EVERYWHERE = 0.2  # the share of the effort that goes to all sizes alike, so that none is starved
+_EVERYWHERE = 0.3  # the share of the effort that goes to all sizes, so that none is starved
+_SMALL_CELLS = 512  # up to here they share it about equally, since most faults show in small games
 # The rest goes around a few sizes: their share, how slack is traded against cost, and the least d.
 _ANCHORS = ((0.55, 0.08, 1), (0.25, 0.4, 1), (0.13, 0.15, 128), (0.07, 0.0, 2048))
 _LARGEST = 0.6  # a further share for the largest size, if the claim's own hypotheses set it
@@ -38,8 +39,7 @@ class Schedule:
         self.allowed, self._capped = np.ones(len(T), bool), capped
         self._log_each, self._rank = np.log(each), np.ceil(np.log2(d) / 2)
         narrow = d <= d[d >= min(2, d.max())].min()
-        base = np.where(narrow | (T <= 4), 3.0, 1.0)
-        base *= np.where(T * d <= 24, 2, 1) / (1 + T * d / 20_000)
+        base = 1 / (1 + T * d / _SMALL_CELLS)
         self._base = _EVERYWHERE * base / base.sum()
         if capped:
             largest = (T == T.max()) & ((d == d[T == T.max()].max()) | (narrow & (d >= least)))
