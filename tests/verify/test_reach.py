@@ -39,7 +39,9 @@ def test_a_free_table_can_have_full_rank():
 
 def test_the_plainest_long_game_is_played():
     harmonic = "sum(loss[1,t]/(1 + sum(loss[1,s] for s in span(1, t))) for t in rounds) <= 8"
-    assert len(refuted(harmonic)["losses"]) >= 4549  # where the harmonic numbers, less 1, pass 8
+    x = np.array([float(Fraction(row[0])) for row in refuted(harmonic)["losses"]])
+    assert (x / (1 + x.cumsum())).sum() > 8
+    assert len(x) > np.exp(8) - 1  # the sum is below the logarithm of 1 + T
 
 
 @pytest.mark.parametrize(
