@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from functools import cache, reduce
 from itertools import accumulate
+from itertools import repeat
 from typing import Any
 
 from flint import arb
@@ -63,11 +64,10 @@ def _row(x: Any) -> Row:
 def _entrywise(op: Callable[[arb, arb], arb]) -> Callable[[Any, Any], Row]:
     def apply(a: Any, b: Any) -> Row:
         if type(b) is not Row:
-            y, a = bare.constant(b), _row(a)
-            return Row([op(x, y) for x in a.entries], a.is_vector)
+            a = a if type(a) is Row else _row(a)
+            return Row([*map(op, a.entries, repeat(bare.constant(b)))], a.is_vector)
         if type(a) is not Row:
-            x = bare.constant(a)
-            return Row([op(x, y) for y in b.entries], b.is_vector)
+            return Row([*map(op, repeat(bare.constant(a)), b.entries)], b.is_vector)
         xs, ys = a.entries, b.entries
         if len(xs) != len(ys):
             if len(ys) == 1:
@@ -91,8 +91,11 @@ def _add_operator(name: str, op: Callable[[arb, arb], arb]) -> None:
         a.entries = found.entries
         return a
 
+    def reflected(b: Row, a: Any) -> Row:
+        return Row([*map(op, repeat(bare.constant(a)), b.entries)], b.is_vector)
+
     setattr(Row, f"__{name}__", apply)
-    setattr(Row, f"__r{name}__", lambda a, b: apply(b, a))
+    setattr(Row, f"__r{name}__", reflected)
     setattr(Row, f"__i{name}__", in_place)
 
 
