@@ -1,5 +1,6 @@
 """The engine's kernels, against the formulas' own evaluation in NumPy."""
 
+import gc
 import os
 import signal
 from collections import deque
@@ -12,11 +13,14 @@ from tests import careless
 from tests.generated import Writer
 from tests.support import FALSE, TRUE, claim, model, python
 from verify.arithmetic.floats import FLOATS
+from verify.campaigns.job import Job, perform
 from verify.cases.stage import Stage
 from verify.claims.load import resolve
 from verify.engine.batches import entries_of
 from verify.engine.workspace import LOSSES, MOMENTS
 from verify.kernel.backends import CHOICE
+from verify.results.records import new_run
+from verify.search.moves import Moves
 from verify.search.run import Budget, Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -211,3 +215,14 @@ def test_effort_is_counted_so_one_seed_gives_one_search():
     for search in (first, second):
         search.run(Budget(effort=0.45))
     assert first.archive.top.tolist() == second.archive.top.tolist()
+
+
+def test_a_finished_job_leaves_no_tables_for_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(x, Moves) for x in gc.get_objects())
+        perform(Job(model("regret <= U", effort=0.05), new_run("test", 0)))
+        assert sum(isinstance(x, Moves) for x in gc.get_objects()) == before
+    finally:
+        gc.enable()

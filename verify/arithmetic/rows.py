@@ -7,8 +7,7 @@ These have only numbers and vectors, and raise Unsettled at anything more.
 import operator
 from collections.abc import Callable
 from functools import cache, reduce
-from itertools import accumulate
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Any
 
 from flint import arb

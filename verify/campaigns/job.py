@@ -70,6 +70,8 @@ def perform(job: Job, interrupted: Callable[[], bool] = lambda: False) -> Done:
         return Done(replace(job.unfinished(str(error)), smallest=_shown(search, search.smallest)))
     except Erratic as error:
         return Done(job.unfinished(str(error)))
+    finally:
+        search.close()
 
 
 def _shown(search: Search, judged: Judged | None) -> Evidence | None:

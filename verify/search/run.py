@@ -156,6 +156,10 @@ class Search:
         with np.errstate(all="ignore"):
             return self.queue.tightest(self.archive, allowance, known)
 
+    def close(self) -> None:
+        """Free its tables now. Its parts refer to one another, so Python would keep them long."""
+        vars(self).clear()
+
     def _elapsed(self) -> float:
         """The seconds of searching. Compiling takes a moment that no budget could shorten."""
         return time.monotonic() - self.started - self.engine.preparing
