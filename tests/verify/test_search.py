@@ -105,3 +105,10 @@ def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
     shrunk = Shrinker(search.engine, found, lambda spent: spent > 5).run()
     assert shrunk.judgement.outcome == "violated"
     assert 601 <= shrunk.case.T <= 615
+
+
+def test_a_large_given_table_is_played_at_many_parameters():
+    table = np.random.default_rng(0).random((100_000, 20))
+    search = Search(model(TRUE, comparator="fixed"), [0], table)
+    search.run(Budget(effort=0.01))
+    assert search.tally.cases >= 30

@@ -32,6 +32,8 @@ EFFORT = 1.5  # the default: about a second
 SLOW_EFFORT = 3.2  # the same where the rounds are played in Python, which gets through far fewer
 _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long games do not help
 _OVERTIME = 3  # times as much, for as long as a bound looks about to fall
+# However dear a batch is, there are this many. A given table has no cheaper size to learn from.
+_LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
 _POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller ones, and to shrink
 
 # Of the effort at a size. Edits need many cases, so slow code gets mostly scripts.
@@ -171,7 +173,8 @@ class Search:
         usual = SLOW_EFFORT if self.slow else EFFORT
         usual *= _LOCAL_SHARE if self.plan.local else _OVERTIME if self.schedule.closing_in else 1
         effort = budget.effort or self.model.effort * usual
-        return max(effort, 4.01 * float(self.schedule.cost.min())) - self.spent
+        batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
+        return max(effort, batches * float(self.schedule.cost.min())) - self.spent
 
     def _explore(self, budget: Budget) -> None:
         if not self.tally.tried:  # else this run continues an earlier one
