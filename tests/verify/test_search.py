@@ -97,6 +97,17 @@ def test_sharpen_uses_long_games_that_the_archive_keeps_only_as_scripts():
     assert 0.99 < float(whole.factor) < 1
 
 
+def test_sharpen_does_as_well_as_the_tightest_case():
+    """Weights that stay uniform lose 1/2 in a round, so the ratio is 1/2."""
+    keys = {"comparator": "fixed", "let": {"eta": "1e-9"}, "assume": ["d == 2"]}
+    search = Search(model("regret <= T", **keys), [0])
+    tight = certified(search.plan, case([[0, 1]], [[1, 0]]))
+    with np.errstate(all="ignore"):
+        search.moves.adopt(search.archive.sizes.index((1, 2)), [case([[0, "1/4"]], [[1, 0]])])
+        whole = sharpened(search, tight, allowance=0.3)[0]
+    assert whole.factor == "0.4999"
+
+
 def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
     """Uniform weights lose 1/2 to the better expert in each round that is not idle."""
     search = Search(model("regret <= 300", comparator="fixed", let={"eta": "1e-9"}), [0])

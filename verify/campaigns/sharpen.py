@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import islice
 
 import msgspec
 
@@ -18,6 +18,7 @@ from verify.search.certify import Judged, exact, judging_effort
 from verify.search.run import Search
 
 _STEPS = 10_000  # factors have four decimals
+_TRIED = 5  # cases for each term, since the judge may disagree with the floats
 
 
 def _candidates(
@@ -50,7 +51,8 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         sure = []  # floats can overrate every elite, but the tightest case has been confirmed
         if tightest and not term and (ratio := tightest.judgement.ratio or 0) > 0:
             sure = [(min(math.ceil(ratio * _STEPS), _STEPS) - 1, tightest.case)]
-        for steps, case in chain(islice(_candidates(search, j, tightest, allowance), 5), sure):
+        candidates = [*islice(_candidates(search, j, tightest, allowance), _TRIED), *sure]
+        for steps, case in sorted(candidates, key=lambda x: -x[0]):
             factor = f"{steps / _STEPS:.4f}"
             statement = source(scaled(link, terms, objective.term, Num(Fraction(factor), factor)))
             table = msgspec.structs.replace(
