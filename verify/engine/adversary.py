@@ -4,6 +4,7 @@ Its rounds are an optional opening, cycles of a few phases, and an optional clos
 direction, and a rule that says when the loss goes that way and when against it.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 from verify.engine.recipes import EACH_PHASE, PHASES, Aside, Direction, Rule
@@ -94,9 +95,11 @@ class Adversary:
                 lambda x, y: select(along, x, y), self._row("along"), self._row("against")
             )
             self._write(t, row, playing)
-            chasing = playing & (self._now("rule") >= float(Rule.CHASE))
-            with builder.when(chasing):
-                self._write(t, self._struck(self._chase(p), self._now("amount")), chasing)
+            turning = playing & (self._now("rule") >= float(Rule.WAVE))
+            with builder.when(turning):
+                waves = partial(select, self._is("rule", Rule.WAVE))
+                direction = ctx.each(waves, self._wave(t), self._chase(p))
+                self._write(t, self._struck(direction, self._now("amount")), turning)
 
     def _write(self, t: Value, row: Any, where: Value) -> None:
         for i in self.builder.each(self.space.d):
@@ -182,6 +185,23 @@ class Adversary:
         rest = rows.project(0 * ones)
         strike = rest + amount * (rows.best(direction, reach) - rest)
         return (1 - common) * strike + common * rows.best(ones, reach)
+
+    def _wave(self, t: Value) -> Any:
+        """The direction of a phase that goes round, which a forecaster that lags cannot follow.
+
+        Among experts each is the best in turn. Elsewhere the direction keeps to a great circle.
+        """
+        d, odds = self.space.d, self._now("level")
+        lag = 1.0 / d if self.arena.decisions.experts else 0.5 / d
+        turns = (t - self._now("began") + 0.5) / (2 * self._now("beat"))
+        level = (odds - 1) / (odds + 1)
+
+        def entry(i: Value) -> Value:
+            angle = turns - i * lag
+            angle -= floor(angle + 0.5)
+            return 8 * angle * (1 - 2 * abs(angle)) - level  # two parabolas, for a sine
+
+        return self._with_losers(self.ctx.array([d], entry), self._row("aside"))
 
     def _chase(self, p: Any) -> Any:
         """The direction of a phase that follows the decision."""

@@ -29,7 +29,7 @@ from verify.kernel.values import (
 from verify.language.tree import Link
 
 STEP, STEPS = argument("the step"), argument("the number of steps")
-_MOMENTUM, _MEMORY = 0.6, 0.8  # Adam's two rates. Short runs need short memories
+_MOMENTUM, _MEMORY = 0.8, 0.9  # Adam's two rates. Short runs need short memories
 _PENALTY = 4.0  # for a hypothesis that fails by its own size, in units of the score
 _PARAMETER_STEP = 0.3  # beside the losses', since one parameter moves the whole game
 _SHALLOW = 5  # past this many e-folds from an end of its range, a parameter takes longer steps

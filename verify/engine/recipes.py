@@ -22,8 +22,9 @@ class Rule(IntEnum):
     LEVEL = 1  # while the decision leans that way by more than a level
     HOLD = 2  # while it leans further than it did as the phase began
     BEAT = 3  # by turns, whatever the decision
-    CHASE = 4  # the heaviest expert loses; or the loss drives the decision back to where it was
-    CROWD = 5  # the experts above a level lose; or the loss drives it toward a point
+    WAVE = 4  # each coordinate by turns, a little after the one before it
+    CHASE = 5  # the heaviest expert loses; or the loss drives the decision back to where it was
+    CROWD = 6  # the experts above a level lose; or the loss drives it toward a point
 
 
 class Direction(IntEnum):

@@ -1,6 +1,6 @@
 """Whole cases of one size, each of which moves to any child of its own that is as good.
 
-They form a few islands. Within one the worst gives way to the best, and now and then the worst
+They form a few islands. Within one the worst gives way to the best. Now and then the worst
 island starts again, so that the search does not stay in the first basin that it finds.
 """
 
@@ -18,7 +18,7 @@ from verify.search.archive import fitness
 ISLAND = 4  # climbers
 _ISLANDS = 2, 1  # at most, and at least
 _POOL_CELLS = 250_000  # of all the climbers, unless the fewest have more
-_TAKEOVER, _RESTART = 12, 1500  # children of each climber, before each of the two
+_RESTART = 250  # children of each climber, before the worst island starts again
 
 
 class Climbers:
@@ -33,7 +33,7 @@ class Climbers:
         self.pool, self.recipes = np.zeros((self.count, cells)), np.zeros((rows, self.count))
         self.fitness = np.full(self.count, -np.inf)
         self.objective = np.zeros(self.count, int)
-        self._turn = self._children = self._since_restart = 0
+        self._turn = self._since_restart = 0
 
     def parents(self, count: int) -> Indices:
         """They take turns."""
@@ -50,14 +50,11 @@ class Climbers:
         self.pool[moved] = batch.entries(children, self.pool.shape[1])
         self.recipes[:, moved] = recipes[:, children]
         self.fitness[moved] = own[children]
-        self._children += batch.count
         self._since_restart += batch.count
-        if self._children >= _TAKEOVER * self.count:
-            self._children = 0
-            islands, first = self.fitness.reshape(-1, ISLAND), np.arange(0, self.count, ISLAND)
-            worst, best = first + islands.argmin(1), first + islands.argmax(1)
-            self.pool[worst], self.fitness[worst] = self.pool[best], self.fitness[best]
-            self.recipes[:, worst] = self.recipes[:, best]
+        islands, first = self.fitness.reshape(-1, ISLAND), np.arange(0, self.count, ISLAND)
+        worst, best = first + islands.argmin(1), first + islands.argmax(1)
+        self.pool[worst], self.fitness[worst] = self.pool[best], self.fitness[best]
+        self.recipes[:, worst] = self.recipes[:, best]
 
     def vacancies(self, top: Array, scripted: Array) -> Indices:
         """The climbers that are to start again: all at first, and later the worst island.

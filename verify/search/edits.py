@@ -13,10 +13,12 @@ from verify.search.scripts import Scripts
 
 # The odds of each kind of edit. With the first three, some rounds go and as many come in.
 _PLAYED, _REPEATED, _COPIED, _RETOUCHED, _RETUNED = 5.0, 1.5, 1.5, 2.0, 2.0
-_RULES = 1, 2, 2, 2, 2, 1  # the odds of each rule, for rounds that are played
+_RULES = 1, 2, 2, 2, 1, 2, 1  # the odds of each rule, for rounds that are played
 _DIRECTIONS = 1, 1, 1, 1
 _LONG = 0.1  # the share of splices whose length is uniform. The rest favour no scale
 _TILED = 2  # the odds that a repeat tiles its stretch with a period of any length, of 6
+_SHAKEN = 0.7  # the share of ascents that start from a shaken copy
+_NOISE = 0.03, 2.0  # in such a copy, as a share of a range. The most leaves little of the parent
 _ENDLESS = 1e9  # the end of a phase that is the only one
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
 _RETOUCHES: dict[str, float] = {
@@ -53,6 +55,21 @@ class Edits:
         """Recipes for plain copies."""
         recipes = np.zeros((self.rows.count, count))
         recipes[self.rows.among(["repeat", "inherits", "rotation", "period"])] = 1
+        return recipes
+
+    def shaken(self, size: Size, count: int) -> Array:
+        """Copies with noise in their losses, since a gradient never parts two equal experts."""
+        recipes, rng = self.unchanged(count), self.rng
+        values: dict[str, Operand] = {
+            "retouched": chance(rng, count, _SHAKEN * (LOSSES in self.tables)),
+            "stop": size[0],
+            "column": -1,
+            "keep": 1,
+            "noise": spread(rng, count, *_NOISE),
+            "seed": rng.random(count),
+        }
+        for name, x in values.items():
+            recipes[self.rows.first(name)] = x
         return recipes
 
     def drawn(self, size: Size, count: int) -> tuple[Array, Mask]:
@@ -111,7 +128,7 @@ class Edits:
             "level": np.where(
                 (rule == Rule.CROWD) | chance(rng, count, 0.7), 1 / rng.random(count) - 1, 1
             ),
-            "beat": np.floor(length ** (rng.random(count) ** 3)),
+            "beat": np.floor(length ** (rng.random(count) ** np.where(rule == Rule.WAVE, 1, 3))),
         }
         for name, x in values.items():
             recipes[rows.first(name)] = x

@@ -28,11 +28,12 @@ _WIDEST = 512  # of a batch. A wider one would mean fewer generations
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea
+_FRESH_START = 0.5  # the share of restarts from fresh scripts. Good ones lead back to one basin
 _FOREIGN = 0.35  # the share of parents from other sizes
 _GENERATIONS = 3  # of edits in one visit, which share the cost of drawing them
-_ASCENT_STEPS = 48  # in one visit. Half as many stop short of the top in long games
+_ASCENT_STEPS = 96  # in one visit. Half as many stop short of the top in long games
 _STEP_GAMES = 2  # a step costs as much as so many games
-_STEP_SIZES = 0.05, 2.0  # of an ascent's first step, as a share of a range
+_STEP_SIZES = 0.02, 1.0  # of an ascent's first step, as a share of a range
 _POOL_BYTES = 60_000_000  # of the climbers of all sizes. Past it, the longest idle go
 
 
@@ -171,6 +172,8 @@ class Moves:
             return own, 0.0
         objectives = np.repeat(self._objectives(len(places) // ISLAND), ISLAND)
         scripts, fitness, _ = self.archive.parents(self.rng, k, objectives, 0.0)
+        if np.isfinite(own.fitness).any() and self.rng.random() < _FRESH_START:
+            scripts = self.mutation.fresh(len(places), self.sizes[k][0])
         for j in set(objectives.tolist()):
             if scripted[j] > own.best(j)[0] and (best := self.archive.best(k, j)) is not None:
                 b = int((objectives == j).argmax())
@@ -243,9 +246,9 @@ class Moves:
     def ascend(self, k: int) -> float:
         """Climbers follow their gradients."""
         own, effort = self._climbers(k)
-        count = min(own.count, self.engine.room(self.engine.frame(self.sizes[k], "ascent")))
+        count = min(2 * ISLAND, self.engine.room(self.engine.frame(self.sizes[k], "ascent")))
         parents = own.parents(count)
-        recipes = self._inherited(own, self.edits.unchanged(count), parents)
+        recipes = self._inherited(own, self.edits.shaken(self.sizes[k], count), parents)
         recipes[self.rows["step"]] = spread(self.rng, count, *_STEP_SIZES)
         batch = self._run(k, recipes, own.pool, _ASCENT_STEPS)
         own.accept(batch, recipes, parents)

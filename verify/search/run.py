@@ -38,7 +38,7 @@ _POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller 
 
 # Of the effort at a size. Edits need many cases, so slow code gets mostly scripts.
 # So does a claim whose rate is free, since a script adapts to a new rate and a table does not.
-_SHARES = {"breed": 1.0, "edit": 0.8, "ascend": 0.7}
+_SHARES = {"breed": 1.0, "edit": 1.3, "ascend": 0.7}
 _SCRIPT_SHARES = {"breed": 1.0, "edit": 0.3, "ascend": 0.15}
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less

@@ -16,6 +16,8 @@ from verify.search.genes import BURIAL, EACH_PHASE, PLAIN, PLAINEST, QUANTILES, 
 from verify.search.roles import Roles, roles_of
 
 _PLAIN_SHARE = 0.35  # of fresh scripts
+_WAVE_SHARE = 0.08  # that are one wave throughout, which genes drawn apart would seldom give
+_WAVE_POWERS = 0.1, 0.75  # of T, in half a wave. Most forecasters lag by about the root of T
 _TWELFTHS = 12  # lengths are drawn up to this, so a phase in the longest unit may fill the game
 
 
@@ -56,6 +58,9 @@ class Scripts:
             scripts[self.rows[f"={name}"]] = domain.sample(rng, count, T)
         plain = chance(rng, count, _PLAIN_SHARE)
         self.set(scripts, PLAIN | {f"tight:{cap.name}": 1 for cap in self.plan.caps}, plain)
+        self.set(scripts, BURIAL | PLAIN | {"rule": Rule.WAVE}, chance(rng, count, _WAVE_SHARE))
+        beats, waves = scripts[self.rows["beat"]], scripts[self.rows["rule"]] == Rule.WAVE
+        beats[waves] = T ** rng.uniform(*_WAVE_POWERS, int(waves.sum()))
         return scripts, plain
 
     def set(self, scripts: Array, values: Mapping[str, float], members: Mask | int) -> None:
@@ -125,7 +130,7 @@ class Scripts:
         """Up to 16, by the number of cycles and the rule of the phase that fills them."""
         main = scripts[self.rows["elastic"]].astype(int), np.arange(scripts.shape[1])
         rule = scripts[self.rows["rule"]][main]
-        kind = np.searchsorted([Rule.LEVEL, Rule.BEAT, Rule.CHASE], rule, "right")
+        kind = np.searchsorted([Rule.LEVEL, Rule.WAVE, Rule.CHASE], rule, "right")
         found: Indices = (
             4 * np.searchsorted([2, 3, 5], scripts[self.rows["cycles"]], "right") + kind
         )
