@@ -40,7 +40,7 @@ _NUMPY_WORK, _NUMPY_LANE = 5e-7, 8e-10  # the same in NumPy: the call, and each 
 _CALL = 8e-6  # of one kernel from Python
 
 _GROUP_BYTES = 3_000_000  # so many go through all the stages together, and stay in the cache
-_BATCH_BYTES = 24_000_000  # of all the blocks of a batch, unless one is larger
+_BATCH_BYTES = 96_000_000  # of all the blocks of a batch, unless one is larger
 _ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
 _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself

@@ -59,9 +59,9 @@ class Archive:
         """Keep whichever of these scripts is the best of its niche."""
         own, niche = fitness(batch.scores), self._niches(batch, scripts)
         objective, member = np.nonzero(own > self.fitness[k][:, niche])
-        order = np.argsort(own[objective, member], kind="stable")  # so the best is written last
-        objective, member = objective[order], member[order]
-        self.fitness[k, objective, niche[member]] = own[objective, member]
+        np.maximum.at(self.fitness[k], (objective, niche[member]), own[objective, member])
+        best = own[objective, member] == self.fitness[k, objective, niche[member]]
+        objective, member = objective[best], member[best]
         self.elites[k, objective, niche[member]] = scripts[:, member].T
 
     def _niches(self, batch: Batch, scripts: Array) -> Indices:

@@ -117,7 +117,7 @@ class Edits:
         """The one phase by which new rounds are played."""
         rng, rows, count = self.rng, self.rows, recipes.shape[1]
         first = np.array([rows.first(name) for name in EACH_PHASE])
-        recipes[first] = self.scripts.sample(rng, np.repeat(first[:, None], count, 1), 1)
+        recipes[first] = self.scripts.sample(rng, first, count, 1)
         rule, length = _choice(rng, count, _RULES), np.maximum(recipes[rows["count"]], 1)
         values: dict[str, Operand] = {
             "rule": rule,

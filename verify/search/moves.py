@@ -23,7 +23,7 @@ from verify.search.mutation import Mutation
 _SCRIPTS, _SCRIPT = 1.1e-3, 3e-6
 _EDITS, _EDIT = 3e-4, 1.2e-6
 _DRAWS = 0.015  # and for one call to Hypothesis
-_OVERHEAD = 0.1  # a batch is wide enough once Python's effort is this share of the engine's
+_OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 512  # of a batch. A wider one would mean fewer generations
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
@@ -147,9 +147,8 @@ class Moves:
         scripts = np.concatenate(parts, 1)
         self._aim(scripts, objectives, fitness)
         # Lanes wait for one another at each change of phase, so short cycles go together.
-        return self.play(
-            k, scripts[:, np.argsort(scripts[self.rows["cycles"]], kind="stable")]
-        ).effort
+        order = np.argsort(scripts[self.rows["cycles"]], kind="stable")
+        return self.play(k, scripts.take(order, 1)).effort
 
     def plainest(self, k: int, count: int) -> float:
         """Games in which nothing changes."""

@@ -12,6 +12,7 @@ _PARAMETER_ODDS = 4  # of a parameter's value being picked, beside those of the 
 _PICKS = 8  # of genes for each script, of which the first few that have an effect are changed
 _MOST_CHANGES = 4
 _STEPS = 0.02, 1.5  # the least and the greatest spread of a step, as a logarithm
+_OFFERS = 3  # new values for a gene, of which the first that differs from the old is taken
 _REDRAWN = 0.12  # the share of continuous genes that are drawn afresh, in place of a step
 _OPENED, _CLOSED, _DEEPENED = 0.08, 0.05, 0.12  # the shares of children that get each such change
 _PLAIN_OPENED, _PLAIN_CLOSED = 0.6, 0.3  # and of plain fresh scripts
@@ -65,7 +66,7 @@ class Mutation:
         rng, old = self.rng, scripts[row, member]
         step = rng.normal(size=len(row)) * spread(rng, scripts.shape[1], *_STEPS)[member]
         # A rare value would seldom come up, and a child that equals its parent is wasted.
-        offers = self.scripts.sample(rng, np.tile(row, (3, 1)), T)
+        offers = self.scripts.sample(rng, row, _OFFERS, T).T
         offer = offers[(offers != old).argmax(0), np.arange(len(row))]
         redrawn = chance(rng, len(row), _REDRAWN)
         stepped = np.minimum(old * np.exp(step), self._most[row])

@@ -42,10 +42,10 @@ class Scripts:
     def roles(self) -> Roles:
         return roles_of(self.plan.model, self.plan.domains)
 
-    def sample(self, rng: Random, rows: Indices, T: int) -> Array:
-        """A value for each of these rows, which hold genes."""
-        picks = np.frombuffer(rng.bytes(rows.size), np.uint8).reshape(rows.shape)
-        found: Array = self.quantiles.take(rows * QUANTILES + picks)
+    def sample(self, rng: Random, rows: Indices, count: int, T: int) -> Array:
+        """`count` values for each of these rows, which hold genes."""
+        picks = np.frombuffer(rng.bytes(len(rows) * count), np.uint8).reshape(len(rows), count)
+        found: Array = self.quantiles.take(rows[:, None] * QUANTILES + picks)
         powers = self.powers[rows]
         found[powers] = T ** found[powers]
         return found
@@ -53,7 +53,7 @@ class Scripts:
     def fresh(self, rng: Random, count: int, T: int) -> tuple[Array, Mask]:
         """Random scripts, and which of them were made plain."""
         scripts = np.zeros((self.rows.count, count))
-        scripts[self.drawn] = self.sample(rng, np.repeat(self.drawn[:, None], count, 1), T)
+        scripts[self.drawn] = self.sample(rng, self.drawn, count, T)
         for name, domain in self.plan.domains.items():
             scripts[self.rows[f"={name}"]] = domain.sample(rng, count, T)
         plain = chance(rng, count, _PLAIN_SHARE)
