@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from verify.garbage import without_collecting
+
 if TYPE_CHECKING:
     from verify.api import Replay, Result, check, load, replay
     from verify.arithmetic.base import Arithmetic
@@ -35,4 +37,5 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'verify' has no attribute {name!r}")
-        return getattr(import_module(f"verify.{_HOMES.get(name, 'api')}"), name)
+        with without_collecting():
+            return getattr(import_module(f"verify.{_HOMES.get(name, 'api')}"), name)

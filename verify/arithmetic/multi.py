@@ -4,7 +4,6 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array
@@ -15,6 +14,8 @@ class Multi(Arithmetic):
     """Each precision has a context of its own, and every input is rounded into it."""
 
     def __init__(self, bits: int) -> None:
+        import mpmath  # a search of long games may end without it
+
         self.mp = mp = mpmath.MPContext()
         mp.prec = self.digits = bits
         self.larger = np.frompyfunc(lambda x, y: x if x >= y or mp.isnan(x) else y, 2, 1)

@@ -13,6 +13,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from verify.campaigns.job import Done, Job, perform
+from verify.garbage import collect_rarely
 
 _PATIENCE = 15.0  # seconds that a worker has to finish once it is told to stop
 
@@ -22,6 +23,7 @@ def cores() -> int:
 
 
 def _serve(connection: Any) -> None:
+    collect_rarely()
     for number in (signal.SIGINT, signal.SIGTERM):  # the controller decides when to stop
         signal.signal(number, lambda *_: None)
 

@@ -5,12 +5,13 @@ import sys
 
 from verify.cli import output
 from verify.errors import InputError
+from verify.garbage import collect_rarely
 
 
 def main() -> None:
-    from verify.cli.commands import (
-        app,
-    )  # a worker process imports this package, and needs none of it
+    collect_rarely()
+    # A worker process imports this package, and needs none of the commands.
+    from verify.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

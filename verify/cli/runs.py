@@ -58,10 +58,10 @@ def finish(
     brief: bool = False,
 ) -> None:
     if len(errors) < len(outcomes):
-        try:
-            write_report(outcomes, out, brief=brief, jobs=jobs)
-        finally:
+        try:  # drawing pages can take longer than the search, so the verdicts do not wait for it
             terminal.show_outcomes(outcomes, out, verbose)
+        finally:
+            write_report(outcomes, out, brief=brief, jobs=jobs)
         terminal.say(f"Report: {out / ('README.md' if brief else 'index.html')}")
     if errors:
         raise InputError("\n".join(errors))

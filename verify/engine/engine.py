@@ -1,10 +1,8 @@
 """Run a claim's kernels, in order, on a batch of recipes or of cases."""
 
-import gc
 import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -28,6 +26,7 @@ from verify.engine.scores import write_scores
 from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
 from verify.game.formula import Formula
 from verify.game.loop import play
+from verify.garbage import without_collecting
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.instructions import Listing
 from verify.kernel.statements import POOL_SIZE
@@ -46,18 +45,6 @@ _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is writ
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
 _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
 _NO_POOL = np.zeros(1)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Writing a kernel makes many small objects, for which Python would search its whole heap."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 class Engine:
@@ -97,7 +84,7 @@ class Engine:
             begun = time.monotonic()
             space = Workspace(self.plan, d, keeps=name.startswith(("ascent", "equality")))
             try:
-                with _without_collecting():
+                with without_collecting():
                     self._writers[name](space)
                     self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor

@@ -6,6 +6,7 @@ import operator
 import re
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 from itertools import repeat
 
 from verify import limits
@@ -34,8 +35,10 @@ _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**
 _COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
 _COMPARISONS |= {ast.NotEq: "!="}
 _LOOSE, _STRICT = ("<=", ">=", "=="), ("<=", ">=", "==", "<", ">")
+_KEPT = 1024  # formulas. The claims of a pack, and their pages, read the same ones many times
 
 
+@lru_cache(_KEPT)
 def parse_formula(text: str, *, strict: bool = False) -> Formula:
     """A comparison, a chain, or `all(...)` around one. `strict` admits `<` and `>`."""
     reader = _Reader(text)

@@ -7,6 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from verify.errors import InputError
+from verify.garbage import collect_rarely
 from verify.reports.document import template
 from verify.reports.folder import FRONT, RESULTS, folders, require_free, write_files
 from verify.reports.proofs import Proofs
@@ -53,11 +54,15 @@ def _pages(proofs: Proofs, brief: bool, jobs: int) -> dict[str, str]:
     jobs = min(jobs, len(names) // _PAGES_EACH)
     if jobs < 2:
         return _drawn(proofs, names, brief)
-    calm = signal.SIGINT, signal.SIG_IGN  # the controller decides when to stop
-    with ProcessPoolExecutor(jobs - 1, get_context("spawn"), signal.signal, calm) as pool:
+    with ProcessPoolExecutor(jobs - 1, get_context("spawn"), _prepare_worker) as pool:
         others = [pool.submit(_drawn, proofs, names[k::jobs], brief) for k in range(1, jobs)]
         files = _drawn(proofs, names[::jobs], brief)
         return files | {path: text for other in others for path, text in other.result().items()}
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the controller decides when to stop
+    collect_rarely()
 
 
 def _drawn(proofs: Proofs, names: list[str], brief: bool) -> dict[str, str]:

@@ -1,0 +1,27 @@
+"""Spare Python's search for cycles, which would take a tenth of a short run.
+
+Modules, trees and kernels are very many small objects, of which hardly any become garbage.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_NEW_OBJECTS = 50_000  # between two collections. Python's own figure is 700 or 2,000
+
+
+def collect_rarely() -> None:
+    """For a process that is our own. A program that imports us keeps its settings."""
+    gc.set_threshold(_NEW_OBJECTS)
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For a moment, in any process."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
