@@ -35,6 +35,8 @@ def _llvm() -> Any:
         import llvmlite.binding as llvm
     except (ImportError, OSError):
         return None
+    # Loop strength reduction takes a third of the time to compile, and gives no quicker kernels.
+    llvm.set_option("regret-verify", "-disable-lsr")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm
