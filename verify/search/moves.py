@@ -20,11 +20,11 @@ from verify.search.edits import Edits
 from verify.search.mutation import Mutation
 
 # The effort of Python, for a batch and for each of its members.
-_SCRIPTS, _SCRIPT = 1.1e-3, 3e-6
+_SCRIPTS, _SCRIPT = 1.1e-3, 2e-6
 _EDITS, _EDIT = 3e-4, 1.2e-6
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
-_WIDEST = 512  # of a batch. A wider one would mean fewer generations
+_WIDEST = 1024  # of a batch. A wider one would mean fewer generations
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea

@@ -28,7 +28,7 @@ from verify.search.sizes import LONGEST, admissible_sizes, fair
 from verify.search.tally import Tally
 
 # Effort is a model of running time, in seconds of a typical core. See `Engine`.
-EFFORT = 1.5  # the default: about a second
+EFFORT = 1.8  # the default. All but a few bounds that are 1% too small fall within it
 SLOW_EFFORT = 3.2  # the same where the rounds are played in Python, which gets through far fewer
 _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long games do not help
 _OVERTIME = 3  # times as much, for as long as a bound looks about to fall
