@@ -25,6 +25,12 @@ from verify.search.certify import Judged
 from verify.search.run import Budget, Search
 from verify.search.sizes import shortcoming
 
+# Confirming the tightest case in balls is dear, so it gets a share of what the search itself had.
+_CONFIRMING_SHARE, _MOST_CONFIRMING = 0.25, 5.0  # of its effort
+_GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
+_TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
+_HURRIED = 0.1  # the effort after an interruption
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -82,12 +88,11 @@ def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Don
     known = resume(search, job.memories or (), unchanged=not job.model.player.foreign)
     search.run(Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None))
     seconds = time.monotonic() - search.started
-    # Confirming in balls is dear, so it gets a share of what the search itself had.
-    allowance = max(0.25 * search.spent, 0.15 * min(job.grace, 2))
-    allowance = min(allowance, 5.0)
-    if job.seconds and job.memories is None:  # compiled loops reach games that balls find long
-        allowance = max(allowance, min(0.55 * job.seconds, 11.0))
-    allowance = 0.1 if interrupted() else allowance
+    allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))
+    allowance = min(allowance, _MOST_CONFIRMING)
+    if job.seconds and job.memories is None:
+        allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
+    allowance = _HURRIED if interrupted() else allowance
     beaten = -math.inf if known is None or known.judgement.ratio is None else known.judgement.ratio
     best = search.tightest(allowance, beaten)
     tightest = (

@@ -47,6 +47,11 @@ _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case 
 _NO_POOL = np.zeros(1)
 
 
+def usual_reach(size: Size) -> int:
+    """How far the search takes a span that ends at a whole parameter: well past either size."""
+    return 4 * max(size) + 64
+
+
 class Engine:
     """`table` has the losses, if they are given."""
 
@@ -137,7 +142,7 @@ class Engine:
             stages = {name: self._stage(name) for name in names} | {"game": game}
             stages["ascent"] = self._playing("ascent", size[1]) if purpose == "ascent" else None
             there = {name: stage for name, stage in stages.items() if stage}
-            self._frames[key] = Frame(plan, size, there, max(reach, 4 * max(size) + 64))
+            self._frames[key] = Frame(plan, size, there, max(reach, usual_reach(size)))
         return self._frames[key]
 
     def room(self, frame: Frame) -> int:

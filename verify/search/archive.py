@@ -14,6 +14,9 @@ from verify.search.scripts import Scripts
 _NICHES = 16  # four regions for each of two parameters, or as many forms of script
 _ANY_NICHE = 0.45  # the share of parents from any niche, so that the best does not take over
 _EDGES = np.array([1e-14, 0.03, 2.0])  # of the regions of each of the first two parameters
+_REGIONS = len(_EDGES) + 1
+_NEAR = 4  # a game up to so many times as long, or as short, is much like this one
+_SOURCES = 3, 3, 2, 2  # the odds of a parent from each kind of size, in `neighbours`
 _SPARES = 6  # cases, for when none has a ratio and one must still be confirmed
 UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
 
@@ -65,9 +68,9 @@ class Archive:
         self.elites[k, objective, niche[member]] = scripts[:, member].T
 
     def _niches(self, batch: Batch, scripts: Array) -> Indices:
-        niche = (1 + self.scripts.forms(scripts)) % 4 ** (2 - len(self._free))
+        niche = (1 + self.scripts.forms(scripts)) % _REGIONS ** (2 - len(self._free))
         for name in self._free:
-            niche = 4 * niche + np.searchsorted(_EDGES, np.abs(batch.parameter(name)))
+            niche = _REGIONS * niche + np.searchsorted(_EDGES, np.abs(batch.parameter(name)))
         return np.asarray(niche)
 
     def best(self, k: int, objective: int) -> Array | None:
@@ -81,12 +84,12 @@ class Archive:
         `values` has the best value at each size, for each objective.
         """
         T, d = self.T, self.d
-        near = (T >= T[k] / 4) & (T <= 4 * T[k]) & (np.arange(len(T)) != k)
+        near = (T >= T[k] / _NEAR) & (T <= _NEAR * T[k]) & (np.arange(len(T)) != k)
         known = np.isfinite(values)
         shorter = np.where(known & ((d == d[k]) & (T < T[k]))[:, None], T[:, None], 0).argmax(0)
         across = np.where((near & (d != d[k]))[:, None], values, -np.inf).argmax(0)
         anywhere = np.where(known & near[:, None], rng.random(values.shape), 0).argmax(0)
-        options = (3, shorter), (3, across), (2, anywhere), (2, values.argmax(0))
+        options = zip(_SOURCES, (shorter, across, anywhere, values.argmax(0)), strict=True)
         found = pick(rng, len(objectives), *((x, y[objectives]) for x, y in options)).astype(int)
         return np.where(known[found, objectives], found, values.argmax(0)[objectives])
 

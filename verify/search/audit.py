@@ -16,17 +16,20 @@ from verify.game.loop import play
 from verify.game.setting import projected
 
 FIRST_ROUNDS, MOST_ROUNDS = 12, 768  # a class may change its ways late, so audits grow longer
+_GAMES = 3  # rounding may turn one of them, but hardly all
+_GRID = 64  # fresh losses are multiples of 1/this, which floats hold exactly
+_TINY = 1e-30  # gives a parameter of 0 a logarithm
 
 
 def audit(plan: Plan, cases: list[Case], rounds: int, exactly: bool, keep: int = 0) -> None:
     """Three games with these cases' parameters, and but for the first `keep`, with fresh losses."""
     model, rng = plan.model, np.random.default_rng(0)
-    cases, T = (cases * 3)[:3], min(cases[0].T, rounds)
+    cases, T = (cases * _GAMES)[:_GAMES], min(cases[0].T, rounds)
     tables, size = tables_of(plan, cases), cases[0].size
-    losses, rows = tables[LOSSES], seat_of(model, size, tables, 3).arena.rows
-    fresh = rows.best(rng.normal(size=(size[1], T, 3)), 1.0).swapaxes(0, 1)
-    fresh = fresh * rng.integers(1, 65, fresh.shape) / 64
-    losses = np.where(np.arange(3) < keep, losses[:T], projected(rows, fresh))
+    losses, rows = tables[LOSSES], seat_of(model, size, tables, _GAMES).arena.rows
+    fresh = rows.best(rng.normal(size=(size[1], T, _GAMES)), 1.0).swapaxes(0, 1)
+    fresh = fresh * rng.integers(1, _GRID + 1, fresh.shape) / _GRID
+    losses = np.where(np.arange(_GAMES) < keep, losses[:T], projected(rows, fresh))
     rules = replace(model.rules, weights=True, offers={})
 
     def played(ctx: Arithmetic, members: list[int]) -> Array:
@@ -45,5 +48,7 @@ def ordinary(batch: Batch, members: Array) -> list[Case]:
     """The three among these whose parameters are least extreme, since those hide nothing."""
     oddness = np.zeros(batch.count)
     for name in batch.plan.domains:
-        oddness += np.abs(np.log(2 * np.abs(batch.table(name)) + 1e-30)).max((0, 1))
-    return [batch.case(int(b)) for b in members[np.argsort(oddness[members], kind="stable")[:3]]]
+        oddness += np.abs(np.log(2 * np.abs(batch.table(name)) + _TINY)).max((0, 1))
+    return [
+        batch.case(int(b)) for b in members[np.argsort(oddness[members], kind="stable")[:_GAMES]]
+    ]

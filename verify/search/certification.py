@@ -21,9 +21,18 @@ _DISAPPOINTING = 0.05  # a tightness that is so much lower in balls makes the ne
 _TIE_SHARE, _DOUBT_SHARE = 0.12, 0.04  # of the effort, for ties and for what floats left open
 _PHANTOM_SHARE = 0.3  # for violations, once one has turned out to be rounding
 _MOST_DISTRUST = 100_000  # the highest factor on the estimates of error
+_DISTRUST = 4  # each violation that was only rounding raises that factor so many times
 _BALL_CELLS = 150_000  # a larger given table goes to balls only if it seems to violate
 _PATIENCE = 1.0  # the effort that one case may take at once, however young the search is
 _CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
+_OPINION_COST = 3  # mpmath's second opinion takes so many times as long as balls
+_OPINION_CELLS = 2000  # so a larger case gets one only if it seems to violate
+_FIRST_TIES, _FIRST_STRAYS = 0.02, 0.05  # effort that each may take however young the search is
+_STRAY_SHARE = 0.1  # the most of the effort for one case whose decisions seem to leave their set
+_AUDIT_GROWTH = 8  # an audit is due in a game so many times as long as the last one's
+_FULL_AUDIT = 8  # rounds, fewer than which hardly test a class
+_WIDEST_AUDIT = 64  # a wider game shows no more, and is slow in balls
+_RETRY_SHARE, _LEAST_RETRY = 0.25, 0.05  # after a disappointment, a case so much cheaper gets a try
 
 
 def tightness(judged: Judged) -> float:
@@ -72,9 +81,9 @@ class CertificationQueue:
         if (
             outcome == "undecided"
             and not self.suspect
-            and (seems_false or case.losses.size <= 2000)
+            and (seems_false or case.losses.size <= _OPINION_CELLS)
         ):
-            self.spent += judging_effort(self.model, case.size) * 3
+            self.spent += judging_effort(self.model, case.size) * _OPINION_COST
             opinion = second_opinion(self.model, judged.case)
             if opinion == "violated" or (seems_false and not opinion):
                 self.suspect = judged
@@ -82,7 +91,9 @@ class CertificationQueue:
 
     def _needs_audit(self, size: Size) -> bool:
         """A class that could be traced does the same in every round, so one audit will do."""
-        return self.model.player.audited and (self._audited < 8 or self.engine.is_eager(size))
+        return self.model.player.audited and (
+            self._audited < _FULL_AUDIT or self.engine.is_eager(size)
+        )
 
     def confirm(self, case: Case, quick: bool = False) -> None:
         """Judge a case, and keep it if it is the tightest so far or shows an undefined side."""
@@ -110,15 +121,19 @@ class CertificationQueue:
     def _watch(self, batch: Batch, scores: Scores) -> None:
         """A class must keep the protocol as it runs. Floats suspect, and the judge decides."""
         (T, d), members = batch.size, np.flatnonzero(scores.admissible)
-        rounds = min(T, 8 * self._audited or audit.FIRST_ROUNDS)
-        due = rounds >= max(8 * self._audited, 2) and rounds <= audit.MOST_ROUNDS and 1 < d <= 64
+        wanted = _AUDIT_GROWTH * self._audited
+        rounds = min(T, wanted or audit.FIRST_ROUNDS)
+        due = max(wanted, 2) <= rounds <= audit.MOST_ROUNDS and 1 < d <= _WIDEST_AUDIT
         if self._needs_audit(batch.size) and (due or (not self._audited and T > 1 and d != 1)):
-            audit.audit(self.plan, audit.ordinary(batch, members), rounds, self._audited < 8)
+            audit.audit(
+                self.plan, audit.ordinary(batch, members), rounds, self._audited < _FULL_AUDIT
+            )
             self._audited = rounds
         if d < self.plan.setting.least or self._strays > 2 + self.total():
             return
         off = members[scores.astray[members] > 0]
-        if len(off) and judging_effort(self.model, batch.size) < 0.05 + 0.1 * self.total():
+        allowance = _FIRST_STRAYS + _STRAY_SHARE * self.total()
+        if len(off) and judging_effort(self.model, batch.size) < allowance:
             self._strays += 1
             self.confirm(audit.ordinary(batch, off)[0])
 
@@ -150,7 +165,7 @@ class CertificationQueue:
                 return
             self.tally.phantoms += 1
             if outcome not in ("outside", "undecided"):
-                self.engine.distrust = min(4 * self.engine.distrust, _MOST_DISTRUST)
+                self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
 
     def _overspent(self) -> bool:
@@ -167,10 +182,8 @@ class CertificationQueue:
         flags = [scores.tied, scores.unresolved, scores.undefined * (self.undefined is None)]
         kinds = [np.flatnonzero(x) for x in flags if x.any()]
         share = _TIE_SHARE if scores.tied.any() else _DOUBT_SHARE
-        if (
-            kinds
-            and self.spent + judging_effort(self.model, batch.size) <= share * self.total() + 0.02
-        ):
+        allowance = share * self.total() + _FIRST_TIES
+        if kinds and self.spent + judging_effort(self.model, batch.size) <= allowance:
             b = int(self.rng.choice(kinds[self.rng.integers(len(kinds))]))
             self.confirm(batch.case(b), quick=bool(self.confirmed))
 
@@ -199,5 +212,5 @@ class CertificationQueue:
                     # Where rounding steers a game, the exact one may be far less tight.
                     if tightness(judged) >= promised.get(id(case), -math.inf) - _DISAPPOINTING:
                         break
-                allowance = max(allowance - cost, cost / 4, 0.05)
+                allowance = max(allowance - cost, cost * _RETRY_SHARE, _LEAST_RETRY)
         return max([*found, *filter(None, [self.smallest])], key=tightness, default=None)

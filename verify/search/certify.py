@@ -26,6 +26,7 @@ _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
 _BARE = 0.2  # the share of a game's that is left in bare balls
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
 _NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
+_LARGEST_END = 1e300  # of a range that is surely still a finite float
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
     model, params = plan.model, dict(case.params)
     for name, parameter in model.program.parameters.items():
         for end in (parameter.range.low, parameter.range.high):
-            if isinstance(end, Fraction) and end in parameter.range and abs(end) < 1e300:
+            if isinstance(end, Fraction) and end in parameter.range and abs(end) < _LARGEST_END:
                 at_end = floats(params[name]) == float(end)
                 if at_end.any() and params[name].dtype != object:
                     params[name] = np.where(at_end, np.array(end), fractions(params[name]))
@@ -55,13 +56,13 @@ def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
     if model.setting.experts:
         case = replace(case, comparator=summing_to_one(case.comparator))
     if model.regions:
-        with balls(128) as ctx, suppress(Unsettled):
+        with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             stage = Stage(ctx, model, case)
             regions = model.regions_in(ctx, stage.scope(0)).items()
             drawn = {name: inside(stage, region, params[name]) for name, region in regions}
             case = replace(case, params=params | drawn)
     if not model.setting.plain:
-        with balls(128) as ctx, suppress(Unsettled):
+        with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             arena = (stage := Stage(ctx, model, case)).seat.arena
             if not model.setting.own_losses:
                 case = replace(case, losses=inside(stage, arena.rows, case.losses))
@@ -97,7 +98,7 @@ def _on_the_edge(plan: Plan, case: Case) -> bool:
 
     A mean of ones is 1, but under irrational weights it is a ball around 1, at any precision.
     """
-    with balls(128) as ctx, suppress(Unsettled):
+    with balls(FIRST_BITS) as ctx, suppress(Unsettled):
         stage = Stage(ctx, plan.model, case)
         excess = stage.seat.arena.rows.excess(stage.game.values["loss"].swapaxes(0, 1))
         in_doubt = np.isinf(ctx.signs(excess))

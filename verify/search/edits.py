@@ -1,5 +1,7 @@
 """Recipes for edits of a whole table, where a script would be too coarse."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from verify.arithmetic.base import Array, Mask, Operand, array
@@ -7,19 +9,49 @@ from verify.cases.case import Case, floats, taken_from
 from verify.engine.batches import shapes
 from verify.engine.domains import Random, chance, pick, spread
 from verify.engine.plan import Size
-from verify.engine.recipes import EACH_PHASE, RETOUCH, Aside, Rule
+from verify.engine.recipes import EACH_PHASE, RETOUCH, Aside, Direction, Rule
 from verify.engine.workspace import LOSSES
 from verify.search.scripts import Scripts
 
-# The odds of each kind of edit. With the first three, some rounds go and as many come in.
-_PLAYED, _REPEATED, _COPIED, _RETOUCHED, _RETUNED = 5.0, 1.5, 1.5, 2.0, 2.0
+
+class _Kind(IntEnum):
+    """What an edit does. The first three are splices: some rounds go, and as many come in."""
+
+    PLAYED = 0  # by the adversary
+    REPEATED = 1  # from the rounds just before
+    COPIED = 2  # from anywhere
+    RETOUCHED = 3
+    RETUNED = 4
+
+
+# All these odds were set on the tuning benchmarks.
+_SPLICES, _RETOUCH, _RETUNE = (5.0, 1.5, 1.5), 2.0, 2.0  # of each kind of edit
+_NEVER = 1e-9  # odds that serve only where there is no other choice
+
+_LONG = 0.1  # the share of lengths that are uniform, or whole. The rest favour no scale
+_ANYWHERE = 8  # the odds of a splice anywhere, beside one at the start and one at the end
+_IN_PLACE = 1 / 3  # the share of splices whose new rounds stand where the old ones did
+_SHORT_PERIOD = 6  # a repeat's period is as often at most this as of any length, or the whole
+_DONATED = 0.5  # the share of copies that come from another case
+
 _RULES = 1, 2, 2, 2, 1, 2, 1  # the odds of each rule, for rounds that are played
-_DIRECTIONS = 1, 1, 1, 1
-_LONG = 0.1  # the share of splices whose length is uniform. The rest favour no scale
-_TILED = 2  # the odds that a repeat tiles its stretch with a period of any length, of 6
+_ASIDES = (5, Aside.NONE), (2, Aside.LOSING), (3, Aside.UNCHANGED)
+_LEVELLED = 0.7  # the share with a level of their own, in place of the middle
+_SHORT_BEATS = 3  # a power that favours quick turns. A wave's period has none
+_ENDLESS = 1e9  # the end of a phase that is the only one
+
+_ALL_COLUMNS = 0.3  # the share of retouched regions that span the table
+_STEPS = 1e-3, 1  # of a shift or a turn, as a share of a range
+_BOLDER = 3  # times as much for a factor or for noise, which do less
+_EXTENTS = 1e-2, 10  # how far an entry may move in a set that has no end
 _SHAKEN = 0.7  # the share of ascents that start from a shaken copy
 _NOISE = 0.03, 2.0  # in such a copy, as a share of a range. The most leaves little of the parent
-_ENDLESS = 1e9  # the end of a phase that is the only one
+
+_LAST_EXPERT = 0.5  # the share of wider copies whose new experts all follow the last one
+_SLOWINGS = 0, 0.5, 0.5, 1  # the customary powers of T in a rate
+_RETIMINGS = "repeat", "stretch", "stretch", "fill", "fill"
+_BLOCKS = 1, 2, 2, 4  # rounds that stay together, so that an alternation stays one
+
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
 _RETOUCHES: dict[str, float] = {
     "an end": 3,
@@ -46,9 +78,9 @@ class Edits:
         splices = LOSSES in tables
         retunes = bool(self.plan.domains) or self.plan.roams
         self._odds = (
-            *(odds * splices for odds in (_PLAYED, _REPEATED, _COPIED)),
-            _RETOUCHED * len(tables),
-            _RETUNED * retunes + 1e-9,
+            *(odds * splices for odds in _SPLICES),
+            _RETOUCH * len(tables),
+            _RETUNE * retunes + _NEVER,
         )
 
     def unchanged(self, count: int) -> Array:
@@ -82,34 +114,37 @@ class Edits:
             self._splice(recipes, size[0], kind)
             self._phase(recipes)
         if self.tables:
-            self._retouch(recipes, size, kind == 3)
-        return recipes, kind == 4
+            self._retouch(recipes, size, kind == _Kind.RETOUCHED)
+        return recipes, kind == _Kind.RETUNED
 
     def _splice(self, recipes: Array, T: int, kind: Array) -> None:
         rng, rows, count = self.rng, self.rows, len(kind)
+        played, repeated, copied = (kind == k for k in range(_Kind.RETOUCHED))
         length = np.where(
             chance(rng, count, _LONG), rng.random(count) * T + 1, spread(rng, count, 1, T + 1)
         )
-        length = np.floor(length) * (kind < 3)
+        length = np.floor(length) * (played | repeated | copied)
 
         def place() -> Array:
-            share = pick(rng, count, (1, 0.0), (1, 1.0), (8, rng.random(count)))
+            share = pick(rng, count, (1, 0.0), (1, 1.0), (_ANYWHERE, rng.random(count)))
             return array(np.minimum(np.floor(share * (T - length + 1)), T - length))
 
         cut = place()
-        start = np.where(chance(rng, count, 1 / 3), cut, place())
+        start = np.where(chance(rng, count, _IN_PLACE), cut, place())
         # A repeat goes on with what comes just before it, so that an alternation stays one.
         period = np.floor(length ** rng.random(count))
-        repeat = np.where(
-            kind == 1,
-            pick(rng, count, (2, rng.integers(1, 7, count)), (_TILED, period), (2, length)),
-            length,
-        )
+        short = rng.integers(1, _SHORT_PERIOD + 1, count)
+        repeat = np.where(repeated, pick(rng, count, (2, short), (2, period), (2, length)), length)
         before = np.maximum(np.where(start > cut, start + length, start) - repeat, 0)
-        values = {"cut": cut, "start": start, "count": length, "played": kind == 0}
-        values |= {"repeat": np.maximum(repeat, 1), "donor": (kind == 2) & chance(rng, count, 0.5)}
-        values["source"] = np.where(kind == 2, place(), np.where(kind == 1, before, start))
-        values["repeat"] = np.where(kind == 0, _ENDLESS, values["repeat"])
+        values = {
+            "cut": cut,
+            "start": start,
+            "count": length,
+            "played": played,
+            "repeat": np.where(played, _ENDLESS, np.maximum(repeat, 1)),
+            "donor": copied & chance(rng, count, _DONATED),
+            "source": np.where(copied, place(), np.where(repeated, before, start)),
+        }
         for name, x in values.items():
             recipes[rows[name]] = x
 
@@ -119,16 +154,17 @@ class Edits:
         first = np.array([rows.first(name) for name in EACH_PHASE])
         recipes[first] = self.scripts.sample(rng, first, count, 1)
         rule, length = _choice(rng, count, _RULES), np.maximum(recipes[rows["count"]], 1)
+        quickness = np.where(rule == Rule.WAVE, 1, _SHORT_BEATS)
         values: dict[str, Operand] = {
             "rule": rule,
-            "direction": _choice(rng, count, _DIRECTIONS),
+            "direction": _choice(rng, count, (1,) * len(Direction)),
             "seed": rng.random(count),
             "target": np.floor(rng.random(count) * _ENDLESS),
-            "aside": pick(rng, count, (5, Aside.NONE), (2, Aside.LOSING), (3, Aside.UNCHANGED)),
+            "aside": pick(rng, count, *_ASIDES),
             "level": np.where(
-                (rule == Rule.CROWD) | chance(rng, count, 0.7), 1 / rng.random(count) - 1, 1
+                (rule == Rule.CROWD) | chance(rng, count, _LEVELLED), 1 / rng.random(count) - 1, 1
             ),
-            "beat": np.floor(length ** (rng.random(count) ** np.where(rule == Rule.WAVE, 1, 3))),
+            "beat": np.floor(length ** (rng.random(count) ** quickness)),
         }
         for name, x in values.items():
             recipes[rows.first(name)] = x
@@ -138,14 +174,16 @@ class Edits:
         rng, count = self.rng, int(chosen.sum())
         table, own = rng.integers(len(self.tables), size=count), shapes(self.plan, size)
         height, width = np.array([own[name] for name in self.tables])[table].T
-        length = np.where(chance(rng, count, 0.1), height, np.floor(height ** rng.random(count)))
+        whole = chance(rng, count, _LONG)
+        length = np.where(whole, height, np.floor(height ** rng.random(count)))
         first = np.floor(rng.random(count) * (height - length + 1))
         kind = _choice(rng, count, tuple(_RETOUCHES.values()))
         end, flipped, copied, exchanged, turned, shifted, scaled, shaken = (
             kind == k for k in range(len(_RETOUCHES))
         )
-        step, side = spread(rng, count, 1e-3, 1) * rng.normal(size=count), rng.integers(0, 2, count)
-        everywhere = chance(rng, count, 0.3) & ~(copied | exchanged | turned)
+        step = spread(rng, count, *_STEPS) * rng.normal(size=count)
+        side = rng.integers(0, 2, count)
+        everywhere = chance(rng, count, _ALL_COLUMNS) & ~(copied | exchanged | turned)
         values = {
             "retouched": table + 1,
             "first": first,
@@ -155,14 +193,14 @@ class Edits:
             "keep": shifted
             + shaken * 1.0
             - flipped
-            + scaled * np.exp(3 * step)
+            + scaled * np.exp(_BOLDER * step)
             + turned * np.cos(step),
             "mix": (copied | exchanged) - turned * np.sin(step),
             "exchange": exchanged + turned * np.sin(step),
             "low": end * (1 - side) + flipped - shifted * step,
             "high": end * side + flipped + shifted * step,
-            "noise": shaken * np.abs(3 * step),
-            "extent": spread(rng, count, 1e-2, 10),
+            "noise": shaken * np.abs(_BOLDER * step),
+            "extent": spread(rng, count, *_EXTENTS),
         }
         recipes[np.ix_(self.rows.among(RETOUCH), chosen)] = [values[name] for name in RETOUCH]
         recipes[self.rows.first("seed"), chosen] = rng.random(count)
@@ -171,25 +209,25 @@ class Edits:
         """A case at another size."""
         rng, (T, d) = self.rng, size
         rounds, experts = self._retimed(case.T, T), np.arange(d) % case.d
-        if d > case.d and rng.random() < 0.5:
+        if d > case.d and rng.random() < _LAST_EXPERT:
             experts = np.minimum(np.arange(d), case.d - 1)
         params = {}
         for name, x in case.params.items():
             x = taken_from(
                 floats(x), self.plan.model.program.parameters[name].axes, rounds, experts
             )
-            slower = rng.choice([0, 0.5, 0.5, 1]) * (name == self.scripts.roles.rate)
+            slower = rng.choice(_SLOWINGS) * (name == self.scripts.roles.rate)
             params[name] = self.plan.domains[name].clip(x * (case.T / T) ** slower)
         losses, u = (floats(x)[rounds][:, experts] for x in (case.losses, case.comparator))
         return Case(params, losses, u)
 
     def _retimed(self, old: int, T: int) -> Array:
         """For each of T rounds, the one of `old` to copy: stretched, repeated, or filled in."""
-        t, kind = np.arange(T), self.rng.integers(5)
-        if kind == 0 or old == T:
+        t, kind = np.arange(T), _RETIMINGS[self.rng.integers(len(_RETIMINGS))]
+        if kind == "repeat" or old == T:
             return t % old
-        block = int(self.rng.choice([1, 2, 2, 4]))  # an alternation must stay one
-        if kind < 3 or old > T:
+        block = int(self.rng.choice(_BLOCKS))
+        if kind == "stretch" or old > T:
             return array(np.minimum(t // block * old // T * block + t % block, old - 1))
         at = int(self.rng.integers(old)) + 1
         filling = np.resize(np.arange(max(at - block, 0), at), T - old)

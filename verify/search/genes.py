@@ -104,6 +104,9 @@ _COMPARATOR = {
     "drift": Gene(((8, 0), (2, (0.01, 2))), 0.7, 2),
     "blend": Gene(((84, 0), (6, 1), (10, (0, 1))), 0.4, 1),
 }
+# Where the statement has prices, they mostly do better than a recipe's own.
+_PRICED_MODE = Gene(((1, Mode.FOLLOW), (1, Mode.OWN_PRICES), (4, Mode.STATED_PRICES)), 0.25)
+_TIGHT_CAP = _among(1, 4, picked=0.2)  # whether a cap is lowered onto the case
 _FOLLOWING = {
     "rival": _among(80, 20, picked=0.15),
     "height": Gene(_EACH_PHASE["height"].options, 0.3, 1),
@@ -157,11 +160,10 @@ def genes_of(plan: Plan) -> dict[str, Gene]:
     if plan.roams:
         genes |= _COMPARATOR | _FOLLOWING
         if plan.affine or (plan.budgets and plan.priced is not None):
-            options = ((1, Mode.FOLLOW), (1, Mode.OWN_PRICES), (4, Mode.STATED_PRICES))
-            genes["mode"] = Gene(options, 0.25)
+            genes["mode"] = _PRICED_MODE
     for name, parameter in model.program.parameters.items():
         own = _EACH_TABLE | (_EACH_SCHEDULE if "t" in parameter.axes else {})
         if "i" not in parameter.axes:
             own["pattern"] = _MOSTLY_SMOOTH
         genes |= {f"{key}:{name}": gene for key, gene in own.items() if parameter.axes}
-    return genes | {f"tight:{cap.name}": _among(1, 4, picked=0.2) for cap in plan.caps}
+    return genes | {f"tight:{cap.name}": _TIGHT_CAP for cap in plan.caps}

@@ -10,7 +10,7 @@ from verify.cases.case import Case
 from verify.engine.batches import Batch, entries_of
 from verify.engine.domains import Random, chance, spread
 from verify.engine.eager import seat_of
-from verify.engine.engine import Engine
+from verify.engine.engine import Engine, usual_reach
 from verify.engine.plan import Size
 from verify.engine.recipes import COMPARATOR
 from verify.program.evaluate import TooLarge
@@ -22,14 +22,23 @@ from verify.search.mutation import Mutation
 # The effort of Python, for a batch and for each of its members.
 _SCRIPTS, _SCRIPT = 1.1e-3, 2e-6
 _EDITS, _EDIT = 3e-4, 1.2e-6
+_ADOPTED = 7.5e-5  # for a case that comes from outside
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 1024  # of a batch. A wider one would mean fewer generations
-_BLACK_BOX_BATCH = 24  # it plays its games one by one. With half as many, faults took longer to find
+_BLACK_BOX_BATCH = (
+    24  # it plays its games one by one. With half as many, faults took longer to find
+)
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea
 _FRESH_START = 0.5  # the share of restarts from fresh scripts. Good ones lead back to one basin
 _FOREIGN = 0.35  # the share of parents from other sizes
+_HEIRS = 2 / 3  # the share of fresh scripts that get the parameters of good ones
+_DEFICITS = 0.03, 1  # that a fresh script is taken to fall short by, which prices its comparator
+_MOST_EXCESS = 10  # of a parent that violates, beyond which prices would only overflow
+_KEPT_COMPARATOR = 0.6  # the share of edits that keep their parent's, where it is not solved for
+_PARAMETER_ODDS = 3  # of retuning a parameter, beside a setting of the comparator
+_WHOLE_VALUES = 3  # of an index in one batch, since each takes a run of its own
 _GENERATIONS = 3  # of edits in one visit, which share the cost of drawing them
 _ASCENT_STEPS = 96  # in one visit. Half as many stop short of the top in long games
 _STEP_GAMES = 2  # a step costs as much as so many games
@@ -59,7 +68,9 @@ class Moves:
         tuning = [*COMPARATOR] * plan.roams + [f"tight:{cap.name}" for cap in plan.caps]
         scalars = [x for x, own in plan.model.program.parameters.items() if not own.axes]
         self._scalars = {name: self.rows.first(f"={name}") for name in scalars}
-        self._tuning = self.rows.among([*dict.fromkeys(tuning), *[f"={x}" for x in scalars] * 3])
+        self._tuning = self.rows.among(
+            [*dict.fromkeys(tuning), *[f"={x}" for x in scalars] * _PARAMETER_ODDS]
+        )
 
     def width(self, size: Size, overhead: float = _SCRIPTS) -> int:
         """How many cases to play at once."""
@@ -98,7 +109,7 @@ class Moves:
 
     def _aim(self, recipes: Array, objectives: Indices, fitness: Array) -> None:
         recipes[self.rows["objective"]] = objectives
-        recipes[self.rows["deficit"]] = np.clip(-fitness, -10, 1)
+        recipes[self.rows["deficit"]] = np.clip(-fitness, -_MOST_EXCESS, 1)
 
     def _run(
         self,
@@ -109,9 +120,10 @@ class Moves:
         foreign: bool = False,
     ) -> Batch:
         for name in self._scalars.keys() & {*self.plan.model.player.habits.whole}:
-            # Each value of a parameter that a class uses as an index takes a run of its own.
             row = recipes[self._scalars[name]]
-            few = np.minimum(row[self.rng.integers(len(row), size=3)], 4 * max(self.sizes[k]) + 64)
+            few = np.minimum(
+                row[self.rng.integers(len(row), size=_WHOLE_VALUES)], usual_reach(self.sizes[k])
+            )
             row[:] = few[np.abs(row - few[:, None]).argmin(0)]
         batch = self.engine.run(self.sizes[k], recipes, pool, steps, foreign)
         for name, row in self._scalars.items():  # children start from the fitted values
@@ -132,7 +144,7 @@ class Moves:
         count = self.width(self.sizes[k])
         fresh = int(count * _FRESH + rng.random()) if np.isfinite(archive.fitness).any() else count
         objectives, parts = self._objectives(count), []
-        fitness = -spread(rng, count, 0.03, 1)
+        fitness = -spread(rng, count, *_DEFICITS)
         if fresh < count:
             children, fitness[fresh:], lengths = archive.parents(
                 rng, k, objectives[fresh:], _FOREIGN
@@ -142,7 +154,7 @@ class Moves:
         if fresh:
             parts.insert(0, self.mutation.fresh(fresh, T))
             # A new adversary stands a better chance against parameters that are known to be good.
-            heirs = min(count - fresh, fresh * 2 // 3)
+            heirs = min(count - fresh, int(fresh * _HEIRS))
             parts[0][self.scripts.values, :heirs] = parts[-1][self.scripts.values, :heirs]
         scripts = np.concatenate(parts, 1)
         self._aim(scripts, objectives, fitness)
@@ -209,7 +221,7 @@ class Moves:
             recipes[row] = [float(case.params[name][0, 0]) for case in cases]
         batch = self._run(k, recipes, pool, foreign=True)
         own.accept(batch, recipes, parents)
-        return effort + batch.effort + _EDITS * (1 + len(cases) / 4)
+        return effort + batch.effort + _EDITS + len(cases) * _ADOPTED
 
     def _inherited(self, own: Climbers, recipes: Array, parents: Indices) -> Array:
         rows, width = self.rows, own.pool.shape[1]
@@ -236,7 +248,7 @@ class Moves:
                     recipes, self.rng.choice(self._tuning, len(members)), members, size[0]
                 )
             if self.plan.roams:
-                recipes[self.rows["inherits"]] = chance(self.rng, count, 0.6)
+                recipes[self.rows["inherits"]] = chance(self.rng, count, _KEPT_COMPARATOR)
             batch = self._run(k, recipes, own.pool)
             own.accept(batch, recipes, parents)
             effort += batch.effort + _EDITS * (1 + bool(len(self._tuning))) + count * _EDIT

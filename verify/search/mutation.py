@@ -18,6 +18,11 @@ _OPENED, _CLOSED, _DEEPENED = 0.08, 0.05, 0.12  # the shares of children that ge
 _PLAIN_OPENED, _PLAIN_CLOSED = 0.6, 0.3  # and of plain fresh scripts
 _SLOWINGS = 0, 1 / 3, 1 / 2, 1, 1  # the customary powers of T in a rate
 _OTHER_POWERS = 0, 1, 2, 2, -1  # and those of the rate in other parameters
+_DEEPER = 0.5  # the share of longer games that also get a deeper fall
+_DEPTH_STEP = 0.4  # the spread of a move along the ridge, as a logarithm
+_OPENINGS, _CLOSES = (0.7, 7), (0.2, 9)  # their lengths, in the units of a phase
+_FLIPPED, _LOUD = 0.5, 0.6  # the shares of closes that are reversed, and that have losses at all
+_NEVER = 1e-9  # the odds of a gene that has no effect
 
 
 class Mutation:
@@ -28,7 +33,9 @@ class Mutation:
         self.adversary, rows = adversary or self.plan.roams, scripts.rows
         odds, self._most = np.zeros(rows.count), np.zeros(rows.count)
         for name, gene in scripts.genes.items():
-            odds[rows[name]] = gene.odds if self.adversary or name not in OF_THE_ADVERSARY else 1e-9
+            odds[rows[name]] = (
+                gene.odds if self.adversary or name not in OF_THE_ADVERSARY else _NEVER
+            )
             self._most[rows[name]] = gene.most
         odds[scripts.values] = _PARAMETER_ODDS
         self._edges = np.cumsum(odds) / odds.sum()
@@ -91,7 +98,7 @@ class Mutation:
             child[self._phases[:, 1:]] = np.where(moves, phases[:, :-1], phases[:, 1:])
             child[self._pointers] += child[self._pointers] < spare
             child[self._phases[:, 0]] = self._burial
-            child[rows.first("length")] = spread(rng, count, 0.7, 7)
+            child[rows.first("length")] = spread(rng, count, *_OPENINGS)
             child[rows.first("unit")] = rng.integers(Unit.DEPTH, Unit.HORIZON + 1, count)
             child[rows["opens"]] = 1
             scripts[:, chosen] = child
@@ -105,9 +112,9 @@ class Mutation:
         if count := int(chosen.sum()):
             child = scripts[:, chosen]
             child[self._phases[:, -1]] = self._burial
-            child[rows["flip"]][-1] = chance(rng, count, 0.5)
-            child[rows["amount"]][-1] = chance(rng, count, 0.6)
-            child[rows["length"]][-1] = spread(rng, count, 0.2, 9)
+            child[rows["flip"]][-1] = chance(rng, count, _FLIPPED)
+            child[rows["amount"]][-1] = chance(rng, count, _LOUD)
+            child[rows["length"]][-1] = spread(rng, count, *_CLOSES)
             child[rows["unit"]][-1] = Unit.HORIZON
             child[rows["closes"]] = 1
             scripts[:, chosen] = child
@@ -120,7 +127,7 @@ class Mutation:
             self.rng, scripts.shape[1], _DEEPENED * (rate in domains and floor in domains)
         )
         if chosen.any():
-            k = np.where(chosen, np.exp(self.rng.normal(0, 0.4, len(chosen))), 1)
+            k = np.where(chosen, np.exp(self.rng.normal(0, _DEPTH_STEP, len(chosen))), 1)
             scripts[rows[f"={rate}"]] = domains[rate].clip(scripts[rows[f"={rate}"]] * k)
             scripts[rows[f"={floor}"]] = domains[floor].clip(_deeper(scripts[rows[f"={floor}"]], k))
             scripts[rows["length"]] *= np.where(scripts[rows["unit"]] == Unit.RATE, k, 1)
@@ -133,7 +140,7 @@ class Mutation:
         rng, rows, count, roles = self.rng, self.rows, len(growth), self.scripts.roles
         slowing = growth ** np.take(_SLOWINGS, rng.integers(len(_SLOWINGS), size=count))
         # The rest of the growth may go into a deeper fall: the floor to a power.
-        depth = np.where(chance(rng, count, 0.5), growth / slowing, 1)
+        depth = np.where(chance(rng, count, _DEEPER), growth / slowing, 1)
         for name, domain in self.plan.domains.items():
             x = scripts[rows[f"={name}"]]
             power = np.take(_OTHER_POWERS, rng.integers(len(_OTHER_POWERS), size=count))

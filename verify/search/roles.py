@@ -16,6 +16,8 @@ from verify.game.loop import play
 
 _ROUNDS = 40  # in which an expert who always loses reaches its floor, at a rate near 1
 _SMALL = 0.02  # a rate at which the first step is still in proportion to it
+_LARGE = 0.9  # and one at which the floor is reached
+_TOLERANCE = 0.4  # an elasticity so near to 1 counts as proportion
 
 
 class Roles(NamedTuple):
@@ -51,7 +53,7 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
 
     def nearest(elasticities: Array, but: str = "") -> str:
         miss = {n: abs(x - 1) for n, x in zip(names, elasticities, strict=True) if n != but}
-        return min((n for n in miss if miss[n] < 0.4), key=miss.__getitem__, default="")
+        return min((n for n in miss if miss[n] < _TOLERANCE), key=miss.__getitem__, default="")
 
     # A black box is given only values that the claim allows.
     tied = model.hypotheses or not all(name in domains for name in names)
@@ -64,10 +66,8 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
             rate = nearest(effects(inputs | small)[0])
             if not rate or not model.setting.experts:
                 return Roles(rate)
-            fast = {
-                rate: 0 * inputs[rate]
-                + (domains[rate].clip(np.array(0.9)) if rate in domains else 0.9)
-            }
+            large = domains[rate].clip(np.array(_LARGE)) if rate in domains else _LARGE
+            fast = {rate: 0 * inputs[rate] + large}
             return Roles(rate, nearest(effects(inputs | small | fast)[1], rate))
     except InputError:  # the claim need not cover this game
         return Roles()

@@ -19,6 +19,7 @@ from verify.program.evaluate import TooLarge
 from verify.search.archive import Archive
 from verify.search.certification import CertificationQueue
 from verify.search.certify import Judged, judging_effort
+from verify.search.genes import PLAINEST
 from verify.search.moves import Moves
 from verify.search.pace import Pace
 from verify.search.schedule import Schedule
@@ -34,7 +35,11 @@ _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long ga
 _OVERTIME = 3  # times as much, for as long as a bound looks about to fall
 # However dear a batch is, there are this many. A given table has no cheaper size to learn from.
 _LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
-_POLISH, _SHRINK = 0.05, 0.6  # after the first counterexample: to find smaller ones, and to shrink
+
+# After the first counterexample, smaller ones are looked for, and then the smallest is shrunk.
+_POLISH_SHARE, _LEAST_POLISH, _MOST_POLISH = 1 / 3, 0.05, 1.0  # of the effort so far
+_READABLE_CELLS = 24  # any game this small may give a plainer one
+_SHRINK = 0.6  # the effort of shrinking
 
 # Of the effort at a size. Edits need many cases, so slow code gets mostly scripts.
 # So does a claim whose rate is free, since a script adapts to a new rate and a table does not.
@@ -51,6 +56,10 @@ _EXHAUSTED_CELLS = 10, 6  # up to here every table of extreme losses is played; 
 # within the middle three at a rate of 1, 0.1 or 0.025.
 _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
 _WIDE = 16  # from this d on, a call that does not return in time may only be slow
+_PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
+_CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
+_LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
+_MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
 
 
 @dataclass
@@ -80,11 +89,9 @@ class Search:
         self.started = time.monotonic()
         self.model, self.plan, self.table = model, Plan(model), table
         self.rng = np.random.default_rng(list(seed))
-        self.engine, self.scripts, self.tally = (
-            Engine(self.plan, table),
-            Scripts(self.plan),
-            Tally(),
-        )
+        self.engine = Engine(self.plan, table)
+        self.scripts = Scripts(self.plan)
+        self.tally = Tally()
         self.queue = CertificationQueue(self.engine, self.tally, self.rng, lambda: self.spent)
         self.seeds: list[Seed] = []
         self._searching = self._drawing = 0.0
@@ -133,10 +140,8 @@ class Search:
 
     @cached_property
     def schedule(self) -> Schedule:
-        (cost, width), capped = (
-            self._expected,
-            self.archive.T.max() < LONGEST / 4 and self.table is None,
-        )
+        cost, width = self._expected
+        capped = self.archive.T.max() < _CAPPED and self.table is None
         return Schedule(self.plan, self.archive, cost.copy(), cost / width, capped, self.slow)
 
     @cached_property
@@ -169,7 +174,8 @@ class Search:
     def _remaining(self, budget: Budget) -> float:
         if budget.seconds is not None:
             elapsed = self._elapsed()
-            return (budget.seconds - elapsed) * min(1.0, (self.spent + 0.1) / (elapsed + 0.1))
+            pace = (self.spent + _MOMENT) / (elapsed + _MOMENT)
+            return (budget.seconds - elapsed) * min(1.0, pace)
         usual = SLOW_EFFORT if self.slow else EFFORT
         usual *= _LOCAL_SHARE if self.plan.local else _OVERTIME if self.schedule.closing_in else 1
         effort = budget.effort or self.model.effort * usual
@@ -192,7 +198,7 @@ class Search:
             k = self.archive.sizes.index(size) if size in self.archive.sizes else None
             if k is None or not np.isfinite(self._expected[0, k]):
                 continue
-            elapsed = self._elapsed() + 3 * self.moves.cost(size, 1)
+            elapsed = self._elapsed() + _LEEWAY * self.moves.cost(size, 1)
             if budget.interrupted() or (budget.seconds and elapsed > budget.seconds / 2):
                 break
             own = [seed for seed in self.seeds if seed.size == size]
@@ -209,7 +215,7 @@ class Search:
         sizes, cost = self.archive.sizes, self._expected[0]
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
         for k in dict.fromkeys([int(cost.argmin()), trial]):
-            late = self._elapsed() + cost[k] > 3 * (budget.seconds or math.inf)
+            late = self._elapsed() + cost[k] > _LEEWAY * (budget.seconds or math.inf)
             if (
                 self.smallest
                 or budget.interrupted()
@@ -221,24 +227,24 @@ class Search:
     def _play_plainest(self, remaining: float) -> bool:
         """Long games in which nothing changes, each once the rest of the search has cost as much.
 
-        For slow code they come on top of the effort.
+        For a black box they come on top of the effort.
         """
         if not self._plainest:
             return False
-        (rounds, count), sizes = self._plainest[0], self.archive.sizes
+        rounds, count = self._plainest[0]
+        sizes, opaque = self.archive.sizes, self.model.player.opaque
         size = min(fair(sizes), key=lambda x: (x[1], abs(math.log(x[0] / rounds))))
-        k, count = sizes.index(size), count if self.model.player.opaque else _PLAINEST[0][1]
-        effort = self.schedule.cost[k] * (
-            count / self._expected[1, k] if self.model.player.opaque else 1
-        )
-        if self.spent < min(effort, remaining) or effort > (
-            2 * remaining + 0.1 if self.slow else remaining / 4
-        ):
+        k = sizes.index(size)
+        effort = self.schedule.cost[k]
+        if opaque:  # it plays one game at a time
+            effort *= count / self._expected[1, k]
+        most = 2 * remaining + _MOMENT if self.slow else remaining * _PLAINEST_SHARE
+        if self.spent < min(effort, remaining) or effort > most:
             return False
         self._plainest.pop(0)
         if self.schedule.allowed[k]:
-            effort = self.moves.plainest(k, count)
-            self._searching += effort * (not self.model.player.opaque)
+            effort = self.moves.plainest(k, count if opaque else len(PLAINEST))
+            self._searching += 0 if opaque else effort
         return True
 
     def _step(self, remaining: float) -> bool:
@@ -256,9 +262,8 @@ class Search:
         if tiny and size in self.tally.sizes - self.tally.exhausted:
             self.tally.exhausted.add(size)
             return "exhaust"
-        due = (
-            self.spent >= min(_FIRST_DRAW, remaining) and self._drawing <= _DRAW_SHARE * self.spent
-        )
+        due = self.spent >= min(_FIRST_DRAW, remaining)
+        due &= self._drawing <= _DRAW_SHARE * self.spent
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return "draw"
         shares = dict(_SCRIPT_SHARES if self.slow or self._rate_is_free else _SHARES)
@@ -266,9 +271,8 @@ class Search:
         shares = {x: share for x, share in shares.items() if x == "breed" or costs[x] <= remaining}
         if "ascend" in shares and min(self.spent, remaining) < _ASCENT_AFTER:
             del shares["ascend"]
-        if (move := self.schedule.move(k, shares, costs)) == "ascend" and not engine.has_gradient(
-            size
-        ):
+        move = self.schedule.move(k, shares, costs)
+        if move == "ascend" and not engine.has_gradient(size):
             del shares["ascend"]
             return self.schedule.move(k, shares, costs)
         return move
@@ -314,13 +318,13 @@ class Search:
 
         # A large case is certified again after shrinking, so shrinking it repays more effort.
         dear = judging_effort(self.model, found.case.size)
-        goal = self.spent + max(_POLISH, min(self.spent / 3, 1.0))
+        goal = self.spent + max(_LEAST_POLISH, min(self.spent * _POLISH_SHARE, _MOST_POLISH))
         bulks = np.array([bulk(size, self.plan.setting.least)[0] for size in self.archive.sizes])
         schedule.spent[:] = schedule.stale[:] = 0
         # Shrinking matters more, so it keeps half of the time.
         while not over() and time.monotonic() < deadline - budget.grace / 2:
             most = queue.bulk(queue.smaller or found.case)[0] - (dear > _SHRINK)
-            schedule.allowed &= bulks <= max(most, 24)
+            schedule.allowed &= bulks <= max(most, _READABLE_CELLS)
             if not self._step(goal - self.spent):
                 break
         if queue.smaller and not budget.interrupted():

@@ -1,7 +1,12 @@
-"""Which size to work on next, and with which move. Effort follows the best cases."""
+"""Which size to work on next, and with which move. Effort follows the best cases.
+
+A slack is by how much the best case falls short, as a share of the bound or of one of its terms.
+The figures were set on the tuning benchmarks.
+"""
 
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +14,49 @@ from verify.arithmetic.base import Array
 from verify.engine.plan import Plan
 from verify.search.archive import Archive
 
-_EVERYWHERE = 0.3  # the share of the effort that goes to all sizes, so that none is starved
+
+class _Focus(NamedTuple):
+    """Effort for the sizes around the one that gives the least slack for its cost."""
+
+    share: float
+    thrift: float  # how much the cost counts against the slack
+    least_d: int
+
+
+# Shares of the effort, among sizes.
+_EVERYWHERE = 0.3  # for all sizes, so that none is starved
 _SMALL_CELLS = 512  # up to here they share it about equally, since most faults show in small games
-# The rest goes around a few sizes: their share, how slack is traded against cost, and the least d.
-_ANCHORS = ((0.55, 0.08, 1), (0.25, 0.4, 1), (0.13, 0.15, 128), (0.07, 0.0, 2048))
+_FOCUSES = (
+    _Focus(0.55, 0.08, 1),  # the tightest
+    _Focus(0.25, 0.4, 1),  # a cheap one, where ideas are found soonest
+    _Focus(0.13, 0.15, 128),  # and two wide ones, since a term in ln d tightens only slowly
+    _Focus(0.07, 0.0, 2048),
+)
 _LARGEST = 0.6  # a further share for the largest size, if the claim's own hypotheses set it
-_TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
-_PATIENCE = 1.0  # after this effort, ever smaller slacks are worth a longer game
 _ONE_EXPERT = 0.1  # with nothing to decide, such a game gets this much of its share
+_LOCAL_ROUNDS = 64  # at this T a statement about single rounds gets half of its share
 _UNTRIED = 0.5  # of its cost counts against a size's first batch, which tells the most
-_NEAR, _EXACT = 0.05, 1e-5  # slacks of a bound that may yet fall, and of one that is just tight
 _NOTABLE = 0.02  # a fall in the slack by this share counts as progress
 _STALE = 30  # after so many visits without progress, a size gets half of its share
+
+# Around a focus. Bounds tighten with size, so larger games get more than smaller ones.
+_LONGER = 0.7  # halvings of the share for each doubling of T, after the first
+_WIDER, _NARROWER = 0.2, 0.5  # of the share, for a d that is about 4 times as large or as small
+
+# Slacks.
+_TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
+_PATIENCE = 1.0  # after this effort, ever smaller slacks are worth a longer game
+_NEAR, _EXACT = 0.05, 1e-5  # of a bound that may yet fall, and of one that is just tight
+_ROUNDING, _HOPELESS = 1e-6, 30  # below the one and above the other, their size says nothing
+_SHORTER, _SHRUNK = 4, 5  # against a game so much shorter, a fall by this factor outruns 1/T
+
+# The weight of an objective.
+_IDLE, _MOST_FALLING = 0.6, 1.5  # while its slack stands still, and the most that a fall adds
+_LOOSE, _LOOSEST = 6, 2  # it is divided by 1 + _LOOSE*slack, for slacks up to _LOOSEST
+_CROSSING, _SETTLED = 2, 0.12  # factors, where the slack is about to change sign or is tight
+_WHOLE = 0.5  # and for the whole bound, which is tightest where one of its terms is
+_FORGETTING = 4  # a fall is forgotten within about 1/this of the search so far
+_YOUNGEST = 0.05  # of effort, as which even a new search counts
 
 
 class Schedule:
@@ -33,21 +69,26 @@ class Schedule:
 
         `capped` says that the hypotheses limit T, and `slow` that the player runs in Python.
         """
-        self.archive, self.cost, self.T, self.d = archive, cost, archive.T, archive.d
-        T, d, least = self.T, self.d, plan.setting.least
-        self.spent, self.stale = np.zeros(len(T)), np.zeros(len(T))
-        self.allowed, self._capped = np.ones(len(T), bool), capped
-        self._log_each, self._rank = np.log(each), np.ceil(np.log2(d) / 2)
-        narrow = d <= d[d >= min(2, d.max())].min()
+        self.archive, self.cost, self._capped = archive, cost, capped
+        self.T = T = archive.T
+        self.d = d = archive.d
+        self.spent = np.zeros(len(T))
+        self.stale = np.zeros(len(T))  # visits since the last progress
+        self.allowed = np.ones(len(T), bool)
+        self._log_each = np.log(each)
+        self._width_rank = np.ceil(np.log2(d) / 2)
         base = 1 / (1 + T * d / _SMALL_CELLS)
         self._base = _EVERYWHERE * base / base.sum()
         if capped:
-            largest = (T == T.max()) & ((d == d[T == T.max()].max()) | (narrow & (d >= least)))
+            narrow = (d <= d[d >= min(2, d.max())].min()) & (d >= plan.setting.least)
+            largest = (T == T.max()) & ((d == d[T == T.max()].max()) | narrow)
             self._base += _LARGEST * largest * d / (largest * d).sum()
         # Long games do little for a statement about single rounds, and width for slow code.
-        self._fit = (1 / (1 + T / 64) if plan.local else 1) / (np.maximum(d / 2, 1) if slow else 1)
-        self._fit = self._fit * np.where(d < least, _ONE_EXPERT, 1)
-        self._falling, self._seen = np.ones(len(plan.objectives)), archive.top.max(0)
+        self._fit = 1 / (1 + T / _LOCAL_ROUNDS) if plan.local else np.ones(len(T))
+        self._fit /= np.maximum(d / 2, 1) if slow else 1
+        self._fit *= np.where(d < plan.setting.least, _ONE_EXPERT, 1)
+        self._falling = np.ones(len(plan.objectives))  # by how much each slack fell of late
+        self._seen = archive.top.max(0)
         self._around: dict[int, Array] = {}
         self._by_move: defaultdict[tuple[int, str], float] = defaultdict(float)  # effort
         self.promise = self._promise()
@@ -59,15 +100,17 @@ class Schedule:
     def _promise(self) -> Array:
         """How to share effort among the objectives."""
         top = self.archive.top
-        slack = np.minimum(np.abs(top.max(0)), 30)
-        weights = (0.6 + np.minimum(self._falling, 1.5)) / (1 + 6 * np.minimum(slack, 2))
+        slack = np.minimum(np.abs(top.max(0)), _HOPELESS)
+        weights = _IDLE + np.minimum(self._falling, _MOST_FALLING)
+        weights /= 1 + _LOOSE * np.minimum(slack, _LOOSEST)
         # A term that is tight has shown most of what it can, unless
         # its slack is falling faster than 1/T, and so is about to change sign.
-        before = np.where(self.T[:, None] <= self.T[top.argmax(0)] / 4, top, -np.inf).max(0)
-        crossing = np.isfinite(before) & (slack < np.abs(before) / 5) & (slack > 1e-6)
+        shorter = self.T[:, None] <= self.T[top.argmax(0)] / _SHORTER
+        before = np.where(shorter, top, -np.inf).max(0)
+        crossing = np.isfinite(before) & (slack < np.abs(before) / _SHRUNK) & (slack > _ROUNDING)
         self._crossing = bool((crossing & (slack < _NEAR)).any())
-        weights *= np.where(crossing, 2, np.clip(slack / (2 * self._tight()), 0.12, 1))
-        weights[0] *= 0.5  # the whole is tightest where one of its terms is
+        weights *= np.where(crossing, _CROSSING, np.clip(slack / (2 * self._tight()), _SETTLED, 1))
+        weights[0] *= _WHOLE
         found: Array = weights / weights.sum()
         return found
 
@@ -83,10 +126,11 @@ class Schedule:
     def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
         if k not in self._around:
-            longer, wider = np.log2(self.T / self.T[k]), self._rank - self._rank[k]
-            near = np.exp2(np.where(longer > 1, -0.7 * (longer - 1), np.minimum(longer, 0)))
-            wide = 0.2 * np.exp2(-2 * np.maximum(longer, 0)) / np.maximum(wider, 1)
-            narrow = 0.5 / np.maximum(-wider, 1) ** 2
+            longer = np.log2(self.T / self.T[k])
+            wider = self._width_rank - self._width_rank[k]
+            near = np.exp2(np.where(longer > 1, -_LONGER * (longer - 1), np.minimum(longer, 0)))
+            wide = _WIDER * np.exp2(-2 * np.maximum(longer, 0)) / np.maximum(wider, 1)
+            narrow = _NARROWER / np.maximum(-wider, 1) ** 2
             near *= np.where(wider == 0, 1, np.where(wider > 0, wide, narrow))
             self._around[k] = near / near.sum()
         return self._around[k]
@@ -95,15 +139,16 @@ class Schedule:
         """The one that is furthest behind its share, among those that can still be afforded."""
         top, weight = self.archive.top, self._base
         # Where a bound is far from tight its slack hardly moves, but the ratio of its sides does.
-        ratio = np.clip(1 + top[:, :1], 1e-6, 1)
+        ratio = np.clip(1 + top[:, :1], _ROUNDING, 1)
         merit = np.log(ratio) / 2 - np.log(np.abs(top) + self._tight())
-        for share, thrift, width in _ANCHORS:
+        for focus in (focus for focus in _FOCUSES if focus.least_d <= self.d.max()):
             # The tightest size is often only a little better than one that is far cheaper.
-            worth = merit - np.where(self.d >= width, thrift * self._log_each, np.inf)[:, None]
-            cheapest = int(np.where(self.d >= width, self._log_each, np.inf).argmin())
-            for j, k in enumerate(worth.argmax(0).tolist() if self.d[cheapest] >= width else ()):
-                anchor = k if worth[k, j] > -np.inf else cheapest
-                weight = weight + share * self.promise[j] * self._near(anchor)
+            wide = self.d >= focus.least_d
+            worth = merit - np.where(wide, focus.thrift * self._log_each, np.inf)[:, None]
+            cheapest = int(np.where(wide, self._log_each, np.inf).argmin())
+            for j, k in enumerate(worth.argmax(0).tolist()):
+                centre = k if worth[k, j] > -np.inf else cheapest
+                weight = weight + focus.share * self.promise[j] * self._near(centre)
         weight = weight * self._fit / (1 + self.stale / _STALE)
         affordable = self.allowed & (self.cost <= remaining)
         owed = np.where(self.spent > 0, self.spent + self.cost, _UNTRIED * self.cost)
@@ -124,6 +169,7 @@ class Schedule:
         progress = gain.max() > _NOTABLE or (np.isfinite(after) & ~known).any()
         self.stale[k] = 0 if progress else self.stale[k] + 1
         fall = np.log(self._seen / now)
-        fading = math.exp(-4 * effort / (self.spent.sum() + 0.05))
+        fading = math.exp(-_FORGETTING * effort / (self.spent.sum() + _YOUNGEST))
         self._falling = self._falling * fading + np.where(fall > 0, np.minimum(fall, 1), 0)
-        self._seen, self.promise = now, self._promise()
+        self._seen = now
+        self.promise = self._promise()

@@ -19,6 +19,9 @@ _PLAIN_SHARE = 0.35  # of fresh scripts
 _WAVE_SHARE = 0.08  # that are one wave throughout, which genes drawn apart would seldom give
 _WAVE_POWERS = 0.1, 0.75  # of T, in half a wave. Most forecasters lag by about the root of T
 _TWELFTHS = 12  # lengths are drawn up to this, so a phase in the longest unit may fill the game
+_RECOVERY = 3  # a phase this long, in units of depth, lets a buried expert recover
+_CYCLES = 2, 3, 5  # each of these counts of cycles begins a form of script
+_RULES = Rule.LEVEL, Rule.WAVE, Rule.CHASE  # and so does each of these rules
 
 
 class Scripts:
@@ -109,7 +112,7 @@ class Scripts:
         rate = np.abs(self._role(scripts, size, self.roles.rate, T**-0.5))
         floor = self._role(scripts, size, self.roles.floor, 1.0)
         depth = np.log(d / np.where((floor > 0) & (floor <= 1), floor, 1)) + 1
-        return np.array([ones, 1 / rate, depth / (3 * rate), ones * T / _TWELFTHS])
+        return np.array([ones, 1 / rate, depth / (_RECOVERY * rate), ones * T / _TWELFTHS])
 
     def _role(self, scripts: Array, size: Size, name: str, otherwise: float) -> Array:
         """A parameter's value, or a let's in the middle of the game, for each script."""
@@ -130,10 +133,9 @@ class Scripts:
         """Up to 16, by the number of cycles and the rule of the phase that fills them."""
         main = scripts[self.rows["elastic"]].astype(int), np.arange(scripts.shape[1])
         rule = scripts[self.rows["rule"]][main]
-        kind = np.searchsorted([Rule.LEVEL, Rule.WAVE, Rule.CHASE], rule, "right")
-        found: Indices = (
-            4 * np.searchsorted([2, 3, 5], scripts[self.rows["cycles"]], "right") + kind
-        )
+        kind = np.searchsorted(_RULES, rule, "right")
+        cycles = np.searchsorted(_CYCLES, scripts[self.rows["cycles"]], "right")
+        found: Indices = (len(_RULES) + 1) * cycles + kind
         return found
 
     def adopt(self, layout: str, stored: list[float]) -> Array | None:

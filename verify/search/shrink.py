@@ -19,8 +19,20 @@ from verify.engine.engine import Engine
 from verify.numbers import write_number
 from verify.search.certify import Judged, certified, exact, judging_effort
 
-_LONG = 500  # rounds
+_LONG = 500  # rounds, from which candidates are played together
 _CASE, _CELL = 4e-4, 1e-7  # the effort of making a candidate, and each of its cells
+_EXACT_CELL = 2e-5  # that of a pass over one exact entry
+_FITTING = 1 / 12  # and of fitting the caps, as a share of judging
+_KEPT_SHARE, _CLEAR = 0.25, 0.01  # a candidate keeps this much of the excess, or else this excess
+_SET_TOLERANCE = 1e-14  # by which rounding may take a row out of its set
+_STARTS = 8  # the places at which a block's removal is tried
+_FEW_VALUES, _FEW_ENTRIES = 12, 24  # so many are each made plain on their own
+_WEIGHED_ENTRIES = 64  # in a larger table, each distinct value counts once
+_GRIDS = 1, 2, 4, 10, 100, 10**4  # a table is rounded to multiples of 1/each
+_DIGITS, _NINES = (0, 1, 2, 3, 5), (1, 2, 3, 4, 6)  # kept after the first; and in 0.99...
+_POWERS = 8  # of ten are tried, evenly between 1 and a number
+_INWARD = 0, 1, 2, 3, 6, 12  # a parameter moves off an end by 1/10^each of its range
+_SIGN, _RANK = 0.05, 10  # the complexity of a minus sign, and how many plain numbers make a digit
 _PLAIN = [
     Fraction(x) for x in ("0", "1", "1/2", "2", "3", "4", "5", "10", "1/3", "1/4", "3/4", "1/10")
 ]
@@ -28,9 +40,9 @@ _PLAIN = [
 
 def _complexity(x: Fraction) -> float:
     if x < 0:
-        return _complexity(-x) + 0.05
+        return _complexity(-x) + _SIGN
     if x in _PLAIN:
-        return _PLAIN.index(x) / 10
+        return _PLAIN.index(x) / _RANK
     return len(write_number(x)) + abs(math.log10(abs(x.numerator)) - math.log10(x.denominator))
 
 
@@ -40,9 +52,9 @@ def _plainer(x: Fraction) -> list[Fraction]:
     options = list(_PLAIN)
     if x:
         exponent = math.floor(math.log10(abs(x.numerator)) - math.log10(x.denominator))
-        options += [Fraction(10) ** (exponent * k // 8) for k in range(1, 9)]
-        options += [1 - Fraction(10) ** -k for k in (1, 2, 3, 4, 6) if Fraction(1, 2) < x < 1]
-        for digits in (0, 1, 2, 3, 5):
+        options += [Fraction(10) ** (exponent * k // _POWERS) for k in range(1, _POWERS + 1)]
+        options += [1 - Fraction(10) ** -k for k in _NINES if Fraction(1, 2) < x < 1]
+        for digits in _DIGITS:
             unit = Fraction(10) ** (exponent - digits)
             options += [math.floor(x / unit) * unit, math.ceil(x / unit) * unit]
     limit = _complexity(x)
@@ -65,7 +77,7 @@ def _normalized(x: Array) -> Array:
 
 
 def _weight(x: Array) -> float:
-    return sum(map(_complexity, x.flat if x.size <= 64 else _distinct(x)))
+    return sum(map(_complexity, x.flat if x.size <= _WEIGHED_ENTRIES else _distinct(x)))
 
 
 def _intricacy(case: Case) -> float:
@@ -76,12 +88,8 @@ class Shrinker:
     """`stop` is told the effort so far."""
 
     def __init__(self, engine: Engine, found: Judged, stop: Callable[[float], bool]) -> None:
-        self.engine, self.plan, self.setting, self.stop = (
-            engine,
-            engine.plan,
-            engine.plan.setting,
-            stop,
-        )
+        self.engine, self.stop = engine, stop
+        self.plan, self.setting = engine.plan, engine.plan.setting
         self.found, self.case, self.spent = found, found.case, 0.0
         self.table = engine.table is not None
         self.weights = self.setting.experts and not self.setting.rivals.cone  # u_t sums to 1
@@ -128,10 +136,7 @@ class Shrinker:
             ends, x = self._ends(self.case, name), fractions(self.case.params[name])
             if ends.any():
                 middle = (Fraction(domain.span.low) + Fraction(domain.span.high)) / 2
-                steps = (
-                    x + (middle - x) * ends * min(2 * Fraction(10) ** -k, 1)
-                    for k in (0, 1, 2, 3, 6, 12)
-                )
+                steps = (x + (middle - x) * ends * min(2 * Fraction(10) ** -k, 1) for k in _INWARD)
                 cases = (replace(self.case, params=self.case.params | {name: y}) for y in steps)
                 if not self._accept(cases, plainer=False):
                     continue
@@ -153,9 +158,8 @@ class Shrinker:
             size = case.T, case.d
             for tight in (False, True) if self.plan.caps else (False,):
                 if self.plan.caps or self.by_balls:
-                    self.spent += judging_effort(self.plan.model, size) / (
-                        1 if self.by_balls else 12
-                    )
+                    share = 1 if self.by_balls else _FITTING
+                    self.spent += share * judging_effort(self.plan.model, size)
                     case = exact(self.plan, case, tight)
                 # Fitting the caps changes other numbers, which can undo the gain.
                 doubtful = plainer and self.plan.caps and size == self.case.size
@@ -171,7 +175,7 @@ class Shrinker:
             return False
         if self.by_balls:
             return judge(self.plan.model, case, thorough=False).outcome == "violated"
-        return self._strength(case) >= min(self.strength / 4, 0.01)
+        return self._strength(case) >= min(self.strength * _KEPT_SHARE, _CLEAR)
 
     def _in_range(self, case: Case) -> bool:
         for name, domain in self.plan.domains.items():
@@ -180,7 +184,7 @@ class Shrinker:
                 name in self.inner and self._ends(case, name).any()
             ):
                 return False
-        return self.setting.plain or within_sets(self.plan, case, 1e-14)
+        return self.setting.plain or within_sets(self.plan, case, _SET_TOLERANCE)
 
     def _cut(self, keep: Array, axis: int) -> Case:
         case, parameters = self.case, self.plan.model.program.parameters
@@ -207,7 +211,7 @@ class Shrinker:
         moved, block = False, self.case.losses.shape[axis] // 2
         while block and not self.stop(self.spent):
             count = self.case.losses.shape[axis]
-            starts = np.unique(np.linspace(0, max(count - block, 0), 8).astype(int))[::-1]
+            starts = np.unique(np.linspace(0, max(count - block, 0), _STARTS).astype(int))[::-1]
             keeps = (np.delete(np.arange(count), slice(s, s + block)) for s in starts)
             if count - block >= least and self._accept(
                 self._sifted(self._cut(k, axis) for k in keeps)
@@ -265,16 +269,16 @@ class Shrinker:
                         self.case, **({"params": self.case.params | change} if own else change)
                     )
 
-        if self.stop(self.spent + current().size * 2e-5):
+        if self.stop(self.spent + current().size * _EXACT_CELL):
             return False
-        self.spent += current().size * 2e-5
+        self.spent += current().size * _EXACT_CELL
         # Rounding toward 0 stays within a ball.
         ways: list[Callable[[Fraction], int]] = [round, *[math.trunc] * (not self.setting.plain)]
-        rounded = (_rounded(current(), n, how) for n in (1, 2, 4, 10, 100, 10**4) for how in ways)
+        rounded = (_rounded(current(), n, how) for n in _GRIDS for how in ways)
         moved = self._accept(cases(x for x in rounded if all(map(allowed, _distinct(x)))))
         distinct = sorted(_distinct(current()))
-        masks = [current() == value for value in distinct] if len(distinct) <= 12 else []
-        if 1 < current().size <= 24:
+        masks = [current() == value for value in distinct] if len(distinct) <= _FEW_VALUES else []
+        if 1 < current().size <= _FEW_ENTRIES:
             masks += list(np.eye(current().size, dtype=bool).reshape(-1, *current().shape))
         for mask in masks:
             x = current()

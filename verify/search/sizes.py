@@ -22,6 +22,9 @@ _EXPERTS = (1, 2, 3, 4, 8, 16, 32, 128, 512, 2048, 8192)
 LONGEST = _ROUNDS[-1]
 _CASE_CELLS = 270_000  # beyond this, certifying one case takes longer than a search
 _MATRIX_EXPERTS = 32  # a forecaster with a matrix costs d times more
+_TRIVIAL_CELLS = 64  # of a game with one expert, in which there is nothing to decide
+_SHORT, _LONG = 32, 1024  # rounds: up to the one, each T matters; from the other, so does d = 16
+_EVERY_SIZE = 64, 32  # up to these T and d all are tried, if the hypotheses rule out the ladder
 _FAIR_ROUNDS = 8  # a search that stays below this has not tried the claim
 _ROUNDING = 1e-12  # by this share a hypothesis on the sizes may fail in floats, and still be met
 _MOST_DIGITS = 16  # of a size that is probed; floats tell whole numbers apart no further
@@ -44,16 +47,16 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
     near = {n + k for n in named for k in (-1, 0, 1) if n + k > 0}
     ladder = {(T, d) for T in {*_ROUNDS, *near} for d in {*_EXPERTS, *near}}
     # In a long game 3 or 4 experts behave much like 2 or 8, and every size costs a batch.
-    ladder -= {(T, d) for T in _ROUNDS for d in {3, 4} - near if T > 32 and T not in near}
-    ladder -= {(T, 16) for T in _ROUNDS if T < 1024 and 16 not in near and T not in near}
+    ladder -= {(T, d) for T in _ROUNDS for d in {3, 4} - near if T > _SHORT and T not in near}
+    ladder -= {(T, 16) for T in _ROUNDS if T < _LONG and 16 not in near and T not in near}
     wide = {
         (T, d)
         for T, d in ladder
-        if T * d <= (_CASE_CELLS if d >= model.setting.least else 64)
+        if T * d <= (_CASE_CELLS if d >= model.setting.least else _TRIVIAL_CELLS)
         or ({T, d} & near and T * d <= limits.SEARCH_CELLS)
         if d <= _MATRIX_EXPERTS or d in near or not model.has_matrices
     }
-    fallback = {(T, d) for T in range(1, 65) for d in range(1, 33)}
+    fallback = {(T + 1, d + 1) for T, d in np.ndindex(_EVERY_SIZE)}
     blocked, known = 0, dict[tuple[int, ...], bool]()
     needs = {k: frozenset().union(*map(model.program.depends, f.links)) for k, f in tests}
 
@@ -71,7 +74,9 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
     for sizes in [{*extra}] if only else [wide | {*extra}, fallback]:
         found = set(filter(allowed, sizes))
         # A large size's neighbours were tried only in case it is itself ruled out.
-        found -= {(T + k, d) for T, d in found if T in named and T > 32 for k in (-1, 1)} - {*extra}
+        found -= {(T + k, d) for T, d in found if T in named and T > _SHORT for k in (-1, 1)} - {
+            *extra
+        }
         if found:
             model.require_width(min(d for _, d in found))
             return sorted({*_varied(plan, sorted(found), allowed), *found.intersection(extra)}), ""
