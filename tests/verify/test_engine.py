@@ -16,10 +16,13 @@ from verify.arithmetic.floats import FLOATS
 from verify.campaigns.job import Job, perform
 from verify.cases.stage import Stage
 from verify.claims.load import resolve
+from verify.engine.ascent import _MOMENTUM
 from verify.engine.batches import entries_of
+from verify.engine.recipes import Rule
 from verify.engine.workspace import LOSSES, MOMENTS
 from verify.kernel.backends import CHOICE
 from verify.results.records import new_run
+from verify.search.genes import BURIAL, PLAIN
 from verify.search.moves import Moves
 from verify.search.run import Budget, Search
 
@@ -93,9 +96,9 @@ def test_the_gradient_of_a_generated_program_agrees_with_differences(seed):
     recipes = search.moves.edits.unchanged(1)
     for name in ("eta", "tau"):
         recipes[search.scripts.rows[f"={name}"]] = case.params[name].item()
-    # After one step of length 0, the running mean holds 0.4 of the gradient.
+    # After one step of length 0, the running mean holds a share of the gradient.
     batch = search.engine.run((4, 3), recipes, entries_of(search.plan, case)[None], steps=1)
-    found = batch.table(MOMENTS + LOSSES)[:, :3, 0] / 0.4
+    found = batch.table(MOMENTS + LOSSES)[:, :3, 0] / (1 - _MOMENTUM)
     for at in np.ndindex(4, 3):
         ends = []
         for step in (1e-6, -2e-6):
@@ -160,6 +163,25 @@ def test_a_class_is_traced_only_when_its_state_is_plain(cls, traced):
     assert search.engine.is_eager((130, 3)) != traced
     expected = [sides(claimed, batch.case(b))[0] / 130 for b in range(8)]
     assert batch.scores.ratio == pytest.approx(expected, abs=1e-9)
+
+
+def wave(d, **keys):
+    """The losses of a script that is one wave, with a period of 12 rounds."""
+    search = Search(model("sum(loss[1,t] for t in rounds) <= T*d", "none", **keys), [0])
+    script = search.scripts.plainest(search.rng, 1, 36, None)
+    search.scripts.set(script, BURIAL | PLAIN | {"rule": Rule.WAVE, "beat": 6}, 0)
+    return search.engine.run((36, d), search.scripts.timed(script, (36, d))).case(0).losses
+
+
+def test_in_a_wave_each_expert_loses_by_turns_after_the_one_before():
+    expected = [[(t - 4 * i) % 12 < 6 for i in range(3)] for t in range(36)]
+    assert wave(3).tolist() == expected
+
+
+def test_on_a_ball_a_wave_goes_round():
+    angles = 2 * np.pi * (np.arange(36) + 0.5) / 12
+    circle = np.c_[np.sin(angles), -np.cos(angles)]
+    assert wave(2, decisions="ball(1)", losses="ball(1)") == pytest.approx(circle, abs=0.1)
 
 
 def test_gradients_finish_what_scripts_leave():

@@ -44,6 +44,28 @@ def test_the_plainest_long_game_is_played():
     assert len(x) > np.exp(8) - 1  # the sum is below the logarithm of 1 + T
 
 
+def regret_in_a_wave(period, T=1000, d=4):
+    """Of Hedge that follows its weights slowly, when each expert loses for half of a period."""
+    losses = 1.0 * ((np.arange(T)[:, None] / period - np.arange(d) / d) % 1 < 0.5)
+    weights = np.exp(-0.1 * (losses.cumsum(0) - losses.mean(1).cumsum()[:, None]))
+    p, suffered = np.full(d, 1 / d), 0
+    for loss, w in zip(losses, weights, strict=True):
+        suffered += p @ loss
+        p = 0.9 * p + 0.1 * w / w.sum()
+    return suffered - losses.sum(0).min()
+
+
+def test_a_forecaster_that_lags_meets_a_wave():
+    best = max(map(regret_in_a_wave, range(40, 200, 4)))
+    lagging = """
+        p[1] = q[1] = 1/d
+        q[t+1] = normalize(q[t]*exp(-0.1*loss[t]))
+        p[t+1] = 0.9*p[t] + 0.1*q[t+1]
+    """
+    keys = {"comparator": "fixed", "assume": ["T == 1000", "d == 4"]}
+    assert len(refuted(f"regret <= {0.99 * best}", lagging, **keys)["losses"]) == 1000
+
+
 @pytest.mark.parametrize(
     ("statement", "keys", "longest", "widest"),
     [
