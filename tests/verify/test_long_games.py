@@ -124,3 +124,13 @@ def test_a_violation_that_was_too_dear_is_judged_in_the_end(monkeypatch):
     search.run(Budget(effort=0.01), polish=False)
     assert search.tally.escalations > 1
     assert search.smallest.judgement.outcome == "violated"
+
+
+def test_it_is_dropped_if_long_doubles_do_not_see_it(monkeypatch):
+    monkeypatch.setattr(certification, "_PATIENCE", 0.0)
+    claimed = model("x[T] <= 100", None, assume=["T == 1000", "d == 1"], **WIDENING)
+    search = Search(claimed, [0])
+    batch = search.engine.cases([case([[0]] * 1000)])
+    batch.scores.values[:] = 1  # as if rounding had made a violation
+    search.queue.examine(batch)
+    assert (search.queue.postponed, search.tally.phantoms) == (None, 1)

@@ -158,15 +158,22 @@ class CertificationQueue:
             try:
                 outcome = self.judge(case, True, True, effort).judgement.outcome
             except NeedsMoreBits:
-                # Where balls widen with each round, a shorter game is far cheaper to certify.
-                self.postponed = min(self.postponed or case, case, key=self.bulk)
-                return
+                outcome = "satisfied"
+                if self._outlasts_rounding(case):
+                    # Where balls widen with each round, a shorter game is far cheaper to certify.
+                    self.postponed = min(self.postponed or case, case, key=self.bulk)
+                    return
             if outcome == "violated":
                 return
             self.tally.phantoms += 1
             if outcome not in ("outside", "undecided"):
                 self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
+
+    def _outlasts_rounding(self, case: Case) -> bool:
+        """Whether long doubles see the violation too. If not, it is not worth minutes in balls."""
+        other = estimated(self.plan, case)
+        return other is None or other.judgement.outcome != "satisfied"
 
     def _overspent(self) -> bool:
         return self.spent > _PHANTOM_SHARE * (self.total() + 1)
