@@ -12,10 +12,12 @@ from verify import Forecaster
 from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Unsettled
+from verify.campaigns.job import Job, perform
 from verify.cases.case import Case, extents
 from verify.cases.judge import NeedsMoreBits, judge
 from verify.cases.stage import Stage
 from verify.forecasters.algorithms import ALGORITHMS
+from verify.results.records import new_run
 from verify.search import certification
 from verify.search.run import Budget, Search
 
@@ -134,3 +136,13 @@ def test_it_is_dropped_if_long_doubles_do_not_see_it(monkeypatch):
     batch.scores.values[:] = 1  # as if rounding had made a violation
     search.queue.examine(batch)
     assert (search.queue.postponed, search.tally.phantoms) == (None, 1)
+
+
+def test_sharpen_passes_over_games_whose_balls_widen_too_far(monkeypatch):
+    monkeypatch.setattr("verify.search.certify._TABLE_BITS", 1)
+    keys = {"assume": ["T <= 1000", "d == 1"], **WIDENING}
+    job = Job(model("x[T]*T <= T + 1000", None, **keys), new_run("test", 0), sharpen=True)
+    rows = perform(job).outcome.sharpened
+    # At T = 1000 the ratio is 0.707, but x then needs a bit for each round.
+    assert 0.1 < float(rows[0].factor) < 0.7
+    assert all(row.evidence.judgement.bits <= 2048 for row in rows if row.evidence)

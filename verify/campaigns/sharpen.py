@@ -8,13 +8,13 @@ from itertools import islice
 import msgspec
 
 from verify.cases.case import Case
-from verify.cases.judge import judge
+from verify.cases.judge import NeedsMoreBits, judge
 from verify.claims.model import Model
 from verify.language.terms import scaled, source
 from verify.language.tree import Num
 from verify.results.records import Sharpened
 from verify.results.worked import evidence
-from verify.search.certify import Judged, exact, judging_effort
+from verify.search.certify import Judged, affordable_bits, exact, judging_effort
 from verify.search.run import Search
 
 _STEPS = 10_000  # factors have four decimals
@@ -22,7 +22,7 @@ _TRIED = 5  # cases for each term, since the judge may disagree with the floats
 
 
 def _candidates(
-    search: Search, j: int, tightest: Judged | None, allowance: float
+    search: Search, j: int, tightest: Judged | None, allowance: float, too_long: float
 ) -> Iterator[tuple[int, Case]]:
     """Cases, each with the largest factor that it should refute, best first.
 
@@ -33,7 +33,8 @@ def _candidates(
     top, sizes = search.archive.top[:, j], search.archive.sizes
     for k in sorted(range(len(sizes)), key=lambda k: -top[k]):
         steps = math.ceil((1 + max(top[k], -2)) * _STEPS) - 1
-        if steps >= 0 and judging_effort(search.model, sizes[k]) <= allowance:
+        affordable = sizes[k][0] < too_long and judging_effort(search.model, sizes[k]) <= allowance
+        if steps >= 0 and affordable:
             case = search.moves.best_case(k, j)
             score = search.engine.cases([case]).scores.values[j, 0] if case else -2
             steps = math.ceil((1 + max(score, -2)) * _STEPS) - 1
@@ -42,6 +43,7 @@ def _candidates(
 
 def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list[Sharpened]:
     model, plan, rows = search.model, search.plan, []
+    too_long = math.inf  # the least T at which balls widened beyond what can be afforded
     for j, objective in enumerate(plan.objectives):
         link, terms = model.statement.links[objective.link], plan.terms[objective.link]
         if link.op == "==":
@@ -51,8 +53,12 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         sure = []  # floats can overrate every elite, but the tightest case has been confirmed
         if tightest and not term and (ratio := tightest.judgement.ratio or 0) > 0:
             sure = [(min(math.ceil(ratio * _STEPS), _STEPS) - 1, tightest.case)]
-        candidates = [*islice(_candidates(search, j, tightest, allowance), _TRIED), *sure]
+        candidates = [*islice(_candidates(search, j, tightest, allowance, too_long), _TRIED), *sure]
+        search.engine.release()
         for steps, case in sorted(candidates, key=lambda x: -x[0]):
+            confirmed = tightest is not None and case is tightest.case
+            if case.T >= too_long and not confirmed:
+                continue
             factor = f"{steps / _STEPS:.4f}"
             statement = source(scaled(link, terms, objective.term, Num(Fraction(factor), factor)))
             table = msgspec.structs.replace(
@@ -66,7 +72,12 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
                 part_of="",
             )
             weaker, case = Model(table, model.player.cls), exact(plan, case)
-            judgement = judge(weaker, case, thorough=False)
+            bits = math.inf if confirmed else affordable_bits(model, case.size, allowance)
+            try:
+                judgement = judge(weaker, case, thorough=False, affordable=bits)
+            except NeedsMoreBits:
+                too_long = case.T
+                continue
             if judgement.outcome == "violated":
                 found = evidence(weaker, case, judgement)
                 row = msgspec.structs.replace(row, factor=factor, evidence=found)

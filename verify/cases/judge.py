@@ -1,6 +1,7 @@
 """Decide one exact case. `violated` comes only from balls that do not overlap."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -116,8 +117,11 @@ def _at_rising_precision(
     earlier = math.inf
     usual = 8192 if thorough and case.losses.size <= 400 and not model.player.opaque else 512
     while True:
-        with balls(bits) as ctx, np.errstate(all="ignore"):
-            stage = Stage(ctx, model, case, bare=bare)
+        with (
+            balls(bits) as ctx,
+            np.errstate(all="ignore"),
+            closing(Stage(ctx, model, case, bare=bare)) as stage,
+        ):
             try:
                 attempt, final = _in_balls(stage, bits)
             except Unsettled:

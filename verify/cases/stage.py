@@ -37,6 +37,10 @@ class Stage:
             self._before, ctx=ctx, adaptive_regret=lambda tau: self.game.adaptive_regret(tau)
         )
 
+    def close(self) -> None:
+        """Free its tables now. Its scopes refer back to it, so Python would keep them long."""
+        vars(self).clear()
+
     def scope(self, stage: int) -> Scope:
         """Where to evaluate a formula of this stage; see `Model.stage`."""
         if stage:  # schedules are worked out once, before anything reads them

@@ -201,11 +201,15 @@ class Engine:
         work.call("scores", blocks)
         return Batch(self.plan, frame, blocks, len(cases), work.effort)
 
+    def release(self) -> None:
+        """Give up the memory of the last batch. The next one takes what it needs."""
+        self._memory = np.empty(0)
+
     def _blocks(self, frame: Frame, count: int) -> Array:
         lanes = count if self.backend == NUMPY else frame.lanes
         shape = math.ceil(count / lanes), frame.cells, lanes
         if len(self._memory) < math.prod(shape) + _ALIGNMENT:
-            self._memory = np.empty(0)  # the old goes before the new comes
+            self.release()  # the old goes before the new comes
             self._memory = np.zeros(math.prod(shape) + _ALIGNMENT)
         start = -(self._memory.ctypes.data // 8) % _ALIGNMENT
         return self._memory[start : start + math.prod(shape)].reshape(shape)

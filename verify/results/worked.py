@@ -68,6 +68,8 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         fields["traceback"] = case.record.traceback
         fields["allowance"] = f"{case.record.allowance:g}" if case.record.allowance else ""
         fields["allowed"] = judgement.outcome == "tie" and _exceeds(rough)
+    for used in (rough, stage):
+        used.close()
     return Worked(T=case.T, d=case.d, **fields)
 
 

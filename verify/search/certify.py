@@ -24,6 +24,7 @@ from verify.engine.plan import Plan, Size
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
 _BARE = 0.2  # the share of a game's that is left in bare balls
+_TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
 _NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
 _LARGEST_END = 1e300  # of a range that is surely still a finite float
@@ -41,6 +42,12 @@ def judging_effort(model: Model, size: Size) -> float:
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
     game *= _BARE if T >= long_games.LONG and long_games.can_play(model.rules) else 1
     return _CASE + model.count.operations.total() * _PART + game + cells * _TERM
+
+
+def affordable_bits(model: Model, size: Size, effort: float) -> float:
+    """The precision at which one case takes about this effort, and still fits in a worker."""
+    bits = FIRST_BITS * effort / judging_effort(model, size)
+    return bits if effort == math.inf else min(bits, _TABLE_BITS / math.prod(size))
 
 
 def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
@@ -88,7 +95,7 @@ def certified(plan: Plan, case: Case, *, quick: bool = False, effort: float = ma
             if found.judgement.outcome == "violated":
                 break
         return found
-    bits = FIRST_BITS * effort / judging_effort(plan.model, case.size)
+    bits = affordable_bits(plan.model, case.size, effort)
     decide = settle if quick else judge
     return Judged(case, decide(plan.model, case, affordable=bits))
 

@@ -161,6 +161,7 @@ class Search:
     def tightest(self, allowance: float, known: float = -math.inf) -> Judged | None:
         """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""
         with np.errstate(all="ignore"):
+            self.engine.release()  # a long game in balls needs as much memory again
             return self.queue.tightest(self.archive, allowance, known)
 
     def close(self) -> None:
