@@ -127,7 +127,7 @@ def _drawn_in(plan: Plan, case: Case, share: Fraction) -> Case:
 
 
 def estimated(plan: Plan, case: Case) -> Judged | None:
-    """For a case that is too dear for balls: a second opinion in long doubles, which never refutes."""
+    """For a case too dear for balls: a second opinion in long doubles, which never refutes."""
     model, case = plan.model, recorded(plan.model, case)
     scope, rows = Stage(EXTENDED, model, case).scope(2), []
     for k, link in enumerate(model.statement.links):
