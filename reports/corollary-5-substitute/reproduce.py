@@ -7,7 +7,7 @@ from mpmath import mp, mpf
 CLAIM = 'corollary-5-substitute'
 case = {'params': {'eta': '1', 'alpha': '1/2', 'm0': '2', 'n0': '1'},
         'losses': [['0', '0']],
-        'comparator': [['0', '1']]}
+        'comparator': [['1', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

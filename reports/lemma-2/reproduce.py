@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'lemma-2'
 case = {'params': {'eta': '1', 'alpha': '1/2'},
-        'losses': [['0', '1']],
-        'comparator': [['1', '0']]}
+        'losses': [['1', '0']],
+        'comparator': [['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -5,7 +5,7 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-sum'
-case = {'params': {'eta': ['1', '1'], 'alpha': ['0.9', '1/4']},
+case = {'params': {'eta': ['1', '1'], 'alpha': ['1/2', '0.1']},
         'losses': [['0', '1'], ['0', '0']],
         'comparator': [['1', '0'], ['1', '0']]}
 

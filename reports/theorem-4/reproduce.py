@@ -5,7 +5,7 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4'
-case = {'params': {'eta': ['1', '1/2'], 'alpha': ['0.99', '0.99']},
+case = {'params': {'eta': ['2', '1'], 'alpha': ['0.99', '0.99']},
         'losses': [['0', '0'], ['0', '0']],
         'comparator': [['0', '0'], ['0', '1']]}
 
