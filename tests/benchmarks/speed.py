@@ -23,6 +23,7 @@ let = {{ shift = "log(d/alpha)", keep = "log(1/(1 - alpha))" }}
 statement = "regret <= (norm[1]*log(d) + m*shift + (U - norm[1] - m)*keep)/eta + eta*U/8"
 """
 JUDGED = ("shift-fixed-share", "inverse-simplex-8000")  # some 8,000 rounds: equations, and a class
+TURNS = 4
 REPLAY = """
 import sys, timeit, verify
 print(min(timeit.repeat(lambda: verify.replay(sys.argv[1], allow_import=True), number=1)))
@@ -48,11 +49,12 @@ def compare(label, baseline, *words):
 
 
 def compare_judges(baseline, name, folder):
-    """The best of five times to read a stored case and judge it."""
+    """The best time to read a stored case and judge it. They take turns, as the machine drifts."""
     stored = ROOT / "tests" / "benchmarks" / "witnesses" / f"{name}.json.gz"
     (path := Path(folder, "case.json")).write_bytes(gzip.decompress(stored.read_bytes()))
     command = [sys.executable, "-c", REPLAY, path]
-    ours, theirs = (float(subprocess.check_output(command, cwd=x)) for x in (ROOT, baseline))
+    seconds = [float(subprocess.check_output(command, cwd=x)) for x in (ROOT, baseline) * TURNS]
+    ours, theirs = min(seconds[::2]), min(seconds[1::2])
     print(f"judging {name}; {ours:.3f} / {theirs:.3f} seconds = {ours / theirs:.2f}")
 
 
