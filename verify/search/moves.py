@@ -26,9 +26,7 @@ _ADOPTED = 7.5e-5  # for a case that comes from outside
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 1024  # of a batch. A wider one would mean fewer generations
-_BLACK_BOX_BATCH = (
-    24  # it plays its games one by one. With half as many, faults took longer to find
-)
+_BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea
 _FRESH_START = 0.5  # the share of restarts from fresh scripts. Good ones lead back to one basin
