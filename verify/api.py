@@ -10,7 +10,7 @@ import numpy as np
 
 from verify.campaigns import check as checking
 from verify.campaigns.given import tasks
-from verify.cases.files import case_of, model_of, read_json
+from verify.cases.files import case_of, is_one_path, model_of, read_json, sample_of
 from verify.cases.judge import judge
 from verify.cases.recording import recorded
 from verify.claims.claim import Claim, claim_of
@@ -23,6 +23,7 @@ from verify.reports.plain import described
 from verify.reports.site import require_writable, write_report
 from verify.results.records import new_run
 from verify.results.result import Outcome
+from verify.search.examiner import repeated
 
 Place = str | os.PathLike[str]
 
@@ -38,6 +39,9 @@ class Result:
         self.cases: int = outcome.count("cases")
         self.seconds: float = outcome.seconds
         self.tightness: float | None = outcome.tightness
+        # A 95% interval for a tightness that is an estimate. None stands for a missing end.
+        self.interval: tuple[float | None, float | None] | None = outcome.interval
+        self.level: float = outcome.level  # the greatest chance that a true claim was rejected
         self.reason: str = outcome.reason
         self.reached: dict[str, int] = dict(zip("Td", outcome.reached, strict=True))
         self.warnings: list[str] = outcome.warnings
@@ -64,6 +68,10 @@ class Replay:
     reason: str
     recorded: str | None  # the outcome that the file itself states
     one_path: bool = False  # whether the code draws at random, so that this is one run of many
+    # Of a test on sampled paths, which a replay repeats. Its sides are then estimates.
+    seed: int | None = None
+    samples: int | None = None
+    level: float | None = None
 
 
 def load(*targets: Target) -> list[Claim]:
@@ -127,7 +135,8 @@ def replay(path: Place, *, allow_import: bool = False) -> Replay:
         model = model_of(data, allow_import=allow_import)
         case = case_of(data, model)
         try:
-            found = judge(model, recorded(model, case))
+            sample, case = sample_of(data, model), recorded(model, case)
+            found = repeated(model, case, sample) if sample else judge(model, case)
         except (Erratic, Hang) as error:
             raise InputError(str(error)) from None
         except MemoryError:
@@ -141,5 +150,8 @@ def replay(path: Place, *, allow_import: bool = False) -> Replay:
         bits=found.bits,
         reason=found.reason,
         recorded=None if stated is None else str(stated),
-        one_path=model.player.draws or data.get("one_path") is True,
+        one_path=is_one_path(model) or data.get("one_path") is True,
+        seed=found.sample.seed if found.sample else None,
+        samples=found.sample.size if found.sample else None,
+        level=found.sample.level if found.sample else None,
     )

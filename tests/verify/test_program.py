@@ -31,6 +31,7 @@ VALUES = {
     "norm(x, 3)": 91 ** (1 / 3),
     "KL(normalize(abs(x)), 1/d)": 3 / 7 * math.log(9 / 7) + 4 / 7 * math.log(12 / 7),
     "softmax(x)[1]": math.exp(3) / np.exp(X).sum(),
+    "tsallis(3*y/2)[1]": 1 / 9,
     "project(x/4)[1]": 7 / 8,
     "project(x, ball(1))[2] + project(x, box(-1, 2))[1]": -4 / 5 + 2,
     "sort(x)[1] + 10*sort(x)[2]": -4,
@@ -70,7 +71,8 @@ def test_each_back_end_has_each_function(text):
 
 
 def test_the_values_above_cover_every_function():
-    assert {*CALLABLE} - {*re.findall(r"\w+", " ".join(VALUES))} == {"adaptive_regret"}
+    elsewhere = {"adaptive_regret", "draw", "bernoulli", "E", "P"}  # these need a game or a path
+    assert {*CALLABLE} - {*re.findall(r"\w+", " ".join(VALUES))} == elsewhere
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
     search = Search(model("regret <= 300", comparator="fixed", let={"eta": "1e-9"}), [0])
     long = case([[0, 1]] * 900 + [[0, 0]] * 1100, [[1, 0]] * 2000)
     found = certified(search.plan, long)
-    shrunk = Shrinker(search.engine, found, lambda spent: spent > 5).run()
+    shrunk = Shrinker(search.examiner, found, lambda spent: spent > 5).run()
     assert shrunk.judgement.outcome == "violated"
     assert 601 <= shrunk.case.T <= 615
 

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import flint
@@ -77,6 +78,15 @@ class Balls(Arithmetic):
             return super().softmax(x - self.max(x))
         return weights
 
+    def tsallis(self, x: Array) -> Array:
+        lag = self.max(x) - x
+
+        def weights(level: Array) -> Array:
+            return array(1 / ((level + lag) * (level + lag)))
+
+        level = self.root(lambda y: self.sum(weights(y)) - 1, 1, self.number(len(x) + 1))
+        return self.normalize(weights(level))
+
     def power(self, x: Operand, y: Operand) -> Array:
         return self._apply(real.power, x, y)
 
@@ -145,6 +155,14 @@ class Balls(Arithmetic):
         if name in _OPERATIONS:
             return self._apply(_OPERATIONS[name], x, y)
         return super().operation(name, x, y)
+
+    def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
+        shared = self._share and name in _OPERATIONS
+        return partial(self.operation, name) if shared else super().binary(name)
+
+    def forget(self) -> None:
+        """Free the results that are kept for sharing."""
+        self._seen.clear()
 
     def difference(self, x: Array, y: Array) -> Array:
         return self._each(

@@ -24,6 +24,7 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 
 _PLAIN = {"+": operator.add, "-": operator.sub}
 _METHODS = {"*": "multiply", "/": "divide", "**": "power", "min": "minimum", "max": "maximum"}
+_NEWTON_STEPS = 5  # from below, on a concave function. Each doubles the digits
 
 
 class Unsettled(ArithmeticError):
@@ -186,6 +187,16 @@ class Arithmetic(ABC):
     # The rest is for the harness and the built-in forecasters.
 
     digits = 72  # halvings that use up this arithmetic's precision, with some to spare
+    takes_both = False  # whether `either` looks at its arguments
+
+    def tsallis(self, x: Array) -> Array:
+        """The weights 1/(level - x)^2, at the level at which they sum to 1. By Newton's method."""
+        lag, level = self.max(x) - x, self.number(1)
+        for _ in range(_NEWTON_STEPS + (self.digits // 64).bit_length()):
+            roots = 1 / (level + lag)
+            total = self.sum(roots * roots)
+            level = level + total * (self.sqrt(total) - 1) / self.sum(roots * roots * roots)
+        return self.normalize(1 / ((level + lag) * (level + lag)))
 
     def pi(self) -> Array:
         return self.number(math.pi)
@@ -197,6 +208,23 @@ class Arithmetic(ABC):
     def unknown(self) -> Array:
         """A value that this precision cannot settle."""
         raise Unsettled
+
+    def either(self, x: Array, y: Array) -> Array:
+        """A value that is one of these two, where a test cannot be decided."""
+        return self.unknown()
+
+    def entry(self, x: Array, place: Array) -> Array:
+        """Entry number `place` of a vector, from 1. It is undefined if there is no such entry."""
+        nearest = np.clip(np.rint(np.nan_to_num(self.floats(place))), 1, len(x)).astype(int)
+        signs = self.signs(place - self.number(nearest))
+        shape = joined(x.shape[1:], place.shape)
+        at = np.broadcast_to(nearest - 1, (1, *shape))
+        found = np.take_along_axis(self.spread(x, (len(x), *shape)), at, 0)[0]
+        if signs.any():
+            found = self.select(signs == 0, found, self.number(math.nan))
+        return (
+            self.select(np.isinf(signs), self.unknown(), found) if np.isinf(signs).any() else found
+        )
 
     def doubts(self, signs: Array) -> Mask | None:
         """Where a comparison is not decided, if anywhere."""

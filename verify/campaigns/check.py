@@ -39,7 +39,12 @@ def check(
     errors: list[str] = []
     # The longest go first, so that the workers finish together.
     queue = sorted(tasks, key=lambda t: (Plan(t.model).local, -t.model.effort))
-    pending = iter([replace(task, stream=(k,)) for task in queue for k in range(shards)])
+    tested = shards * max(sum(task.model.chance.averages for task in tasks), 1)
+    pending = (
+        replace(task, stream=(k,), level=task.level / tested)
+        for task in queue
+        for k in range(shards)
+    )
 
     def finished(job: Job, done: Done) -> None:
         own = parts[job.model.table.id]

@@ -18,6 +18,7 @@ from verify.claims.model import Model
 from verify.errors import InputError, quote
 from verify.results.records import Run
 from verify.results.result import Outcome, added, merged
+from verify.search.examiner import LEVEL, share_of
 
 _LONGEST_SLICE = 20.0  # bounds what a kill can cost, and a worker's memory
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -61,7 +62,7 @@ class _Entry:
     def promise(self) -> float:
         """Never zero, so that no claim starves."""
         outcome = self.outcome
-        if outcome.verdict == "refuted" or (outcome.verdict == "inconclusive" and self.spent > 5):
+        if outcome.smallest or (outcome.verdict == "inconclusive" and self.spent > 5):
             return 0.1
         if not outcome.expected:
             return 4.0 * max(self.model.effort, 1)
@@ -119,7 +120,9 @@ class Campaign:
         entry.visits += 1
         entry.spent += seconds
         stream, memories = (self.shard, entry.visits), tuple(entry.shelf.values())
-        job = Job(entry.model, self.run, stream, seconds, grace, memories)
+        tested = max(sum(x.model.chance.averages for x in self.entries.values()), 1)
+        level = share_of(LEVEL / tested, entry.visits)
+        job = Job(entry.model, self.run, stream, seconds, grace, memories, level=level)
         self._read[job] = list(entry.shelf)
         return job
 

@@ -2,9 +2,11 @@
 
 import math
 import time
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -22,6 +24,7 @@ from verify.results.result import Outcome, severity
 from verify.results.worked import evidence
 from verify.search.certification import tightness
 from verify.search.certify import Judged
+from verify.search.examiner import LEVEL
 from verify.search.run import Budget, Search
 from verify.search.sizes import shortcoming
 
@@ -43,6 +46,7 @@ class Job:
     table: LossTable | None = None
     data: Data | None = None
     sharpen: bool = False
+    level: float = LEVEL  # its share of the chance that the command rejects a true claim
 
     def unfinished(self, failure: str = "") -> Outcome:
         name = "-".join(map(str, (self.run.id, *self.stream)))
@@ -64,7 +68,10 @@ class Done:
 
 def perform(job: Job, interrupted: Callable[[], bool] = lambda: False) -> Done:
     losses = None if job.table is None else job.table.losses
-    search = Search(job.model, [job.run.seed, *job.stream], losses)
+    seed = [job.run.seed, *job.stream]
+    if job.memories and job.model.chance.averages:  # samples that chose a stored case are not fresh
+        seed.append(zlib.crc32(msgspec.json.encode(job.memories)))
+    search = Search(job.model, seed, losses, job.level)
     try:
         with np.errstate(all="ignore"):
             return _performed(job, search, interrupted)
@@ -93,7 +100,7 @@ def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Don
     if job.seconds and job.memories is None:
         allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
     allowance = _HURRIED if interrupted() else allowance
-    beaten = -math.inf if known is None or known.judgement.ratio is None else known.judgement.ratio
+    beaten = -math.inf if known is None else known.judgement.least_ratio
     best = search.tightest(allowance, beaten)
     tightest = (
         _shown(search, best) if best and (known is None or tightness(best) > beaten) else None
@@ -141,5 +148,6 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         reached=tally.reached,
         engine=NUMPY if search.slow else search.engine.backend,
         longest=1 if search.plan.local else max((T for T, _ in sizes), default=0),
+        level=search.examiner.level * search.model.chance.averages,
         unaided=search.engine.backend == NUMPY,
     )

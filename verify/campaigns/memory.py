@@ -51,7 +51,7 @@ def previous(memories: Sequence[Memory], digest: str) -> Previous:
     if not memories:
         return Previous(verdict="new")
     same = [m for m in memories if m.digest == digest]
-    order = ("refuted", "survived", "inconclusive")
+    order = ("refuted", "rejected", "survived", "inconclusive")
     verdict = next((v for v in order for m in same or memories if m.verdict == v), order[-1])
     ratios = [e.judgement.ratio for m in same for e in (m.smallest, m.tightest) if e]
     tightness = max((r for r in ratios if r is not None), default=None)
@@ -100,15 +100,15 @@ def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evide
     """
     digest = search.model.table.digest()
     standing = [m.tightest for m in memories if m.tightest and unchanged and m.digest == digest]
-    known = max(
-        (e for e in standing if e.judgement.outcome != "violated"), key=severity, default=None
-    )
+    known = max((e for e in standing if not e.judgement.falls), key=severity, default=None)
     texts = dict.fromkeys(text for m in memories for text in (*m.cases(), *m.former))
     for text in texts:
         if (case := _case(search, text)) is None:
             continue
-        if not any(text == e.case and e.judgement.outcome != "violated" for e in standing):
-            search.queue.confirm(case)
+        if not any(text == e.case and not e.judgement.falls for e in standing):
+            search.queue.confirm(
+                case, seems_false=any(text == m.smallest.case for m in memories if m.smallest)
+            )
         if _in_range(search, case):
             search.seeds.append(Seed((case.T, case.d), case))
     for memory in memories:

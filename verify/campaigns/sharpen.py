@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import islice
+from typing import Any
 
 import msgspec
 
 from verify.cases.case import Case
 from verify.cases.judge import NeedsMoreBits, judge
 from verify.claims.model import Model
+from verify.engine.plan import Objective
 from verify.language.terms import scaled, source
 from verify.language.tree import Num
-from verify.results.records import Sharpened
+from verify.results.records import Evidence, Sharpened
 from verify.results.worked import evidence
 from verify.search.certify import Judged, affordable_bits, exact, judging_effort
 from verify.search.run import Search
@@ -41,6 +43,28 @@ def _candidates(
             yield from [(min(steps, _STEPS - 1), case)] if case and steps >= 0 else []
 
 
+def _weakened(search: Search, objective: Objective, factor: str) -> Model:
+    """The claim with one term of its bound, or the whole, multiplied by a factor."""
+    model, terms = search.model, search.plan.terms[objective.link]
+    link = model.statement.links[objective.link]
+    statement = source(scaled(link, terms, objective.term, Num(Fraction(factor), factor)))
+    labels: dict[str, Any] = dict.fromkeys(("corrects", "note", "grade", "part_of"), "")
+    table = msgspec.structs.replace(
+        model.table, statement=statement, expect="refuted", uses=[], **labels
+    )
+    return Model(table, model.player.cls)
+
+
+def _counterexample(search: Search, weaker: Model, case: Case, bits: float) -> Evidence | None:
+    """The case as one to the weaker claim, if it is. It may raise NeedsMoreBits."""
+    if weaker.chance.averages:
+        found = search.examiner.offshoot(weaker).judged(case, seems_false=True)
+    else:
+        case = exact(search.plan, case)
+        found = Judged(case, judge(weaker, case, thorough=False, affordable=bits))
+    return evidence(weaker, found.case, found.judgement) if found.judgement.falls else None
+
+
 def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list[Sharpened]:
     model, plan, rows = search.model, search.plan, []
     too_long = math.inf  # the least T at which balls widened beyond what can be afforded
@@ -51,7 +75,7 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         term = "" if objective.term is None else source(terms[objective.term].node)
         row = Sharpened(term=term, link=objective.link)
         sure = []  # floats can overrate every elite, but the tightest case has been confirmed
-        if tightest and not term and (ratio := tightest.judgement.ratio or 0) > 0:
+        if tightest and not term and (ratio := tightest.judgement.least_ratio) > 0:
             sure = [(min(math.ceil(ratio * _STEPS), _STEPS) - 1, tightest.case)]
         candidates = [*islice(_candidates(search, j, tightest, allowance, too_long), _TRIED), *sure]
         search.engine.release()
@@ -60,26 +84,13 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
             if case.T >= too_long and not confirmed:
                 continue
             factor = f"{steps / _STEPS:.4f}"
-            statement = source(scaled(link, terms, objective.term, Num(Fraction(factor), factor)))
-            table = msgspec.structs.replace(
-                model.table,
-                statement=statement,
-                expect="refuted",
-                uses=[],
-                corrects="",
-                note="",
-                grade="",
-                part_of="",
-            )
-            weaker, case = Model(table, model.player.cls), exact(plan, case)
             bits = math.inf if confirmed else affordable_bits(model, case.size, allowance)
             try:
-                judgement = judge(weaker, case, thorough=False, affordable=bits)
+                found = _counterexample(search, _weakened(search, objective, factor), case, bits)
             except NeedsMoreBits:
                 too_long = case.T
                 continue
-            if judgement.outcome == "violated":
-                found = evidence(weaker, case, judgement)
+            if found:
                 row = msgspec.structs.replace(row, factor=factor, evidence=found)
                 break
         rows.append(row)

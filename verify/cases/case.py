@@ -22,6 +22,8 @@ class Case:
     losses: Exact  # (T, d)
     comparator: Exact  # (T, d)
     record: Record | None = None
+    seed: int = 0  # of its samples, or of an implementation's one path
+    means: dict[str, Array] | None = None  # of its expectations in floats, once they are known
 
     @property
     def size(self) -> tuple[int, int]:

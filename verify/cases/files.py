@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from verify import limits
 from verify.arithmetic.base import Array
 from verify.cases.case import Case, Exact, each, shaped
+from verify.cases.judge import Sample
 from verify.claims.declarations import MATRIX
 from verify.claims.load import built_in, require_format
 from verify.claims.model import Model
@@ -28,14 +30,21 @@ _SHORT = 400  # cells of a table that is read entry by entry
 Stored = dict[str, Any]  # a case as JSON holds it
 
 
-def store(model: Model, case: Case, outcome: str | None = None) -> Stored:
+def store(
+    model: Model, case: Case, outcome: str | None = None, sample: Sample | None = None
+) -> Stored:
     data: Stored = {"format": FORMAT, "claim": model.table.written()}
     if outcome:
         data["outcome"] = outcome
+    if sample:
+        data |= {"seed": sample.seed, "samples": sample.size, "level": repr(sample.level)}
+        case = replace(case, record=None)  # one path of an implementation's would say nothing
+    elif model.player.bandit:
+        data["seed"] = case.seed
     if case.record:
         data |= {key: text for key in ("fault", "traceback") if (text := getattr(case.record, key))}
         data |= {"allowance": repr(case.record.allowance)} if case.record.allowance else {}
-    if model.player.draws:
+    if is_one_path(model):
         data["one_path"] = True
     data["params"] = {
         name: _written(case.params[name], p.axes) for name, p in model.program.parameters.items()
@@ -45,6 +54,14 @@ def store(model: Model, case: Case, outcome: str | None = None) -> Stored:
     if case.record:
         data["predictions"] = [list(map(repr, row)) for row in case.record.predictions.tolist()]
     return data
+
+
+def is_one_path(model: Model) -> bool:
+    """Whether a case of it is about one of many paths."""
+    chance = model.chance
+    return (model.player.draws and not chance.averages) or (
+        chance.pathwise and not model.player.opaque
+    )
 
 
 def _written(x: Exact, axes: tuple[str, ...]) -> Any:
@@ -121,8 +138,9 @@ def case_of(data: Stored, model: Model) -> Case:
                     f"is missing. Give it a value in {parameter.region or parameter.range}."
                 )
             params[name] = _parameter(given[name], parameter.axes, T, d)
+    seed = _whole(data, "seed", 0, limits.SEED)
     if not model.player.opaque or "predictions" not in data:
-        return Case(params, losses, comparator)
+        return Case(params, losses, comparator, seed=seed)
     with located("predictions"):
         rows = _table(data["predictions"], (T + 1, d), _prediction).astype(float)
     with located("allowance"):
@@ -130,7 +148,30 @@ def case_of(data: Stored, model: Model) -> Case:
         if not 0 <= allowance < 1:
             raise InputError(f"{allowance} is not in [0, 1). Use a small number.")
     fault, traceback = (str(data.get(key, "")) for key in ("fault", "traceback"))
-    return Case(params, losses, comparator, Record(rows, fault, traceback, allowance))
+    return Case(params, losses, comparator, Record(rows, fault, traceback, allowance), seed)
+
+
+def sample_of(data: Stored, model: Model) -> Sample | None:
+    """The test that a stored case asks to have repeated, if any."""
+    if "samples" not in data or not model.chance.averages:
+        return None
+    with located("level"):
+        level = float_of(read_number(_text(data.get("level", "1e-9"))))
+        if not 0 < level < 1:
+            raise InputError(f'{level:g} is not in (0, 1). Use a small number, like "1e-9".')
+    return Sample(
+        _whole(data, "seed", 0, limits.SEED), _whole(data, "samples", 1, limits.SAMPLES), level
+    )
+
+
+def _whole(data: Stored, key: str, least: int, most: int) -> int:
+    value = data.get(key, least)
+    value = (
+        int(value) if isinstance(value, str) and value.isdecimal() and len(value) < 20 else value
+    )
+    if type(value) is not int or not least <= value <= most:
+        raise InputError(f"{key} is {quote(value)}. Give a whole number from {least} to {most:,}.")
+    return value
 
 
 def _parameter(value: Any, axes: tuple[str, ...], T: int, d: int) -> Exact:

@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from flint import arb
@@ -15,12 +16,15 @@ from verify.arithmetic.real import Real
 from verify.cases import long_games
 from verify.cases.case import Case, each
 from verify.cases.comparison import Comparison
+from verify.cases.distributions import require_distributions
 from verify.cases.membership import strangers
 from verify.cases.recording import inputs_in_floats, nudged
 from verify.cases.stage import Stage
+from verify.cases.sums import summed
 from verify.claims.model import Model
 from verify.game.players import Record
 from verify.language.tree import Formula
+from verify.program.terms_in_time import OutOfReach
 
 FIRST_BITS = 128
 DIGITS = 20
@@ -28,11 +32,24 @@ _MPMATH_CELLS = 200  # beyond this, balls are the cheaper second opinion
 _MOST_BITS, _MOST_STORED_BITS = 2**18, 2**32  # of one number, and of one table
 _RATIO_RADIUS = 1e-3  # a ratio that is known less well is not reported
 _RATIO_ALLOWANCES = 20  # the same, in allowances, since a side adds up many predictions
+_BITS_A_ROUND, _MOST_SUMMED = 4, 1000  # by which a path's balls may widen, in so many rounds
+_SUMMED: WeakKeyDictionary[Case, dict[str, Array]] = WeakKeyDictionary()  # for the reader's sake
+TOO_MANY_PATHS = "its paths cannot all be summed"
 _OUR_ROUNDING = "that the failure does not turn on the rounding of its inputs to floats"
 
 
 class NeedsMoreBits(Exception):
     """The balls are still narrowing, at the highest precision that the caller would pay for."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The fresh paths on which a case was tried, where they could not all be summed."""
+
+    seed: int
+    size: int
+    level: float  # the greatest chance that this test rejects a true claim
+    interval: tuple[float | None, float | None] = (None, None)  # for the ratio. None is no end
 
 
 @dataclass(frozen=True)
@@ -43,6 +60,8 @@ class Judgement:
     decimal strings, for the comparison with the least slack, and `margin` is the amount by which
     it fails. `ratio` is the highest smaller-side / larger-side, `bits` the precision used.
     `reason` names a failed hypothesis or an implementation's fault.
+
+    With a `sample`, the sides are estimates, and it is rejected, not rejected or undecided.
     """
 
     outcome: str
@@ -54,6 +73,18 @@ class Judgement:
     reason: str = ""
     link: int = 0  # which comparison of a chain, from 0
     at: dict[str, int] = field(default_factory=dict)  # the indices of `all(...)`
+    sample: Sample | None = None
+
+    @property
+    def falls(self) -> bool:
+        """Whether the case is a counterexample, by a certificate or by evidence."""
+        return self.outcome in ("violated", "rejected")
+
+    @property
+    def least_ratio(self) -> float:
+        """For ranking cases. The highest of many estimates would owe much to luck."""
+        ratio = self.sample.interval[0] if self.sample else self.ratio
+        return -math.inf if ratio is None else ratio
 
 
 def decimal(x: Real, digits: int = DIGITS) -> str:
@@ -80,7 +111,7 @@ def judge(
     """
     if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
         return Judgement("outside", reason=reason)
-    if case.T >= long_games.LONG and long_games.can_play(model.rules):
+    if case.T >= long_games.LONG and long_games.can_play(model.rules) and not model.program.draws:
         found = _at_rising_precision(model, case, thorough, affordable, bare=True)
         if found.outcome in ("violated", "satisfied", "outside"):
             return found
@@ -94,6 +125,17 @@ def judge(
         else:
             stands = _violates_throughout(model, case, case.record, others, thorough)
     return found if stands else Judgement("outside", reason=_OUR_ROUNDING)
+
+
+def admitted(model: Model, case: Case) -> Judgement | None:
+    """What keeps a case from being sampled, if anything does. It leaves out hypotheses on means."""
+    if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
+        return Judgement("outside", reason=reason)
+    with balls(4 * FIRST_BITS) as ctx, closing(Stage(ctx, model, case)) as stage:
+        try:
+            return _inadmissible(stage, 4 * FIRST_BITS, means=False)
+        except Unsettled:
+            return Judgement("undecided")
 
 
 def _violates_throughout(
@@ -116,6 +158,8 @@ def _at_rising_precision(
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
     earlier = math.inf
     usual = 8192 if thorough and case.losses.size <= 400 and not model.player.opaque else 512
+    if model.chance.averages:  # each try sums all the paths again, so the first is ample
+        bits = usual = FIRST_BITS + _BITS_A_ROUND * min(case.T, _MOST_SUMMED)
     while True:
         with (
             balls(bits) as ctx,
@@ -124,6 +168,8 @@ def _at_rising_precision(
         ):
             try:
                 attempt, final = _in_balls(stage, bits)
+            except OutOfReach:
+                return Judgement("undecided", bits=bits, reason=TOO_MANY_PATHS)
             except Unsettled:
                 attempt, final = Judgement("undecided", bits=bits), False
             if bare and "game" not in vars(stage) and not final:  # bare balls cannot play it
@@ -135,7 +181,7 @@ def _at_rising_precision(
             found = attempt
         # Some updates widen a ball by a few bits a round, so a long game can need very many.
         narrowing = (progress > before and progress[1] < 80) or width < earlier - 8
-        narrowing &= not model.player.opaque
+        narrowing &= not (model.player.opaque or model.chance.averages)
         before, earlier, bits = progress, width, bits * (4 if bits < 8192 else 2)
         room = bits <= min(_MOST_BITS, _MOST_STORED_BITS // case.losses.size)
         if final or not (bits <= usual or (narrowing and room)):
@@ -193,7 +239,7 @@ def second_opinion(model: Model, case: Case) -> str:
 def settle(model: Model, case: Case, *, affordable: float = math.inf) -> Judgement:
     """Like `judge`, but mpmath may dismiss a case that is clearly satisfied."""
     cheap = case.losses.size <= _MPMATH_CELLS and model.player.trusted and not model.player.opaque
-    plain = all(link.op != "==" for link in model.statement.links)
+    plain = all(link.op != "==" for link in model.statement.links) and not model.program.draws
     opinion = second_opinion(model, case) if cheap and plain else ""
     if opinion == "satisfied":
         return Judgement("satisfied")
@@ -234,11 +280,23 @@ def _fails_so_far(stage: Stage, formula: Formula) -> bool:
 
 def _in_balls(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     """The judgement at one precision, and whether a higher one could not improve it."""
+    model = stage.model
+    if found := _inadmissible(stage, bits):
+        return found, found.outcome != "undecided"
+    if not model.chance.averages or model.chance.pathwise:
+        model.player.inspect(
+            stage.ctx, stage.seat.arena.decisions, lambda: stage.game.values["p"][:-1]
+        )
+    return _statement(stage, bits)
+
+
+def _inadmissible(stage: Stage, bits: int, means: bool = True) -> Judgement | None:
+    """The judgement, if the hypotheses or a fault settle it. With `means`, it sums the paths."""
     model, case, player = stage.model, stage.case, stage.model.player
     unsure, fault = "", ""
 
-    def outside(reason: str) -> tuple[Judgement, bool]:
-        return Judgement("outside", bits=bits, reason=reason), True
+    def outside(reason: str) -> Judgement:
+        return Judgement("outside", bits=bits, reason=reason)
 
     for late in (False, True):
         if late:  # the sets are known to be sound by now
@@ -249,8 +307,15 @@ def _in_balls(stage: Stage, bits: int) -> tuple[Judgement, bool]:
             if case.record:
                 decisions = model.setting.decisions.at(FLOATS, inputs_in_floats(model, case))
                 fault = player.fault(case.record, decisions)
+            if not model.chance.averages:
+                require_distributions(stage)
+            elif means and not fault:
+                stage.scope(2).known |= _means(stage)
         for formula in model.hypotheses:
             if (model.stage(formula) == 2) != late:
+                continue
+            if model.on_means(formula) and (fault or not means):
+                unsure = unsure or formula.text * bool(fault)
                 continue
             if fault and model.on_play(formula):
                 holds, fails = True, _fails_so_far(Stage(FLOATS, model, case), formula)
@@ -260,11 +325,19 @@ def _in_balls(stage: Stage, bits: int) -> tuple[Judgement, bool]:
                 return outside(formula.text)
             unsure = unsure or ("" if holds else formula.text)
     if unsure:
-        return Judgement("undecided", bits=bits, reason=f"cannot decide {unsure}"), False
-    if fault:
-        return Judgement("violated", "nan", "nan", bits=bits, reason=fault), True
-    player.inspect(stage.ctx, stage.seat.arena.decisions, lambda: stage.game.values["p"][:-1])
-    return _statement(stage, bits)
+        return Judgement("undecided", bits=bits, reason=f"cannot decide {unsure}")
+    return Judgement("violated", "nan", "nan", bits=bits, reason=fault) if fault else None
+
+
+def _means(stage: Stage) -> dict[str, Array]:
+    tables = summed(stage)
+    _SUMMED[stage.case] = {name: stage.ctx.floats(x) for name, x in tables.items()}
+    return tables
+
+
+def with_means(case: Case) -> Case:
+    """With its expectations in floats, if judging it has summed them."""
+    return replace(case, means=_SUMMED[case]) if case in _SUMMED else case
 
 
 _RANKS = ("satisfied", "tie", "undecided", "undefined", "violated")

@@ -103,7 +103,7 @@ def _played(
     model: Model, case: Case, inputs: Mapping[str, Rounded], nudges: Mapping[str, int]
 ) -> Record:
     given = {name: x.nudged(nudges.get(name, 0)) for name, x in inputs.items()}
-    seat = model.seat(FLOATS, given, case.size, 1)
+    seat = replace(model.seat(FLOATS, given, case.size, 1), seed=case.seed)
     feed = _feed(model, case, nudges.get(_LOSSES, 0))
     return model.player.record(seat, feed)
 

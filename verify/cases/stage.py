@@ -1,5 +1,6 @@
 """Set up one exact case for evaluation in any arithmetic."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,11 +8,12 @@ import numpy as np
 from flint import arb
 
 from verify.arithmetic.balls import Balls
-from verify.arithmetic.base import Arithmetic, Array
+from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
 from verify.cases import long_games
 from verify.cases.case import Case, Exact, each, floats, shaped
+from verify.cases.noise import some_path
 from verify.claims.model import Model
 from verify.game.comparators import MEASURES, Comparator, Dense, Path
 from verify.game.loop import Game, play
@@ -22,16 +24,28 @@ from verify.program.evaluate import Scope, unplayed
 class Stage:
     """The game is played on first use, so that hypotheses on parameters can be decided first.
 
-    With `bare`, it is played in bare balls, or raises Unsettled.
+    With `bare`, it is played in bare balls, or raises Unsettled. `noise` picks a path, and has
+    each table as a case holds a parameter. Without it, a claim about means gets a plain one.
     """
 
     def __init__(
-        self, ctx: Arithmetic, model: Model, case: Case, weights: bool = False, bare: bool = False
+        self,
+        ctx: Arithmetic,
+        model: Model,
+        case: Case,
+        weights: bool = False,
+        bare: bool = False,
+        noise: Mapping[str, Array] | None = None,
     ) -> None:
+        self.noise = noise or {}
         self.ctx, self.model, self.case, self.bare = ctx, model, case, bare
-        player, weights = model.player.given(case.record), weights or model.rules.weights
-        self.rules = replace(model.rules, player=player, weights=weights)
-        static = Balls(share=True) if isinstance(ctx, Balls) else ctx
+        self.rules = replace(model.rules, player=model.player.given(case.record))
+        if weights:  # it is for showing, so all that is drawn is kept too
+            program = model.program
+            drawn = program.reached_from(x.equation.name for x in program.draws.values())
+            offers = {x: axes for x, axes in model.offers.items() if x in drawn | model.used}
+            self.rules = replace(self.rules, weights=True, offers=offers)
+        static = Balls(share=True) if type(ctx) is Balls else ctx
         self._before = Scope(static, model.program, *case.size, 1, self.lookup, unplayed)
         self._after = replace(
             self._before, ctx=ctx, adaptive_regret=lambda tau: self.game.adaptive_regret(tau)
@@ -79,7 +93,15 @@ class Stage:
         return self.numbers(self.case.losses)
 
     def lookup(self, name: str) -> Array:
-        if parameter := self.model.program.parameters.get(name):
+        program = self.model.program
+        if name in program.expectations:  # only the judge knows them in balls
+            if self.case.means is None or isinstance(self.ctx, Balls):
+                raise Unsettled
+            return self.ctx.number(self.case.means[name])
+        if name in self.noise or name in program.draws.keys() - program.parameters.keys():
+            noise = self.noise if name in self.noise else some_path(self.model, self.case.size)
+            return shaped(self.numbers(noise[name]), program.signatures[name].axes)
+        if parameter := program.parameters.get(name):
             return shaped(self.numbers(self.case.params[name]), parameter.axes)
         if name in MEASURES and name in self.model.program.measures:
             found: Array = getattr(self.comparator, name)

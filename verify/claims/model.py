@@ -12,6 +12,7 @@ from verify import limits
 from verify.arithmetic.base import Arithmetic, Mask
 from verify.arithmetic.floats import FLOATS
 from verify.claims import declarations
+from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
 from verify.claims.table import Table
 from verify.claims.vocabulary import blank_program
@@ -26,10 +27,11 @@ from verify.game.setting import ON_PLAY, Inputs, Written
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
 from verify.language.spelling import tidy
-from verify.language.tree import Formula, Node, Ref
+from verify.language.tree import Formula, Link, Node, Ref
 from verify.numbers import float_of, read_number
 from verify.program.costs import Count
 from verify.program.evaluate import Scope, TooLarge, meets, unplayed
+from verify.program.expectations import holds_expectation
 from verify.program.loop import Loop
 from verify.program.names import SIZES, Axes, Parameter
 from verify.sets import Set
@@ -101,8 +103,12 @@ class Model:
         self.hypotheses += [f for f in assumed.values() if not self._solves(f, free)]
         self._require_sets()
         self.hypotheses = sorted({f.links: f for f in self.hypotheses}.values(), key=self.stage)
-        self.links = [link for f in (self.statement, *self.hypotheses) for link in f.links]
         self.used = frozenset().union(*map(program.depends, self.links))
+        self.chance = Chance(program, self.player, self.setting, self.links)
+        if self.chance.averages:
+            self.statement, self.hypotheses = self.chance.lifted(self.statement, self.hypotheses)
+            self.hypotheses.sort(key=self.stage)
+        self.used |= self.chance.completed(self.links)
         self.uses_comparator = any(map(program.on_comparator, self.links))
         offers = {name: axes for name, axes in self.offers.items() if name in self.used}
         weights = "p" in self.used or self.player.opaque or not self.player.trusted
@@ -114,6 +120,11 @@ class Model:
     @property
     def place(self) -> str:
         return (f"{self.origin}: " if self.origin else "") + f"claim {quote(self.table.id)}"
+
+    @property
+    def links(self) -> list[Link]:
+        """The comparisons of the statement and of the hypotheses."""
+        return [link for f in (self.statement, *self.hypotheses) for link in f.links]
 
     @cached_property
     def count(self) -> Count:
@@ -147,6 +158,12 @@ class Model:
     def on_play(self, formula: Formula) -> bool:
         """Whether it speaks of what the forecaster did."""
         return any(self.program.depends(link) & ON_PLAY for link in formula.links)
+
+    def on_means(self, formula: Formula) -> bool:
+        """Whether it speaks of an expectation."""
+        return any(
+            self.program.depends(x) & self.program.expectations.keys() for x in formula.links
+        )
 
     def inputs_in(self, scope: Scope) -> Inputs:
         bounds = {name: scope.value(node) for name, node in self.bounds.items()}
@@ -232,6 +249,8 @@ class Model:
                     known.add(name)
                     del assumed[place]
                     break
+        if self.player.bandit:  # its arm is all that it shows of its draws
+            program.noises["p"] = frozenset("p")
         program.define(written, self.inputs)
         self._require_inputs()
         if program.player:
@@ -271,6 +290,7 @@ class Model:
                     raise InputError(f"the forecaster takes {key_of(name, axes)}. Use that key.")
                 if own and not program.is_static(Ref(name)):
                     raise InputError("this is needed before play. Use only T, d, params and lets.")
+                require_certain(program, Ref(name))
 
     def _bounds(self, written: Written) -> dict[str, Node]:
         with located(written.key):
@@ -279,6 +299,8 @@ class Model:
             }
             if not all(map(self.program.is_static, bounds.values())):
                 raise InputError("this is needed before play. Use T, d, params and lets.")
+            for bound in bounds.values():
+                require_certain(self.program, bound)
         return bounds
 
     def _solves(self, formula: Formula, free: Collection[str]) -> bool:
@@ -291,6 +313,7 @@ class Model:
             if parameter is None or parameter.axes != axes or parameter.range.integer:
                 continue
             late = (name in early or axes) and not names.is_static(entry.body)
+            late = late or names.is_random(entry.body) or holds_expectation(names, entry.body)
             if name in free or late or name in names.depends(entry.body):
                 continue
             names.solve(name, entry)

@@ -15,7 +15,7 @@ def slips(model: Model) -> list[str]:
     stated = {parse_key(key)[0] for key in table.params} - {*model.player.presumed}
     left = [name for name in names.parameters if name in needed and name not in stated]
     for name in (*names.equations, *names.parameters):
-        if name in needed:
+        if name in needed or name in names.draws:
             continue
         own = names.equations.get(name)
         kind = "param" if not own else "let" if own[0].let else "equation for"
@@ -28,7 +28,7 @@ def slips(model: Model) -> list[str]:
             found.append(f"the {kind} {name} is unused, and {other} is free. Did you mean {other}?")
         else:
             found.append(f"the {kind} {name} is unused. Use it, or remove it.")
-    return found + _not_passed(model)
+    return found + _not_passed(model) + _shared_draws(model)
 
 
 def _not_passed(model: Model) -> list[str]:
@@ -41,4 +41,13 @@ def _not_passed(model: Model) -> list[str]:
         f"{name} is not passed to {player.cls.__name__}. If it should be, name it in the signature."
         for name in own
         if name not in player.arguments and model.program.is_static(Ref(name))
+    ]
+
+
+def _shared_draws(model: Model) -> list[str]:
+    return [
+        f"{draw.equation.place}: {draw.kind} is drawn once here, and is the same in every entry. "
+        f"For one in each entry, write z[i,t] = {draw.kind}(...). For one for all, name it z[t]."
+        for draw in model.program.draws.values()
+        if draw.spreads
     ]

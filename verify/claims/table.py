@@ -1,6 +1,7 @@
 """A claim as users write it and files store it."""
 
 import hashlib
+import re
 from typing import Any
 
 import msgspec
@@ -8,12 +9,13 @@ import msgspec
 from verify.errors import InputError, quote, suggest
 from verify.game.setting import COMPARATORS, Setting, usual_comparator
 from verify.language.equations import Equation, is_equations, parse_algorithm
+from verify.language.spelling import with_round_brackets
 
 CHOICES = {
     "comparator": COMPARATORS,
     "expect": ("survived", "refuted"),
     "grade": ("error", "omission", "typo"),
-    "feedback": ("gradient", "corners"),
+    "feedback": ("gradient", "corners", "bandit"),
 }
 _LABELS = {"id", "expect", "title", "source", "section", "note", "uses", "corrects", "effort"}
 _LABELS |= {"grade", "part_of", "work"}
@@ -106,7 +108,23 @@ def read_table(data: Any) -> Table:
         if data.get("forecaster"):
             raise InputError("algorithm takes the place of forecaster. Remove one of them.")
         parse_algorithm(data["algorithm"])  # an empty one would pass for none
-    return Table(**Table(**data).written())
+    return Table(**Table(**_with_expectations(data)).written())
+
+
+def _with_expectations(data: dict[str, Any]) -> dict[str, Any]:
+    """E[x] becomes E(x), unless E may be a name of the claim's own or of its class."""
+    lets, assumed = data.get("let", {}), data.get("assume", [])
+    texts = [data["statement"], data.get("algorithm", ""), *lets.values(), *assumed]
+    declared = any(re.match(r"\s*E\b", key) for key in (*data.get("params", {}), *lets))
+    indexed = r"\bE ?\[[a-zT\d]([,+\- ]+[a-zT\d])*\]"
+    defined = re.search(r"\bE ?(\[[^\]]*\])? *(=(?!=)|:=|∝|←)", data.get("algorithm", ""))
+    assumed_equal = any(re.search(rf"{indexed} *==|== *{indexed}", text) for text in assumed)
+    a_class = ":" in data.get("forecaster", "") and data.get("feedback") != "bandit"
+    if declared or defined or assumed_equal or (a_class and re.search(indexed, " ".join(texts))):
+        return data
+    changed = {key: with_round_brackets(data[key]) for key in {"statement", "algorithm"} & {*data}}
+    lets = {key: with_round_brackets(text) for key, text in lets.items()}
+    return data | changed | {"let": lets, "assume": list(map(with_round_brackets, assumed))}
 
 
 def _text(key: str, value: Any) -> Any:

@@ -22,7 +22,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_TARGET = "A claim's id, a glob of ids, a pack (paper, classics, literature) or a .toml file."
+_TARGET = (
+    "A claim's id, a glob of ids, a pack (paper, classics, literature, bandits) or a .toml file."
+)
 _LATEST = Path("reports/latest")
 Targets = Annotated[
     list[str] | None, Argument(help=f"{_TARGET} Default: paper.", metavar="[TARGET]...")
@@ -164,6 +166,9 @@ def try_statement(
     loss_set: Annotated[
         str | None, Option(help='Where the losses lie. Default: "box(0, 1)".', metavar="SET")
     ] = None,
+    feedback: Annotated[
+        str | None, Option(help="bandit, for a class with choose() and update(arm, loss).")
+    ] = None,
     param: Annotated[
         list[str] | None, Option(help='A range, like "eta=(0, 1]" or "q[i]=simplex". Repeatable.')
     ] = None,
@@ -199,6 +204,7 @@ def try_statement(
         comparator=comparator,
         decisions=decisions,
         losses=loss_set,
+        feedback=feedback,
         params=_pairs("--param", param),
         let=_pairs("--let", let),
         assume=assume or (),

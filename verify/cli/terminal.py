@@ -25,7 +25,7 @@ from verify.results.result import Outcome
 if TYPE_CHECKING:
     from verify.api import Replay
 
-_STYLES = {"refuted": "red", "survived": "green", "inconclusive": "yellow"}
+_STYLES = {"refuted": "red", "rejected": "magenta", "survived": "green", "inconclusive": "yellow"}
 _DETAILED = 5  # up to this many claims, each is described
 _SCREEN = 36  # lines; a few more say where the report is
 
@@ -84,7 +84,7 @@ def _factors(outcome: Outcome) -> list[str]:
     rows = []
     for row in outcome.sharpened:
         link = f"link {row.link + 1}: " if is_chain else ""
-        rows.append((link + (row.term or "the whole bound"), row.factor or "none"))
+        rows.append((link + (row.term or "the whole bound"), words.factor(row)))
     return [*_tabulated((f"term of {outcome.claim.id}", "largest refuted factor"), rows), ""]
 
 
@@ -98,7 +98,12 @@ def _whole(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
         notes = ["" if o.expected else f"UNEXPECTED: expected {o.claim.expect}", o.change]
         notes += [proofs.grade(o.claim.id), f"{undefined:,} undefined" * bool(undefined)]
         notes += ["shallow: try --seconds 60" * bool(o.shallow)]
-        figures = words.ratio(o.tightness), f"{T:,}", f"{d:,}", f"{o.count('cases'):,}"
+        figures = (
+            "≈ " * bool(o.interval) + words.ratio(o.tightness),
+            f"{T:,}",
+            f"{d:,}",
+            f"{o.count('cases'):,}",
+        )
         rows.append(
             (o.claim.id, o.verdict, *figures, f"{o.seconds:.1f}", "; ".join(filter(None, notes)))
         )
@@ -107,11 +112,19 @@ def _whole(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
     )
 
 
+def _kind(grade: str, outcome: Outcome) -> str:
+    return (
+        f"{grade} (rejected)"
+        if grade and outcome.verdict == "rejected"
+        else grade or outcome.verdict
+    )
+
+
 def _brief(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
     surprises, kinds = [o for o in outcomes if not o.expected], proofs.findings()
     lines = [f"UNEXPECTED {o.claim.id}: {o.verdict}. {words.finding(o)}" for o in surprises]
     lines += [
-        f"{kind or 'refuted'}: {o.claim.id}. {words.gist(o)}"
+        f"{_kind(kind, o)}: {o.claim.id}. {words.gist(o)}"
         for kind in ("error", "")
         for o in kinds[kind]
     ]
@@ -146,8 +159,15 @@ def show_replay(found: "Replay", as_json: bool) -> None:
     if found.lhs and not found.reason:
         say(f"lhs: {found.lhs}")
         say(f"rhs: {found.rhs}")
-        say(f"precision: {found.bits}-bit ball arithmetic")
+        say(
+            f"precision: {found.bits}-bit ball arithmetic"
+            if not found.samples
+            else "The sides are estimates."
+        )
+    if found.samples:
+        say(f"{found.samples:,} paths, from the seed {found.seed}, at the level {found.level:.3g}.")
+        say(words.REPLAYED)
     if found.one_path:
-        say(words.ONE_PATH)
+        say(words.ONE_STORED_PATH)
     if found.recorded not in (None, found.outcome):
         say(f"The file records {found.recorded}.")

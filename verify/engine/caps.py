@@ -35,7 +35,9 @@ def caps_of(model: Model) -> list[Cap]:
             bound = (
                 Big("max" if side > 0 else "min", other, link.clauses) if link.clauses else other
             )
-            if own.name not in names.depends(bound):
+            if own.name not in names.depends(bound) and names.depends(bound).isdisjoint(
+                names.expectations
+            ):
                 found.append(Cap(own.name, side * (link.op != "=="), bound, names.is_static(bound)))
                 break
     capped = {cap.name for cap in found}

@@ -7,7 +7,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array, Mask
 from verify.arithmetic.floats import FLOATS, TINY
-from verify.cases.case import shaped
+from verify.cases.case import extents, shaped
 from verify.cases.rounding import computed_inputs, unfit
 from verify.claims.model import Model
 from verify.engine.plan import Size
@@ -21,13 +21,18 @@ from verify.program.evaluate import Scope, unplayed
 # The effort of Python: a round, a use of ctx, a cell that this touches, and a black box's round.
 _ROUND, _CALL, _CELL, _BLACK_BOX = 3e-5, 3e-6, 1.5e-9, 1e-5
 _BLACK_BOX_CELLS = 200  # that cost as much as the calls of its round
+_BANDIT, _BANDIT_START = 1.5e-5, 1e-4  # a bandit implementation's round, and seeding it
+_SOME_NOISE = 0.02  # where any path will do. It draws the first arm
 
 
 def scope_of(model: Model, size: Size, params: Mapping[str, Array], count: int) -> Scope:
     """Over parameters in floats, each of shape (T or 1, d or 1, count)."""
 
     def lookup(name: str) -> Array:
-        return shaped(params[name], model.program.parameters[name].axes)
+        axes = model.program.signatures[name].axes
+        if name in model.program.draws.keys() - params.keys():
+            return shaped(np.full((*extents(axes, *size), 1), _SOME_NOISE), axes)
+        return shaped(params[name], axes)
 
     return Scope(FLOATS, model.program, *size, count, lookup, unplayed)
 
@@ -60,6 +65,12 @@ def effort(model: Model, size: Size, count: int) -> float:
     least, per_coordinate, per_round = model.player.habits.calls
     calls = least + per_coordinate * d + per_round * T / 2
     return T * (_ROUND + calls * (_CALL + cells * _CELL))
+
+
+def bandit_effort(size: Size, paths: int) -> float:
+    """Of so many paths of a bandit implementation."""
+    T, d = size
+    return paths * (_BANDIT_START + T * _BANDIT * (1 + d / _BLACK_BOX_CELLS))
 
 
 def played(

@@ -16,12 +16,15 @@ from verify.engine.ascent import STEP, STEPS, write_ascent
 from verify.engine.batches import Batch, tables_of
 from verify.engine.comparators import FINAL, solves_twice, write_comparator
 from verify.engine.equalities import NEWTON_STEPS, write_projection
-from verify.engine.frames import Frame, Stage
+from verify.engine.frames import Frame, Memory, Stage
 from verify.engine.making import FOREIGN, fit_caps, retouchable, write_making
+from verify.engine.paths import write_paths
 from verify.engine.plan import Plan, Size
 from verify.engine.quantities import DISTRUST
+from verify.engine.race import Race
 from verify.engine.recipes import Rows
 from verify.engine.rounds import DECISION, REPLAY, ROUND, write_game, write_one_round
+from verify.engine.sampler import Sampler
 from verify.engine.scores import write_scores
 from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
 from verify.game.formula import Formula
@@ -40,7 +43,7 @@ _CALL = 8e-6  # of one kernel from Python
 
 _GROUP_BYTES = 3_000_000  # so many go through all the stages together, and stay in the cache
 _BATCH_BYTES = 96_000_000  # of all the blocks of a batch, unless one is larger
-_ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
+_HEATS = 3  # a race costs about so many times its first heat
 _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
 _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
@@ -53,9 +56,9 @@ def usual_reach(size: Size) -> int:
 
 
 class Engine:
-    """`table` has the losses, if they are given."""
+    """`table` has the losses, if they are given. `seed` is for the noise of draws."""
 
-    def __init__(self, plan: Plan, table: Array | None = None) -> None:
+    def __init__(self, plan: Plan, table: Array | None = None, seed: int = 0) -> None:
         self.plan, self.model, self.table = plan, plan.model, table
         self.backend, self.rows = available(), Rows(plan)
         self.distrust = 1  # a factor on errors. It grows when floats see what is not there
@@ -63,7 +66,9 @@ class Engine:
         self._stages: dict[tuple[str, int | None], Stage | None] = {}
         self._frames: dict[tuple[Hashable, ...], Frame] = {}
         self._checked: set[int] = set()  # the ids of traced games that agreed with their class
-        self._memory = np.empty(0)
+        self._memory = Memory()
+        self.sampler = Sampler(self, seed)
+        self.race = Race(self.sampler) if self.model.chance.averages else None
         self.twice = solves_twice(plan)
         self.retouchable = retouchable(plan, table is not None)
         fixed = table is not None or plan.setting.own_losses
@@ -77,6 +82,7 @@ class Engine:
             "round": write_one_round,
             "game": partial(write_game, adversary=not fixed),
             "comparator": write_comparator,
+            "paths": write_paths,
             "caps": fit_caps,
             "scores": write_scores,
             "ascent": partial(write_ascent, given=table is not None),
@@ -87,7 +93,9 @@ class Engine:
         """None if the player's class cannot be traced."""
         if (name, d) not in self._stages:
             begun = time.monotonic()
-            space = Workspace(self.plan, d, keeps=name.startswith(("ascent", "equality")))
+            space = Workspace(
+                self.plan, d, name.startswith(("ascent", "equality")), name == "paths"
+            )
             try:
                 with without_collecting():
                     self._writers[name](space)
@@ -113,17 +121,21 @@ class Engine:
         player = self.model.player
         # In NumPy a class is quicker as it stands, since it takes all coordinates at once.
         slower = self.backend == NUMPY and isinstance(player, Formula)
-        if player.opaque or player.habits.whole or slower:
+        # A bandit's case is made against a still point, since its losses may not follow its draws.
+        if (player.opaque and not self.race) or player.habits.whole or slower:
             return None
         return self._stage(name) or (self._stage(name, d) if d <= _WIDEST_TRACED else None)
 
     def is_eager(self, size: Size) -> bool:
         """Whether the player runs in Python."""
-        return self._playing("game", size[1]) is None
+        return self.model.player.opaque or self._playing("game", size[1]) is None
 
     def has_gradient(self, size: Size) -> bool:
         try:
-            return not self.is_eager(size) and "ascent" in self.frame(size, "ascent").stages
+            return (
+                not (self.race or self.is_eager(size))
+                and "ascent" in self.frame(size, "ascent").stages
+            )
         except TooLarge:
             return False
 
@@ -133,7 +145,7 @@ class Engine:
         key = size, purpose, reach, game is None
         if key not in self._frames:
             self.model.require_width(size[1])
-            names = ["scores", *["admit"] * (game is None)]
+            names = ["scores", *["admit"] * self.is_eager(size), *["paths"] * bool(self.race)]
             if purpose != "cases":
                 names += ["make", *(x for x in self._writers if x.startswith("equality"))]
                 names += ["round"] * (game is None and self.adversary)
@@ -158,6 +170,10 @@ class Engine:
         """Of a batch, as far as that can be told before it is run."""
         names = [name for name in frame.stages if name not in ("round", "ascent")]
         found = sum(self.work(frame, name, count) for name in names)
+        if self.race:
+            paths = _HEATS * self.race.first
+            found += paths * self.work(frame, "paths", count)
+            found += eager.bandit_effort(frame.size, count) * self.model.player.opaque
         return found if "game" in names else found + eager.effort(self.model, frame.size, count)
 
     def run(
@@ -178,7 +194,9 @@ class Engine:
         if self.table is not None:
             frame.write(blocks, LOSSES, self.table[..., None])
         together = (
-            max(_GROUP_BYTES // blocks[0].nbytes, 1) if "game" in frame.stages else len(blocks)
+            max(_GROUP_BYTES // blocks[0].nbytes, 1)
+            if "game" in frame.stages and not self.race
+            else len(blocks)
         )
         work = _Pass(self, frame, _NO_POOL if pool is None else pool, count)
         work.arguments[FOREIGN.detail] = foreign
@@ -190,6 +208,10 @@ class Engine:
 
     def cases(self, cases: Sequence[Case]) -> Batch:
         """Score cases of one size exactly as they stand."""
+        return self.placed(cases, scored=True)
+
+    def placed(self, cases: Sequence[Case], scored: bool = False) -> Batch:
+        """Cases of one size, played once as they stand."""
         tables, domains = tables_of(self.plan, cases), self.plan.domains.items()
         wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
         reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
@@ -198,21 +220,19 @@ class Engine:
         for name, x in tables.items():
             frame.write(blocks, name, x)
         work.play(blocks, replay=True)
-        work.call("scores", blocks)
+        if scored:
+            work.score(blocks, racing=False)
+        else:
+            work.call("admit", blocks)
         return Batch(self.plan, frame, blocks, len(cases), work.effort)
 
     def release(self) -> None:
         """Give up the memory of the last batch. The next one takes what it needs."""
-        self._memory = np.empty(0)
+        self._memory.release()
+        self.sampler.memory.release()
 
     def _blocks(self, frame: Frame, count: int) -> Array:
-        lanes = count if self.backend == NUMPY else frame.lanes
-        shape = math.ceil(count / lanes), frame.cells, lanes
-        if len(self._memory) < math.prod(shape) + _ALIGNMENT:
-            self.release()  # the old goes before the new comes
-            self._memory = np.zeros(math.prod(shape) + _ALIGNMENT)
-        start = -(self._memory.ctypes.data // 8) % _ALIGNMENT
-        return self._memory[start : start + math.prod(shape)].reshape(shape)
+        return self._memory.blocks(frame, count, count if self.backend == NUMPY else frame.lanes)
 
     def _faithful(self, frame: Frame, blocks: Array) -> bool:
         """Tracing can change what a class does, as when it writes to a view of an array."""
@@ -250,9 +270,11 @@ class _Pass:
 
     def call(self, name: str, blocks: Array) -> None:
         if name in self.frame.stages:
-            self.frame.run(
-                name, self.engine.kernel(self.frame, name), blocks, self.pool, self.arguments
-            )
+            pool, arguments = self.pool, self.arguments
+            if self.engine.race and name != "make":  # only that kernel reads the parents
+                noise = self.engine.sampler.pool
+                pool, arguments = noise.numbers, arguments | noise.arguments()
+            self.frame.run(name, self.engine.kernel(self.frame, name), blocks, pool, arguments)
             self.effort += self.engine.work(self.frame, name, len(blocks) * blocks.shape[2])
 
     def search(self, blocks: Array, steps: int) -> None:
@@ -264,7 +286,17 @@ class _Pass:
                 self.call("ascent", blocks)
             self.frame.view(blocks, RECIPE)[self.engine.rows["inherits"]] = 1
             self._settle(blocks, replay=True)
-        self.call("scores", blocks)
+        self.score(blocks)
+
+    def score(self, blocks: Array, racing: bool = True) -> None:
+        race = self.engine.race
+        if race is None:
+            return self.call("scores", blocks)
+        self.call("admit", blocks)
+        before = race.sampler.effort
+        (race.run if racing else race.score)(self.frame, blocks, self.count)
+        self.effort += race.sampler.effort - before
+        return None
 
     def _settle(self, blocks: Array, replay: bool) -> None:
         """Meet the equalities, play, choose the comparator, and meet the caps."""

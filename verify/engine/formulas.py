@@ -24,13 +24,14 @@ from verify.kernel.values import (
     defined,
     equal,
     floated,
+    floor,
     larger,
     select,
     size,
     smaller,
     value,
 )
-from verify.language.functions import function_named
+from verify.language.functions import EVENT, function_named
 from verify.language.tree import (
     Big,
     Bin,
@@ -45,6 +46,7 @@ from verify.language.tree import (
     Ref,
     Whole,
     Written,
+    event_of,
 )
 from verify.program.names import Names
 
@@ -52,6 +54,7 @@ ROUNDS = size("T")
 # A span whose ends differ from lane to lane must lie between these. Beyond them it is unknown.
 REACH = argument("reach")
 _LOWEST_END = value(-8)
+_SHORT_FRACTION = 1024.0  # a multiple of 1/this has most likely not been rounded
 
 # Given the indices of a cell, and whether it is in doubt that the cell counts: what to fold.
 Terms = Callable[[Indices, Value], Sequence[tuple[str, Value]]]
@@ -81,6 +84,8 @@ class Formulas:
                 return self._reference(node, indices)
             case Neg():
                 return -self.value(node.operand, indices)
+            case Call() if node.function == EVENT:
+                return self._event(node, indices)
             case Bin() | Call():
                 return self._applied(node, indices)
             case Choice():
@@ -170,6 +175,16 @@ class Formulas:
             else:
                 met &= a < b if test.op in ("<", ">") else a <= b
         return met, doubt
+
+    def _event(self, node: Call, indices: Indices) -> Estimate:
+        """1 or 0. Either may be wrong near a tie, but for one between short binary fractions."""
+        found, near = self.value(node.arguments[0], indices), FALSE
+        for test in (test for tests in event_of(node) for test in tests):
+            small, large = (self.value(side, indices) for side in (test.small, test.large))
+            gap, scaled = self.numbers.difference(small, large), small.value * _SHORT_FRACTION
+            plain = equal(gap.value, 0.0) & equal(floor(scaled), scaled)
+            near |= (abs(gap.value) < gap.error) & ~plain
+        return Estimate(found.value, found.error + floated(near))
 
     def _used(self, names: frozenset[str], indices: Indices) -> frozenset[Value]:
         """The counters on which these names depend."""
@@ -318,7 +333,7 @@ class Formulas:
         if signature.rest:
             time, first = places[-1], signature.first
             least = series.origin if first is None else max(series.origin, first)
-            if name in names.parameters or name in names.schedules:  # its x[0] is its x[1]
+            if names.is_schedule(name):
                 time = select(time < 0, time, larger(time, 1))
             most = ranges[0][2] + (series.origin - 1)
             most = smaller(most, ROUNDS + signature.last) if name in names.quantities else most

@@ -12,6 +12,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
 from verify.engine.plan import Plan, Size
+from verify.engine.workspace import PATHS
 from verify.kernel.backends import Kernel
 from verify.kernel.instructions import Listing
 from verify.kernel.ranges import evaluated
@@ -23,6 +24,7 @@ from verify.program.grid import Grid
 
 _LANES = (8, 2, 1)  # two of the usual processor's vectors; and fewer, if a game is huge
 _BLOCK_BYTES = 200_000_000  # of one block, which bounds a worker's memory
+_ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
 _BRANCH_SHARE = 0.5  # of the passes that take a branch, for the count of work
 
 
@@ -77,14 +79,14 @@ class Frame:
         self._shapes: dict[tuple[Value, ...], tuple[tuple[int, ...], int]] = {}
         self._calls: dict[str, _Call] = {}
         self.places: dict[str, tuple[int, tuple[int, ...]]] = {}  # each shared table's start, shape
-        self._shared = 0  # the cells of those. Each kernel's own tables start after them
+        self.shared = 0  # the cells of those. Each kernel's own tables start after them
         for stage in stages.values():
             for name, table in stage.tables.items():
                 if name not in self.places:
                     shape, cells = self._shape(table.extents)
-                    self.places[name] = self._shared, shape
-                    self._shared += cells
-        self.cells = self._shared + max(
+                    self.places[name] = self.shared, shape
+                    self.shared += cells
+        self.cells = self.shared + max(
             sum(count * self._shape(extents)[1] for extents, count in stage.shapes.items())
             for stage in stages.values()
         )
@@ -109,8 +111,8 @@ class Frame:
         return self._sizes[key]
 
     def _typical(self, key: Hashable) -> int:
-        """A span that ends at a parameter seldom goes as far as it may."""
-        return max(self.size) if key == "reach" else self._given(key)
+        """A span that ends at a parameter seldom goes as far as it may. Paths are counted apart."""
+        return {"reach": max(self.size), PATHS.detail: 1}.get(key) or self._given(key)
 
     def _shape(self, extents: tuple[Value, ...]) -> tuple[tuple[int, ...], int]:
         """With the cells that it takes. An empty table still takes some."""
@@ -125,7 +127,7 @@ class Frame:
         return self._shapes[extents]
 
     def _call(self, stage: Stage) -> _Call:
-        places, end, cleared = {}, self._shared, self._shared
+        places, end, cleared = {}, self.shared, self.shared
         for table in stage.own:
             places[table], end = end, end + self._shape(table.extents)[1]
             cleared = end if table.cleared else cleared
@@ -137,7 +139,7 @@ class Frame:
                 inputs[slot] = self._given(key)
             else:
                 arguments[key] = slot
-        return _Call(inputs, arguments, slice(self._shared, cleared))
+        return _Call(inputs, arguments, slice(self.shared, cleared))
 
     def run(
         self,
@@ -174,3 +176,22 @@ class Frame:
         if 1 < x.shape[-1] < count:
             x = x[..., np.minimum(np.arange(count), x.shape[-1] - 1)]
         own[...] = x.reshape(*x.shape[:-1], -1, lanes) if x.shape[-1] > 1 else x[..., None]
+
+
+class Memory:
+    """Room for blocks, which each batch takes over from the last."""
+
+    def __init__(self) -> None:
+        self.release()
+
+    def release(self) -> None:
+        self._cells = np.empty(0)
+
+    def blocks(self, frame: Frame, count: int, lanes: int) -> Array:
+        """Enough for so many cases."""
+        shape = math.ceil(count / lanes), frame.cells, lanes
+        if len(self._cells) < math.prod(shape) + _ALIGNMENT:
+            self.release()  # the old goes before the new comes
+            self._cells = np.zeros(math.prod(shape) + _ALIGNMENT)
+        start = -(self._cells.ctypes.data // 8) % _ALIGNMENT
+        return self._cells[start : start + math.prod(shape)].reshape(shape)

@@ -5,9 +5,23 @@ from dataclasses import dataclass
 from verify.claims.model import Model
 from verify.engine.caps import caps_of
 from verify.engine.domains import Domain
+from verify.language.functions import EVENT, is_event
 from verify.language.terms import Term, split
-from verify.language.tree import ONE, ROUNDS, Big, Bin, Link, Neg, Node, Ref, Written, walk
-from verify.program.names import Names
+from verify.language.tree import (
+    ONE,
+    ROUNDS,
+    Big,
+    Bin,
+    Link,
+    Neg,
+    Node,
+    Part,
+    Ref,
+    Written,
+    children,
+    walk,
+)
+from verify.program.names import SIZES, Draw, Names
 
 Size = tuple[int, int]  # (T, d)
 
@@ -51,7 +65,10 @@ class Plan:
         ]
         # Whether the solver's answer stands for every comparator.
         self.affine = self.priced is not None and not constrained
-        self.exact = self.affine and setting.solvable(model.used)
+        self.exact = self.affine and setting.solvable(model.used) and not self._priced_by_chance()
+        # Whether each comparison says that something holds with at least some probability.
+        self.confident = [_is_probability(link.large, names) for link in links]
+        self.weighted = _has_importance_weights(model)
         # Whether comparators must be bred, since the solver's answer is not the last word.
         self.roams = self.uses_comparator and not self.exact
         roots = (*map(Ref, model.inputs), *model.bounds.values())
@@ -66,7 +83,13 @@ class Plan:
         ]
         # A statement about each round, or an identity, gains little from long games.
         self.local = all(link.op == "==" or _on_single_rounds(link) for link in links)
-        self.local |= model.used.isdisjoint((*names.quantities, "adaptive_regret", "T"))
+        self.local |= model.used.isdisjoint((*names.of_the_game, "T", *names.draws))
+
+    def _priced_by_chance(self) -> bool:
+        """Whether the best comparator differs from path to path, so that one path cannot tell."""
+        names, cone = self.model.program, self.setting.rivals.cone
+        random = "loss" in names.noises or (cone and "regret" in names.noises)
+        return self.model.chance.averages and random
 
     def _movable(self, link: Link) -> list[str]:
         program, needed = self.model.program, self.model.program.depends(link)
@@ -112,6 +135,11 @@ def is_affine(node: Node, names: Names) -> bool:
             return is_affine(node.meaning, names)
         case Ref(name=name) if name in names.definitions:
             return is_affine(names.definitions[name].body, names)
+        case Ref(name=name) if name in names.expectations:
+            body = names.expectations[name].body
+            return is_affine(body, names) and not any(
+                _weighs_by_chance(x, names) for x in walk(body)
+            )
         case Ref():
             return node.name in _LINEAR and node.name in names.measures
         case Neg():
@@ -124,4 +152,49 @@ def is_affine(node: Node, names: Names) -> bool:
             return is_affine(node.right, names)
         case Big(op="sum"):
             return is_affine(node.body, names) and not any(map(names.on_comparator, node.clauses))
+    return False
+
+
+def _is_probability(node: Node, names: Names) -> bool:
+    found = node.meaning if isinstance(node, Written) else node
+    table = names.expectations.get(found.name) if isinstance(found, Ref) else None
+    return table is not None and is_event(table.body)
+
+
+def _weighs_by_chance(part: Part, names: Names) -> bool:
+    """Whether it is a product of the comparator and something random, or may hide one."""
+    if isinstance(part, Ref) and part.name in names.definitions:
+        return any(_weighs_by_chance(x, names) for x in walk(names.definitions[part.name].body))
+    if not (isinstance(part, Bin) and part.op in "*/"):
+        return False
+    pairs = ((part.left, part.right), (part.right, part.left))
+    return any(names.on_comparator(x) and names.is_random(y) for x, y in pairs)
+
+
+def _has_importance_weights(model: Model) -> bool:
+    """Whether an expectation may be large on outcomes so unlikely that samples would miss them.
+
+    That is taken to be so where it divides by something random, or by a draw's probabilities.
+    """
+    program = model.program
+    bodies: list[Part] = [x.body for x in program.expectations.values()]
+    weights = [program.definitions.get(Draw.weights_of(name)) for name in model.chance.draws]
+    chances = set[str]().union(*(x.body.free - {*x.indices} for x in weights if x)) - {*SIZES}
+    # A decision lies in its set, and a draw among its outcomes, however they came about.
+    seen = {"p"}
+    while bodies:
+        part = bodies.pop()
+        if isinstance(part, Bin) and (
+            part.op == "/" or (part.op == "**" and isinstance(part.right, Neg))
+        ):
+            bottom = part.right if part.op == "/" else part.left
+            if program.is_random(bottom) or bottom.free & chances:
+                return True
+        if isinstance(part, Ref) and part.name in program.noises.keys() - seen:
+            seen.add(part.name)
+            sequence = program.sequences.get(part.name)
+            entry = program.definitions.get(part.name) or (sequence and sequence.rule)
+            bodies += [entry.body] if entry else []
+        if getattr(part, "function", "") not in ("draw", "softmax", "argmin", "argmax", EVENT):
+            bodies += children(part)
     return False

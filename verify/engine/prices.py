@@ -46,6 +46,10 @@ class Prices:
             extents = [ROUNDS if axis == "t" else space.d for axis in program.quantities[name]]
             self.features[name] = table = Table("", tuple(extents[::-1]), cleared=True)
             return formulas.numbers.series(space.ctx.table(table))
+        if expectation := program.expectations.get(name):  # one path stands in for the mean
+            sizes = [formulas.index(x, {}) for x in expectation.sizes[::-1]]
+            axes = dict(zip(expectation.indices[::-1], sizes, strict=True))
+            return formulas.tabulated(expectation.body, axes, {})
         # The bound grows with a budget such as L0, which grows with what the comparator uses.
         budgets = [cap.bound for cap in space.plan.budgets if cap.name == name]
         if budgets:

@@ -3,11 +3,21 @@
 from functools import cached_property
 from typing import Any
 
-from verify.engine.estimates import EPS, Estimate, Series
+from verify.engine.estimates import EPS, Estimate, Series, magnitude
 from verify.engine.formulas import ROUNDS, Formulas
-from verify.engine.workspace import COMPARATOR, STAKES, Workspace, rounding
+from verify.engine.workspace import (
+    CAUTION,
+    COMPARATOR,
+    NOTES,
+    STAKES,
+    Note,
+    Sum,
+    Workspace,
+    rounding,
+)
 from verify.game.comparators import MEASURES, Dense
 from verify.game.loop import ROW, Game
+from verify.kernel.mathematics import function
 from verify.kernel.values import (
     INFINITY,
     Value,
@@ -16,6 +26,7 @@ from verify.kernel.values import (
     defined,
     equal,
     floor,
+    larger,
     select,
     smaller,
     wrapped,
@@ -33,7 +44,8 @@ class Quantities:
     def __init__(self, space: Workspace) -> None:
         self.space, self.ctx, self.model = space, space.ctx, space.model
         self.relative = EPS * DISTRUST * (_ROUNDINGS * ROUNDS + _FIRST_ROUNDINGS)
-        self.allowance = 2 * space.table(ALLOWANCE)[()] if self.model.player.opaque else 0.0
+        rough = self.model.player.opaque and not self.model.player.bandit
+        self.allowance = 2 * space.table(ALLOWANCE)[()] if rough else 0.0
 
     def formulas(self, careful: bool = False) -> Formulas:
         found = self.space.formulas(self, careful)
@@ -58,6 +70,8 @@ class Quantities:
         program, numbers = self.model.program, formulas.numbers
         if name not in program.quantities:
             return None
+        if name in program.expectations:
+            return self._mean(name) if numbers.careful else numbers.series(self._mean(name).values)
         measure = name in program.measures
         x: Any = self.game.quantity(name, self.comparator) if measure else self.game.values[name]
         if not numbers.careful:
@@ -74,6 +88,23 @@ class Quantities:
         if name == "suffered" and STAKES in self.game.values:
             return Series(x, slop * self.game.values[STAKES] + least)
         return numbers.series(x, lambda y: smaller(slop * abs(y), INFINITY) + least)
+
+    def _mean(self, name: str) -> Series:
+        """An expectation. Its error has the noise, and all of the paths that floats have lost."""
+        space = self.space
+        sums, notes = space.sums(name), space.table(NOTES, len(Note))
+        mass, caution = notes[Note.MASS], space.table(CAUTION)[()]
+
+        def mean(*k: Value) -> Value:
+            return sums[Sum.VALUE, *k] / mass
+
+        def error(*k: Value) -> Value:
+            variance = larger(sums[Sum.SQUARE, *k] / mass - mean(*k) * mean(*k), 0.0)
+            noise = select(caution > 0, caution * function("sqrt", variance), 0.0)
+            lost = notes[Note.LOST] * (1 + magnitude(mean(*k)))
+            return select(defined(mean(*k)), (sums[Sum.ERROR, *k] + lost) / mass + noise, 0.0)
+
+        return Series(*(self.ctx.array(sums.extents[1:], x) for x in (mean, error)))
 
     def _spread(self, name: str) -> Value:
         """The error that the terms of a sum over the comparator bring to it."""

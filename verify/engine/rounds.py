@@ -7,7 +7,7 @@ from verify.engine.adversary import Adversary
 from verify.engine.classes import TracedClass
 from verify.engine.formulas import ROUNDS
 from verify.engine.recurrences import Stepper
-from verify.engine.workspace import ASTRAY, LOSSES, LOST, STAKES, Workspace
+from verify.engine.workspace import ARMS, ASTRAY, LOSSES, LOST, STAKES, Workspace
 from verify.game.equations import BuiltIn, Equations
 from verify.game.formula import Formula
 from verify.game.players import Seat
@@ -15,10 +15,12 @@ from verify.game.setting import STRAY
 from verify.kernel.mathematics import minimum
 from verify.kernel.values import (
     INFINITY,
+    UNDEFINED,
     ZERO,
     Value,
     argument,
     defined,
+    equal,
     larger,
     select,
     smaller,
@@ -68,6 +70,21 @@ class _Stepping:
         return self.stepper.row(name, t + (1 - self.lags[name]))
 
 
+class _Choosing(_Stepping):
+    """A bandit implementation, whose arms were noted as it ran."""
+
+    def __init__(self, space: Workspace, seat: Seat) -> None:
+        super().__init__(space, seat)
+        self.space, self.arms = space, space.noise(ARMS, ("t",))
+
+    def predict(self, t: Value) -> Any:
+        arm = self.arms.at(smaller(t, ROUNDS - 1), 0)
+        known = (t < ROUNDS) & (arm > 0)
+        return self.space.ctx.array(
+            [self.space.d], lambda i: select(known, equal(i + 1, arm), UNDEFINED)
+        )
+
+
 def write_game(space: Workspace, adversary: bool) -> None:
     """Play all rounds. Without the adversary, the losses are taken as they are."""
     builder, ctx, setting, player = space.builder, space.ctx, space.setting, space.model.player
@@ -76,7 +93,7 @@ def write_game(space: Workspace, adversary: bool) -> None:
     run: Rounds = (
         TracedClass(player, seat, space.d, ROUNDS)
         if isinstance(player, Formula)
-        else _Stepping(space, seat)
+        else (_Choosing if space.sampling and player.bandit else _Stepping)(space, seat)
     )
     tracked = [*space.model.rules.tracked, *(["p"] if "p" in recorded else [])]
 

@@ -9,7 +9,7 @@ from verify.engine.formulas import Formulas
 from verify.engine.plan import Plan
 from verify.engine.quantities import Quantities
 from verify.engine.sharing import Indices
-from verify.engine.workspace import ASTRAY, FAULTY, FLAGS, LOST, SCORES, Workspace
+from verify.engine.workspace import ASTRAY, CAUTION, FAULTY, FLAGS, LOST, SCORES, Workspace
 from verify.kernel.values import (
     FALSE,
     INFINITY,
@@ -51,7 +51,8 @@ def write_scores(space: Workspace, early: bool = False) -> None:
     if not early:
         admissible, lost = blocked < 0, space.table(LOST)[()] > 0
         sound = admissible & ~faulty & ~lost
-        scores, flags = _statement(plan, replace(formulas, counts=admissible))
+        noisy = space.table(CAUTION)[()] > 0 if model.chance.averages else FALSE
+        scores, flags = _statement(plan, replace(formulas, counts=admissible), noisy)
         found |= {name: floated(sound & (x > 0)) for name, x in flags.items()}
         found["unresolved"] = select(admissible & ~faulty & lost, 1.0, found["unresolved"])
         found["astray"] = space.table(ASTRAY)[()]
@@ -88,13 +89,15 @@ def sides(
     return small, reduce(partial(formulas.numbers.operation, "+"), signed), terms
 
 
-def _statement(plan: Plan, formulas: Formulas) -> tuple[list[Value], dict[str, Value]]:
-    """The score on each objective, and the flags."""
+def _statement(
+    plan: Plan, formulas: Formulas, noisy: Value
+) -> tuple[list[Value], dict[str, Value]]:
+    """The score on each objective, and the flags. Where it is `noisy`, a tie has a score too."""
     names = ("unresolved", "undefined", "tied", "compared", "ratio")
     scores: dict[int, Value] = {}
     flags: Sequence[Value] = [_NOTHING] * len(names)
     for k, link in enumerate(plan.model.statement.links):
-        found = formulas.folded(link.clauses, {}, partial(_cell, plan, formulas, k))
+        found = formulas.folded(link.clauses, {}, partial(_cell, plan, formulas, k, noisy))
         flags = [larger(x, y) for x, y in zip(flags, found, strict=False)]
         own = [j for j, objective in enumerate(plan.objectives) if objective.link == k]
         scores |= zip(own, found[len(names) :], strict=True)
@@ -102,7 +105,7 @@ def _statement(plan: Plan, formulas: Formulas) -> tuple[list[Value], dict[str, V
 
 
 def _cell(
-    plan: Plan, formulas: Formulas, k: int, indices: Indices, doubt: Value
+    plan: Plan, formulas: Formulas, k: int, noisy: Value, indices: Indices, doubt: Value
 ) -> list[tuple[str, Value]]:
     """The flags of one cell of a comparison, its ratio, and its scores."""
     small, large, terms = sides(plan, formulas, k, indices)
@@ -111,13 +114,15 @@ def _cell(
     excess = abs(gap.value) if equality else gap.value
     size = abs(small.value) + abs(large.value)
     unresolved = ~is_finite(gap.error)
-    clear = abs(excess) > gap.error
+    clear = (abs(excess) > gap.error) | (noisy & (abs(excess) <= smaller(gap.error, _HIGHEST)))
     tied = abs(excess) <= smaller(gap.error, _HIGHEST)
     tied &= ~unresolved
     sure = select(clear, excess - gap.error, _NOTHING)
     positive = FALSE if equality else large.value > large.error
     # A bound of plain 0 gives no scale, so there the gap itself is the guide.
     whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
+    if plan.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
+        whole = select(small.value < 1, 1 - small.value, whole)
     ratio = select(positive & clear & is_finite(size), 1 + sure / large.value, _NOTHING)
     found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
     for objective in (objective for objective in plan.objectives if objective.link == k):

@@ -1,6 +1,7 @@
 """The tables that a claim's kernels share, and its formulas over them."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,9 @@ from verify.engine.recipes import Rows
 from verify.engine.recurrences import recurrences
 from verify.game.players import Seat
 from verify.game.setting import Arena
-from verify.kernel.statements import Builder, Table
+from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
-from verify.kernel.values import ZERO, Like, Value, equal, floor, select, size, value
+from verify.kernel.values import ZERO, Like, Value, argument, equal, floor, select, size, value
 from verify.program.names import Axes, Signature
 from verify.program.recurrence import Recurrence
 
@@ -26,12 +27,46 @@ RECORDED = "the game's "  # and the name of a quantity
 LOST, ASTRAY, FAULTY = "whether it is lost", "whether it strayed", "whether it failed"
 # What a kernel leaves for its own next call.
 PHASE, PHASE_ROWS, SOLVED, MOMENTS = "the phase", "its rows", "the solution", "the moments of "
+# For expectations: their sums over paths, notes on those, and the number of the next path.
+SUMS, NOTES, PATH = "the sums of ", "the notes on the paths", "the path"
+CAUTION = "the caution"  # the multiple of a path's standard deviation that counts as an error
+ARMS = "the arms"  # a black box's choices, which stand in for noise
+PATHS = argument("the number of paths")
+
+
+class Sum(IntEnum):
+    """The rows of an expectation's sums."""
+
+    VALUE = 0
+    SQUARE = 1
+    ERROR = 2
+
+
+class Note(IntEnum):
+    """What else is added up over the paths."""
+
+    MASS = 0
+    LOST = 1
+    ASTRAY = 2
+    RARITY = 3  # one over the least probability that any draw offered
+    DISTANCE = 4  # how far the events were from going the other way, each from 0 to 1
+
+
+def noise_start(name: str) -> Value:
+    """Where a draw's noise starts in the pool."""
+    return argument(f"the start of {name}")
 
 
 class Workspace:
-    """For writing one kernel. `d` is given where a class can be traced only at one size."""
+    """For writing one kernel. `d` is given where a class can be traced only at one size.
 
-    def __init__(self, plan: Plan, d: int | None = None, keeps: bool = False) -> None:
+    With `sampling`, it plays other paths than the one on which the case was made.
+    """
+
+    def __init__(
+        self, plan: Plan, d: int | None = None, keeps: bool = False, sampling: bool = False
+    ) -> None:
+        self.sampling = sampling
         self.plan, self.model, self.setting = plan, plan.model, plan.setting
         self.builder, self.rows = Builder(keeps), Rows(plan)
         self.ctx, self.d = Tracer(self.builder), size("d") if d is None else value(d)
@@ -50,7 +85,21 @@ class Workspace:
 
     def table(self, name: str, *extents: Like) -> Table:
         """A table that kernels share. Each of them must give it the same extents."""
+        if self.sampling and (name.startswith(RECORDED) or name in (STAKES, LOST, ASTRAY)):
+            name += ", on another path"
         return self.tables.setdefault(name, Table(name, tuple(map(value, extents))))
+
+    def sums(self, name: str) -> Table:
+        """Of one expectation."""
+        sizes, formulas = self.model.program.expectations[name].sizes, self.formulas()
+        return self.table(SUMS + name, len(Sum), *(formulas.index(x, {}) for x in sizes[::-1]))
+
+    def noise(self, name: str, axes: Axes) -> Any:
+        """Of the present path, in the shape of a parameter's table."""
+        rows, columns = self._extents(axes)
+        path = self.table(PATH)[()] if self.sampling else ZERO
+        start = noise_start(name) + path * (value(rows) * columns)
+        return self.ctx.array([rows, columns], lambda t, i: from_pool(start + (t * columns + i)))
 
     def __getitem__(self, name: str) -> Value:
         """A row of the recipe."""
@@ -81,8 +130,10 @@ class Workspace:
 
     def parameter(self, name: str) -> Any:
         """Without the axes that it does not have."""
-        table, axes = self.tables[name], self.model.program.parameters[name].axes
-        x = self.ctx.table(table)
+        program = self.model.program
+        axes = program.signatures[name].axes
+        drawn = name in program.draws and (self.sampling or name not in program.parameters)
+        x = self.noise(name, axes) if drawn else self.ctx.table(self.tables[name])
         return x[slice(None) if {"t", "j"} & {*axes} else 0, slice(None) if "i" in axes else 0]
 
     def formulas(
@@ -97,7 +148,7 @@ class Workspace:
             if isinstance(recurrence := program.recurrences.get(name), Recurrence):
                 formulas.known |= recurrences(recurrence.loop, formulas)
                 return formulas.known[name]
-            return numbers.series(self.parameter(name), rounding)
+            return numbers.series(self.parameter(name), None if name in program.draws else rounding)
 
         formulas = Formulas(numbers, program, self.d, find)
         return formulas

@@ -4,6 +4,7 @@ reproduce.py carries this code, so it needs nothing but NumPy.
 """
 
 import numbers
+import random
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, islice
 from typing import Any
@@ -60,3 +61,23 @@ def as_floats(x: Any) -> tuple[Array, float]:
         return np.array(entries, float), epsilon
     parts, epsilons = zip(*map(as_floats, entries), strict=True)
     return np.concatenate(parts), max(epsilon, *epsilons)
+
+
+def as_arm(x: Any) -> int:
+    """A returned arm: any kind of whole number, or an array or a tensor that holds one."""
+    if type(x) is int:
+        return x
+    x = x.item() if hasattr(x, "item") else x
+    if isinstance(x, str | bytes) or int(x) != x:
+        raise ValueError(f"{x!r} is no whole number")
+    return int(x)
+
+
+def sources_of_chance(names: Iterable[str], seed: int) -> dict[str, Any]:
+    """The arguments `rng` and `seed` for one path. The global generators are seeded too.
+
+    Each gets another stream, in case a class uses several.
+    """
+    random.seed(seed + 2**32)
+    np.random.seed([seed, 1])
+    return {name: seed if name == "seed" else np.random.default_rng([seed, 2]) for name in names}

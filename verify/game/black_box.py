@@ -69,12 +69,11 @@ class _Instances(Run):
     def __init__(self, player: "BlackBox", implementation: Implementation, seat: Seat) -> None:
         self.name, self.seat = implementation.cls.__name__, seat
         self.stated = float(player.allowance)  # the claim's own allowance
-        self.trials: dict[int, Trial] = {}
-        for b in range(seat.count):
-            if seat.idle is None or not seat.idle[b]:
-                inputs = ((name, seat.inputs[name]) for name in player.arguments)
-                values = {name: x[..., b % x.shape[-1]] for name, x in inputs}
-                self.trials[b] = Trial(implementation, values, seat.T, seat.d)
+        self.running = player.running
+        self.trials = {
+            b: player.trial(implementation, values, seat.T, seat.d, seat.seed)
+            for b, values in player.members(seat)
+        }
 
     @property
     def faults(self) -> dict[int, str]:  # type: ignore[override]
@@ -115,7 +114,7 @@ class _Instances(Run):
             t = max(1, *(len(trial.losses) for trial in self.trials.values()))
             return f"{self.name} hangs: a call around round {t}, with d = {self.seat.d},"
 
-        with watching(calls, culprit), warnings.catch_warnings(action="ignore"):
+        with watching(calls, culprit), warnings.catch_warnings(action="ignore"), self.running():
             yield
 
 
@@ -151,6 +150,8 @@ class BlackBox(Player):
     """Without its class, it can only play back what a case has stored."""
 
     foreign = opaque = True
+    trial = Trial
+    chance_names: tuple[str, ...] = ()  # the arguments that we supply for each path
 
     def __init__(
         self,
@@ -167,7 +168,11 @@ class BlackBox(Player):
         self.arguments: list[str] = []
         self.presumed: dict[str, str] = {}
         self.stored: Record | None = None
-        parameters = constructor_parameters(name, cls) if cls else {}
+        parameters = constructor_parameters(name, cls, self.bandit) if cls else {}
+        self.seeded = seeded = tuple(
+            key for key in self.chance_names if key in parameters and key not in given
+        )
+        parameters = {key: x for key, x in parameters.items() if key not in seeded}
         for key in parameters if cls else CUSTOMARY:
             required = key in parameters and parameters[key].default is parameters[key].empty
             if key in given or key == "T":
@@ -184,9 +189,21 @@ class BlackBox(Player):
             k for k, p in parameters.items() if p.annotation in (int, "int")
         }
         self.implementation = (
-            Implementation(cls, self.integers, self.presumed, experts) if cls else None
+            Implementation(cls, self.integers, self.presumed, experts, seeded) if cls else None
         )
-        self.draws = cls is not None and chance.names_a_generator(cls)
+        self.draws = bool(seeded) or (cls is not None and chance.names_a_generator(cls))
+
+    def members(self, seat: Seat) -> Iterator[tuple[int, dict[str, Array]]]:
+        """Those of a batch that play, each with its arguments."""
+        for b in range(seat.count):
+            if seat.idle is None or not seat.idle[b]:
+                inputs = ((name, seat.inputs[name]) for name in self.arguments)
+                yield b, {name: x[..., b % x.shape[-1]] for name, x in inputs}
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around any calls of its code."""
+        yield
 
     def start(self, seat: Seat) -> Run:
         if self.stored:

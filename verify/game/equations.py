@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from verify.arithmetic.base import Arithmetic, Array
+from verify.errors import InputError
 from verify.forecasters.algorithms import ALGORITHMS, program_of
-from verify.game.players import Habits, Nobody, Player, Run, Seat, first_stray, still_point
+from verify.game.players import Habits, Nobody, Player, Run, Seat, Stray, first_stray, still_point
 from verify.game.setting import Inputs, Setting
 from verify.language.parse import parse_key
 from verify.program.costs import Count
@@ -56,8 +57,11 @@ class Equations(Player):
 
     def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:
         stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)
-        if stray is None:
-            return
+        if stray is not None:
+            raise self.complaint(stray)
+
+    def complaint(self, stray: Stray) -> InputError:
+        """About a decision that lies outside its set."""
         region = self.setting.decisions.text
         problem = f"lies outside {region}. Use project, or set `decisions`"
         if stray.undefined:
@@ -72,7 +76,7 @@ class Equations(Player):
             )
         equations = self.loop.sequences["p"].equations
         equation = equations.get(stray.round) or equations[None]
-        raise equation.error(f"p[{stray.round}] = ({stray.shown}) {problem}.")
+        return equation.error(f"p[{stray.round}] = ({stray.shown}) {problem}.")
 
 
 class BuiltIn(Equations):

@@ -51,6 +51,7 @@ class Seat:
     count: int
     encore: bool  # whether anyone will read a prediction made after the last round
     idle: Mask | None = None  # members whose games do not matter
+    seed: int = 0  # for an implementation that draws
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,10 @@ class Player(ABC):
     quantities: Sequence[str] = ()
     arguments: Sequence[str] = ()  # the names that it is built from
     integers: frozenset[str] = frozenset()  # those of them that a black box gets as Python ints
+    seeded: tuple[str, ...] = ()  # the arguments through which a bandit gets its randomness
     allowance = Fraction(0)  # how far its predictions are trusted
     draws = False  # whether its code is known to use random numbers
+    bandit = False  # whether it is an implementation that chooses one arm, and sees only its loss
     trusted = True  # whether it is known to keep the protocol
     audited = False  # whether `audit` has anything to check
     foreign = False  # whether it is a user's code, which may have changed since the last run

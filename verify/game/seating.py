@@ -3,10 +3,11 @@
 from collections.abc import Container
 from fractions import Fraction
 
-from verify.errors import located
+from verify.errors import InputError, located
 from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.forecasters.protocol import Forecaster
+from verify.game.bandits import BanditBox
 from verify.game.black_box import BlackBox
 from verify.game.equations import BuiltIn
 from verify.game.formula import Formula
@@ -26,9 +27,25 @@ def player_of(
     """A name without its class is a black box that only plays back what a case has stored."""
     if not name:
         return Nobody()
+    if setting.family.feedback == "bandit":
+        _require_arms(name, cls, setting)
+        return BanditBox(name, cls, Fraction(0), given, mentioned, integers, setting.experts)
     if name in ALGORITHMS:
         return BuiltIn(name, setting)
     if cls is None or not issubclass(cls, Forecaster):
         return BlackBox(name, cls, allowance, given, mentioned, integers, setting.experts)
     with located(name):
         return Formula(name, cls, setting, registry.is_import(name))
+
+
+def _require_arms(name: str, cls: type | None, setting: Setting) -> None:
+    if name in ALGORITHMS or (cls and issubclass(cls, Forecaster)):
+        raise InputError(
+            f"feedback is 'bandit', and {name} sees every loss. Write the algorithm as equations, "
+            "with I[t] = draw(p[t]); or name a class with choose() and update(arm, loss)."
+        )
+    if not setting.experts or setting.family.names:
+        raise InputError(
+            "feedback is 'bandit', which needs arms with plain losses. Remove `decisions`, and any "
+            "family of convex losses."
+        )

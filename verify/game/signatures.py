@@ -23,10 +23,20 @@ def takes_any_keyword(function: Callable[..., Any]) -> bool:
     return any(p.kind is p.VAR_KEYWORD for p in signature(function).parameters.values())
 
 
-def constructor_parameters(name: str, cls: type) -> dict[str, inspect.Parameter]:
+def constructor_parameters(name: str, cls: type, bandit: bool) -> dict[str, inspect.Parameter]:
     """Of an existing implementation, without d. With **kwargs, those of its bases count too."""
-    if not all(callable(getattr(cls, method, None)) for method in ("predict", "update")):
-        raise InputError(f"{name} needs predict() and update(loss). Add them.")
+    has = {
+        method for method in ("predict", "choose", "update") if callable(getattr(cls, method, None))
+    }
+    if bandit and not has >= {"choose", "update"}:
+        raise InputError(f"{name} needs choose() and update(arm, loss), as a bandit. Add them.")
+    if not bandit and not has >= {"predict", "update"}:
+        mend = (
+            'For choose(), add feedback = "bandit" or --feedback bandit'
+            if "choose" in has
+            else "Add them"
+        )
+        raise InputError(f"{name} needs predict() and update(loss). {mend}.")
     try:
         found = dict(signature(cls).parameters)
         gathers = takes_any_keyword(cls)

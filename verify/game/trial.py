@@ -13,11 +13,6 @@ from verify.game.signatures import signature, takes_any_keyword
 from verify.numbers import Range
 
 CONSTRUCTOR, PREDICT, UPDATE = "the constructor", "predict()", "update()"
-_PROTOCOL = {
-    CONSTRUCTOR: "We build it as Class(d=d, ...), passing by keyword what its signature names",
-    PREDICT: "We call predict() with no argument",
-    UPDATE: "We call update(loss) with one NumPy vector of floats",
-}
 
 
 @dataclass(frozen=True)
@@ -28,15 +23,24 @@ class Implementation:
     integers: frozenset[str]  # the arguments that are declared to be integers
     presumed: Mapping[str, str]  # the ranges that we chose, as the claim gives none
     experts: bool  # whether it plays on the simplex
+    seeded: tuple[str, ...] = ()  # the arguments through which it takes its randomness
 
 
 class Trial:
     """One instance in one game. It is over once the class has failed, or cannot play this game."""
 
+    asking = PREDICT  # the call that gives its decision
+    told: tuple[str, ...] = ("loss",)  # the arguments of its update
+    protocol = {
+        CONSTRUCTOR: "We build it as Class(d=d, ...), passing by keyword what its signature names",
+        PREDICT: "We call predict() with no argument",
+        UPDATE: "We call update(loss) with one NumPy vector of floats",
+    }
+
     def __init__(
-        self, implementation: Implementation, values: Mapping[str, Array], T: int, d: int
+        self, implementation: Implementation, values: Mapping[str, Array], T: int, d: int, seed: int
     ) -> None:
-        self.implementation, self.values = implementation, values
+        self.implementation, self.values, self.seed = implementation, values, seed
         self.T, self.d = T, d
         self.typings = typings(values, implementation.integers)
         self.instance: Any = None
@@ -49,9 +53,19 @@ class Trial:
 
     def predict(self) -> Array | None:
         """Its decision, if it makes one."""
-        returned = self._call(PREDICT)
-        if self.over:
-            return None
+        returned = self._call(self.asking)
+        return None if self.over else self._read(returned)
+
+    def _build(self, arguments: Mapping[str, Any]) -> Any:
+        return self.implementation.cls(d=self.d, **arguments)
+
+    def _ask(self) -> Any:
+        return self.instance.predict()
+
+    def _tell(self, loss: Array) -> None:
+        self.instance.update(loss.copy())
+
+    def _read(self, returned: Any) -> Array | None:
         try:
             p, epsilon = as_floats(returned)
         except Exception as error:
@@ -74,7 +88,7 @@ class Trial:
         """Blame its last decision. One made after the last round is ours, and is no fault."""
         self.over = True
         if len(self.losses) < self.T:
-            self.fault = f"round {len(self.losses) + 1}: {PREDICT} {what}"
+            self.fault = f"round {len(self.losses) + 1}: {self.asking} {what}"
 
     def _unreadable(self, returned: object, problem: str) -> Breach:
         place = breaches.place_in(self.implementation.cls)
@@ -89,9 +103,9 @@ class Trial:
         if self.instance is None:
             return self._restart(call, None)
         try:
-            if call == PREDICT:
-                return self.instance.predict()
-            return self.instance.update(self.losses[-1].copy())
+            if call == self.asking:
+                return self._ask()
+            return self._tell(self.losses[-1])
         except (Exception, SystemExit) as error:
             return self._restart(call, (call, error))
 
@@ -100,13 +114,13 @@ class Trial:
         for arguments in self.typings:
             reached = CONSTRUCTOR
             try:
-                self.instance = self.implementation.cls(d=self.d, **arguments)
+                self.instance = self._build(arguments)
                 reached = call
                 for loss in self.losses:
                     self.calls += 1
-                    self.instance.predict()
-                    self.instance.update(loss.copy())
-                return self.instance.predict() if call == PREDICT else None
+                    self._ask()
+                    self._tell(loss)
+                return self._ask() if call == self.asking else None
             except (Exception, SystemExit) as error:
                 # The first failure is told, unless this typing got past one in the constructor.
                 if failure is None or (failure[0] == CONSTRUCTOR and reached != CONSTRUCTOR):
@@ -140,15 +154,15 @@ class Trial:
         if isinstance(error, ImportError):
             return "Install what it needs beside regret-verify"
         if isinstance(error, TypeError) and not self._accepts(call, error):
-            return f"{_PROTOCOL[call]}. Accept that, or wrap the class in an adapter"
+            return f"{self.protocol[call]}. Accept that, or wrap the class in an adapter"
         first_update = call == UPDATE and len(self.losses) == 1
         about_types = isinstance(error, TypeError | AttributeError | RuntimeError)
-        if first_update and about_types and "numpy" in str(error):
-            return f"{_PROTOCOL[call]}. Convert it there, as by torch.as_tensor(loss)"
+        if first_update and about_types and "numpy" in str(error) and self.asking == PREDICT:
+            return f"{self.protocol[call]}. Convert it there, as by torch.as_tensor(loss)"
         if call != CONSTRUCTOR:
             return ""
         if isinstance(error, TypeError | KeyError) and takes_any_keyword(self.implementation.cls):
-            return f"{_PROTOCOL[call]}. Name there each parameter that it needs"
+            return f"{self.protocol[call]}. Name there each parameter that it needs"
         for name, span in self.implementation.presumed.items():
             if self._builds_with(name, Range.read(span).typical()):
                 return (
@@ -163,7 +177,7 @@ class Trial:
             return bool(breaches.their_frames(error))
         try:
             method = getattr(self.instance, call.removesuffix("()"))
-            arguments = ["loss"] if call == UPDATE else []
+            arguments = self.told if call == UPDATE else ()
             signature(method).bind(*arguments)
         except TypeError:
             return False
@@ -174,7 +188,7 @@ class Trial:
     def _builds_with(self, name: str, value: float) -> bool:
         for arguments in typings(self.values, self.implementation.integers):
             try:
-                self.implementation.cls(d=self.d, **arguments | {name: value})
+                self._build(arguments | {name: value})
             except (Exception, SystemExit):
                 continue
             return True

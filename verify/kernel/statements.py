@@ -159,6 +159,10 @@ class Builder:
         with self.inside(Block(counter(first, last), backward)) as block:
             yield block.head
 
+    def repeat(self, count: Value) -> None:
+        """Run all that has been written so many times. Nothing more can be written after this."""
+        self.root.body = [Block(counter(1, count), body=self.root.body)]
+
     def each(self, count: Like, backward: bool = False) -> Iterator[Value]:
         """A loop from 0 to count - 1."""
         return self.loop(0, count - 1, backward)

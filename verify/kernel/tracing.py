@@ -18,6 +18,7 @@ from verify.kernel.values import (
     clipped,
     constant,
     equal,
+    floor,
     is_finite,
     larger,
     select,
@@ -100,6 +101,12 @@ class Tracer(Arithmetic):
         raise Untraceable
 
     floats = signs
+
+    def entry(self, x: Any, place: Any) -> Any:
+        # The place is whole, but an estimate of errors moves it a little.
+        k, count = floor(self.number(place).at() + 0.5), x.extents[0]
+        found = self.builder.fold("sum", count, lambda i: select(equal(i + 1, k), x.at(i), 0.0))
+        return self.number(select((k >= 1) & (k <= count), found, float("nan")))
 
     def _reduced(self, op: str, x: Any, axis: int) -> Any:
         builder, x = self.builder, self.number(x)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from verify import limits
 from verify.errors import InputError, located, quote
 from verify.language.parse import parse_expression, parse_right_side
-from verify.language.spelling import pointed, subscripted, tidy
+from verify.language.spelling import pointed, require_plain, subscripted, tidy
 from verify.language.tree import ONE, ROUNDS, TIME, Clause, Node, Ref, offset
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?![=<>])")
@@ -126,6 +126,8 @@ def _equations(line: str, place: str) -> Iterator[Equation]:
         raise pointed(line, found.start(), message)
     signs = list(_EQUALS.finditer(line))
     if not signs:
+        if "~" in line or "∼" in line:
+            require_plain(line)
         raise pointed(line, 0, f"this is no equation. {_FORM}")
     targets, begin = [], 0
     for sign in signs:

@@ -4,13 +4,20 @@ Most are a formula in simpler ones, which gives them every back end at once. Tho
 have their rules in `arithmetic/functions.py`, and those of a set in `sets/`.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeGuard
 
 from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.functions import ELEMENTARY
+from verify.language.tree import Call, Part
 from verify.sets import SETS, Set
+
+DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential")
+EVENT = "the event"  # marks the 1 or 0 of which P takes the mean
+_ROUNDING = "1e-9"  # by which floats may take a probability out of its range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +75,15 @@ def _argmin(ctx: Arithmetic, x: Array) -> Array:
     return ctx.min(ctx.where(ctx.difference(x, ctx.min(x)), places[-1], places))
 
 
+def _drawn(ctx: Arithmetic, weights: Array, noise: Array) -> Array:
+    """The first index at which the weights add up to more than the noise."""
+    totals, last = ctx.cumsum(weights), ctx.cumsum(ctx.where(weights, 1, 1))[-1]
+    index = ctx.minimum(1 + ctx.sum(ctx.where(totals - noise, 0, 1)), last)
+    index = ctx.where(-noise, -noise, index)
+    excess = ctx.maximum(-ctx.min(weights), ctx.abs(totals[-1] - 1))
+    return ctx.where(ctx.number(Fraction(_ROUNDING)) - excess, index, ctx.number(math.nan))
+
+
 def _projection(region: type[Set]) -> Function:
     return Function(
         axes="i" + "," * len(region.bounds) + "->i",
@@ -86,6 +102,13 @@ def _product(axes: str, meaning: str) -> Function:
 _PRODUCT_SCRIPT = """
 Vector.__matmul__ = lambda A, x: (
     Vector(row @ x for row in A) if type(A[1]) is Vector else sum(map(operator.mul, A, x)))
+"""
+_TSALLIS_SCRIPT = """
+def tsallis(x, level=1):  # 1/(level - x)^2, which Newton's method makes sum to 1
+    for _ in range(BITS.bit_length() + 1):
+        roots = 1/(level + max(x) - x)
+        level += dot(roots, roots)*(norm(roots) - 1)/dot(roots, roots*roots)
+    return normalize(roots*roots)
 """
 _NORM_SCRIPT = "q_norm = lambda x, q: max(abs(x)) if q == inf else sum(abs(x)**q)**(1/number(q))"
 
@@ -141,6 +164,12 @@ FUNCTIONS: dict[str, Function] = {
         latex=_named("softmax"),
         script="softmax = lambda x: normalize(exp(x - max(x)))",
     ),
+    "tsallis": Function(
+        axes="i->i",
+        rule=lambda ctx, x: ctx.tsallis(x),
+        latex=_named("tsallis"),
+        script=_TSALLIS_SCRIPT,
+    ),
     "sort": Function(
         axes="i->i",
         rule=lambda ctx, x: ctx.sort(x),
@@ -156,7 +185,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "argmax": Function(
         axes="i->",
-        rule=lambda ctx, x: _argmin(ctx, -x),
+        rule=lambda ctx, x: _argmin(ctx, ctx.operation("-", ctx.number(0), x)),
         latex=_named("argmax"),
         script="argmax = lambda x: Real(x.index(max(x)) + 1)",
         whole=True,
@@ -197,6 +226,26 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\ln \det {tight[0]}",
         script="logdet = lambda A: log(eliminate(list(A))[1])",
     ),
+    # `program/draws.py` adds the noise to these two. A noise of -k forces outcome number k.
+    "draw": Function(
+        axes="i,->",
+        rule=_drawn,
+        latex=_named("draw"),
+        script="draw = lambda w, noise: Real(1 + sum(x <= noise for x in "
+        "itertools.accumulate(list(w)[:-1])))",
+        whole=True,
+    ),
+    "bernoulli": Function(
+        axes="*,*",
+        meaning="(-y - 1 if y <= -1 else 1 if y < x else 0) "
+        f"if -{_ROUNDING} <= x <= 1 + {_ROUNDING} else 0/0",
+        latex=_named("bernoulli"),
+        script="bernoulli = lambda x, noise: each(lambda y, z: Real(int(z < y)), x, noise)",
+        whole=True,
+    ),
+    # `program/expectations.py` takes these out of a formula. P's argument is 1 or 0.
+    "E": Function(axes="*", latex=r"\mathrm{{E}} \left[ {0} \right]", script="E = lambda x: x"),
+    "P": Function(axes="*", latex="", script="P = lambda x: x"),
     # No user can type the names below. `program/shapes.py` picks one by the arguments.
     **{
         f"{op} of": Function(axes="i->", meaning=f"{op}(x[i] for i in experts)", latex=_named(op))
@@ -214,6 +263,8 @@ FUNCTIONS: dict[str, Function] = {
             "sum(abs(x[i])**y for i in experts)**(1/y)",
         }.items()
     },
+    EVENT: Function(axes="*", rule=lambda ctx, x: x, latex=""),
+    "entry of": Function(axes="i,->", rule=lambda ctx, x, k: ctx.entry(x, k), latex=""),
     "@ 1 1": _product("i,i->", "sum(x[i]*y[i] for i in experts)"),
     "@ 2 1": _product("ij,j->i", "sum(x[i,j]*y[j] for j in experts)"),
     "@ 1 2": _product("j,ji->i", "sum(x[j]*y[j,i] for j in experts)"),
@@ -226,3 +277,17 @@ def function_named(name: str) -> Function:
     """An entry of the table, or the projection onto a set, as in "project ball"."""
     region = name.removeprefix("project ")
     return FUNCTIONS.get(name) or _projection(SETS[region])
+
+
+def is_draw(part: Part) -> bool:
+    return isinstance(part, Call) and part.function in (*DISCRETE, *CONTINUOUS)
+
+
+def is_expectation(part: Part) -> bool:
+    """Whether it is an E(...) or a P(...)."""
+    return isinstance(part, Call) and part.function in ("E", "P")
+
+
+def is_event(part: Part) -> TypeGuard[Call]:
+    """Whether it is the 1 or 0 of which a P(...) takes the mean."""
+    return isinstance(part, Call) and part.function == EVENT

@@ -14,6 +14,7 @@ from verify.errors import InputError, quote
 from verify.language.spelling import pointed, require_plain, tidy
 from verify.language.tree import (
     ONE,
+    ZERO,
     At,
     Big,
     Bin,
@@ -205,6 +206,11 @@ class _Reader:
                     raise self.error(at, str(error)) from None
             case ast.Name():
                 return Ref(at.id, (), self.column(at))
+            case (
+                ast.Subscript(value=ast.Name(id="P" | "Pr"), slice=event)
+                | ast.Call(func=ast.Name(id="P" | "Pr"), args=[event], keywords=[])
+            ) if isinstance(event, ast.Compare | ast.BoolOp) or isinstance(at, ast.Call):
+                return self.probability(at, event)
             case ast.Subscript():
                 return self.indexed(at)
             case ast.Attribute(attr="T"):
@@ -238,6 +244,22 @@ class _Reader:
         raise self.error(
             at, "this is not allowed. Use numbers, names, x[i,t], + - * / ** and the functions."
         )
+
+    def probability(self, at: ast.expr, event: ast.expr) -> Node:
+        """P of 1 where the event happens, and of 0 elsewhere."""
+        if not isinstance(event, ast.Compare | ast.BoolOp):
+            raise self.error(
+                event,
+                "P takes a comparison, as in P(regret > 10). For some round, write it like "
+                "P(max(x[t] for t in rounds) > 10).",
+            )
+        if isinstance(event, ast.BoolOp) and isinstance(event.op, ast.Or):
+            found: Node = ZERO
+            for option in reversed(event.values):
+                found = Choice(self.tests(option), ONE, found)
+        else:
+            found = Choice(self.tests(event), ONE, ZERO)
+        return Call("P", (found,), self.column(at))
 
     def indexed(self, at: ast.Subscript) -> Node:
         written = at.slice.elts if isinstance(at.slice, ast.Tuple) else [at.slice]

@@ -1,7 +1,7 @@
 """What people type from a paper: signs that we read, and those for which we give the spelling."""
 
 import re
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from verify.errors import InputError
 
@@ -16,6 +16,7 @@ _PASTED = str.maketrans(
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "")
     | {"∞": "inf", "≠": "!=", "ℓ": "loss", "^": "**", "²": "**2", "³": "**3", "ᵀ": ".T"}
+    | {"𝔼": "E", "ℙ": "P"}
     | _GREEK
 )
 _BRACED_POWER = re.compile(r"\*\* ?\{([^{}]*)\}")
@@ -26,9 +27,14 @@ _HINTS = (
     (r"\\|\$", "this is LaTeX. Write it plainly, as in sqrt(x), a/b and eta*loss[t]."),
     (r"_ ?[{(]|[₀-ₜᵢⱼ]", "indices go in square brackets. Write it like p[t+1] or p[i,t]."),
     (r"\|\||[‖∥]", "write a norm like norm(x) or norm(x, 1)."),
+    (
+        r"\b[EP][(\[][^|]*\|[^|]*$",
+        "there are no conditions here. Write E(x if a > b else 0)/P(a > b).",
+    ),
     (r"\|", "write an absolute value like abs(x), and a divergence like KL(p, q)."),
     (r"[⟨〈]|(?:^|[-+*/(=] ?)<(?!=)", "write an inner product like dot(x, y)."),
     (r"[∑Σ]", "write a sum like sum(x[t] for t in rounds)."),
+    (r"[~∼]", "write a draw like I[t] = draw(p[t]), or z[i,t] = normal()."),
     (r"√", "write a root like sqrt(x)."),
     (r"[{}]", "braces have no meaning in a formula. Use round brackets, as in max(a, b)."),
     (r"(?<=[\w\])])'", "a prime cannot be part of a name. For a transpose, write A.T."),
@@ -65,6 +71,20 @@ def require_plain(text: str, begin: int = 0) -> None:
                 mend += f", or for a function {left}({right})"
             message = f"two factors stand side by side. Write {mend}."
             raise pointed(text, second.start(), message)
+
+
+def with_round_brackets(text: str) -> str:
+    """With each E[...] as a call.
+
+    >>> with_round_brackets("E[x[t]] <= SE[t]")
+    'E(x[t]) <= SE[t]'
+    """
+    characters = list(text)
+    for found in re.finditer(r"(?<!\w)[E𝔼] ?\[", text):
+        depths = accumulate((x == "[") - (x == "]") for x in text[found.end() - 1 :])
+        if end := next((k for k, depth in enumerate(depths, found.end() - 1) if not depth), None):
+            characters[found.end() - 1], characters[end] = "()"
+    return "".join(characters)
 
 
 def subscripted(name: str) -> str:

@@ -18,6 +18,7 @@ from verify.language.tree import (
     Num,
     Ref,
     Written,
+    event_of,
 )
 
 PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "@": 2, "**": 4}
@@ -49,6 +50,9 @@ class Source:
                 left = self.node(node.left, level + (node.op == "**"))
                 gap = " " * (node.op in "+-@")
                 return f"{left}{gap}{node.op}{gap}{self.node(node.right, level + 1)}"
+            case Call(function="P"):
+                options = (" and ".join(map(self.link, tests)) for tests in event_of(node))
+                return f"P({' or '.join(options)})"
             case Call():
                 return f"{node.function}({', '.join(map(self.node, node.arguments))})"
             case Big():

@@ -250,6 +250,14 @@ def substituted(part: P, values: Mapping[str, Node]) -> P:
     return mapped(part, lambda child: substituted(child, values))
 
 
+def event_of(probability: Call) -> Iterator[tuple[Link, ...]]:
+    """Of P(...): the groups of tests, any one of which makes the event happen."""
+    node = probability.arguments[0]
+    while isinstance(node, Choice):
+        yield node.tests
+        node = node.otherwise
+
+
 def offset(node: Node, origin: Node | None = None) -> int | None:
     """The whole number c for which `node` is `origin` + c, if it plainly is. No origin means 0."""
     if node == origin:

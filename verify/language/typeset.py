@@ -21,6 +21,7 @@ from verify.language.tree import (
     Num,
     Ref,
     Written,
+    event_of,
     walk,
 )
 
@@ -179,6 +180,9 @@ def _reference(ref: Ref) -> str:
 
 
 def _call(call: Call) -> str:
+    if call.function == "P":
+        options = (r", \; ".join(map(_comparison, tests)) for tests in event_of(call))
+        return r"\Pr \left[ " + r" \, \text{ or } \, ".join(options) + r" \right]"
     name, texts = call.function, list(map(latex, call.arguments))
     x, inner = next(iter(call.arguments), ONE), ", ".join(texts)
     if name == "exp" and not any(isinstance(part, Big | Call) for part in walk(x)):

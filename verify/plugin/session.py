@@ -3,6 +3,7 @@
 import shlex
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,10 @@ from verify.reports.plain import described, replay_command
 from verify.reports.site import require_writable
 from verify.results.records import Run, new_run
 from verify.results.result import Outcome, merged
+from verify.search.examiner import LEVEL, share_of
 
 _RUN = pytest.StashKey[Run]()
+_SEARCHES = pytest.StashKey[int]()  # how many a test has made
 
 
 def configure(config: pytest.Config) -> None:
@@ -62,13 +65,16 @@ def _send(item: pytest.Item, key: str, outcome: Outcome) -> None:
 
 
 def _search(item: pytest.Item, model: Model, shard: int) -> Outcome:
-    config, job = item.config, _job(item.config, model, shard)
+    # Each worker collects every test, and a test may search any number of claims.
+    config, item.stash[_SEARCHES] = item.config, item.stash.get(_SEARCHES, 0) + 1
+    level = share_of(LEVEL / max(len(item.session.items), 1), item.stash[_SEARCHES])
+    job = replace(_job(config, model, shard), level=level)
     if config.option.regret_corpus:
         folder = config.invocation_params.dir / config.option.regret_corpus
         corpus = Corpus(folder, lambda text: warnings.warn(text, stacklevel=1))
         shelf = corpus.read(model.table.id)
         memories = tuple(shelf.values())
-        done = perform(Job(model, job.run, job.stream, job.seconds, memories=memories))
+        done = perform(replace(job, memories=memories))
         if done.memory:
             corpus.replace(shelf, list(shelf), done.memory)
         outcome = msgspec.structs.replace(

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from verify import limits
 from verify.errors import suggest
-from verify.language.functions import FUNCTIONS
+from verify.language.functions import FUNCTIONS, is_draw
 from verify.language.spelling import pointed, subscripted
+from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
     ROUNDS,
@@ -61,7 +62,7 @@ class Checks:
     def _bind(self, part: Big | Link, bound: Bound) -> Bound:
         for clause in part.clauses:
             for end in (clause.first, clause.last):
-                self.require_whole(end, bound, clause.column)
+                self.require_fixed(end, bound, clause.column)
             if clause.index in (*bound, *self.names.signatures, *WORDS, "e"):
                 message = f"the name {clause.index!r} is taken. Use another index."
                 raise pointed(self.text, clause.column, message)
@@ -75,12 +76,18 @@ class Checks:
 
     def _call(self, call: Call, bound: Bound) -> None:
         arguments = call.arguments
+        if is_draw(call) and not (arguments[1:] and arguments[1].free & self.names.draws.keys()):
+            message = (
+                f"a draw belongs in an equation or a let. Name it, as in z[t] = {source(call)}."
+            )
+            raise pointed(self.text, call.column, message)
         match call.function, arguments:
             case "adaptive_regret", (window,):
                 if why := self.names.absent.get(call.function):
                     raise pointed(self.text, call.column, f"{call.function} {why}")
-                if not window.free.isdisjoint(bound):
-                    raise pointed(self.text, call.column, "this window may not depend on an index.")
+                if not window.free.isdisjoint(bound) or self.names.is_random(window):
+                    message = "this window may not depend on an index, or on a draw."
+                    raise pointed(self.text, call.column, message)
                 self.shapes.require_number(window, "a window")
             case "project", (x, Ref(name=name, indices=())) if name in (*SETS, "decisions"):
                 arguments = (x,)
@@ -101,6 +108,14 @@ class Checks:
         shape = self.shapes.of(ref)
         for index in ref.indices:
             self.require_whole(index, bound, ref.column)
+        rest = self.names.signatures[ref.name].rest if ref.indices else 0
+        if any(map(self.names.is_random, ref.indices[len(ref.indices) - rest :])):
+            message = (
+                f"the last index of {ref.name} is time, which cannot depend on a draw. For the "
+                f"entry that was drawn, write it like loss[I[t],t]. For a random round J, write "
+                f"sum({ref.name}[s] for s in rounds if s == J)."
+            )
+            raise pointed(self.text, ref.column, message)
         ends = [bound.get(x.name) if isinstance(x, Ref) else None for x in ref.indices]
         timed = ref.indices and self.names.signatures[ref.name].first is not None
         # Only a rule's own t has an open end.
@@ -135,6 +150,16 @@ class Checks:
         self.shapes.require_number(node, "an index")
         if not self._is_whole(node, set()):
             raise pointed(self.text, column, _WHOLE)
+
+    def require_fixed(self, node: Node, bound: Bound, column: int) -> None:
+        """An end of a span is whole, and the same on every path."""
+        self.require_whole(node, bound, column)
+        if self.names.is_random(node):
+            message = (
+                "a span cannot end at a draw. Write a condition, as in "
+                "sum(x[s] for s in rounds if s <= J)."
+            )
+            raise pointed(self.text, column, message)
 
     def _is_whole(self, node: Node, seen: set[str]) -> bool:
         """A name in `seen` is taken to be whole, which settles a recurrence by induction."""

@@ -104,17 +104,21 @@ class Scope:
         met = chosen.counts() if chosen.mask is None else chosen.mask
         met = met if chosen.doubt is None else met & ~chosen.doubt
         sure = replace(grid, doubt=None)
+        possible = met if chosen.doubt is None or not self.ctx.takes_both else met | chosen.doubt
         then, otherwise = (
             self.value(branch, sure.where(keep))
-            for branch, keep in ((node.then, met), (node.otherwise, ~met))
+            for branch, keep in ((node.then, possible), (node.otherwise, ~met))
         )
         x = self.ctx.select(met, then, otherwise)
-        return x if chosen.doubt is None else self.ctx.select(chosen.doubt, self.ctx.unknown(), x)
+        if chosen.doubt is None:
+            return x
+        return self.ctx.select(chosen.doubt, self.ctx.either(then, otherwise), x)
 
     def _reduction(self, node: Big, grid: Grid) -> Array:
         ctx, running = self.ctx, self._running(node, grid)
         inner = running.terms if running else self.extend(grid, node.clauses[:1])
-        x, empty = self.cells(node.inner, inner), ctx.number(EMPTY[node.op])
+        x, empty = self.value(node.inner, inner), ctx.number(EMPTY[node.op])
+        x = x if inner.doubt is None else ctx.select(inner.doubt, ctx.either(x, empty), x)
         x = x if inner.mask is None else ctx.select(inner.mask, x, empty)
         if not running:
             return ctx.fold(node.op, x, inner.shape)
@@ -266,8 +270,8 @@ class Scope:
                 origin = self.origins.get(ref.name, 1)
                 least = origin if signature.first is None else max(origin, signature.first)
                 most = self.T + signature.last if ref.name in names.quantities else most
-                if ref.name in names.parameters or ref.name in names.schedules:
-                    index = np.where(index == 0, 1, index)  # a schedule's x[0] is its x[1]
+                if names.is_schedule(ref.name):
+                    index = np.where(index == 0, 1, index)
             last = origin + shape[-2 - k] - 1
             self._require_within(ref, k, index, grid, least, min(last, most))
             found.append(np.clip(index, origin, last) - origin)

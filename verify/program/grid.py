@@ -69,6 +69,6 @@ def taken(x: Array, at: tuple[Indices, ...]) -> Array:
     if len(runs) < len(at) or len(set(depths)) < len(depths):
         return x[tuple(index[..., 0] for index in at)]
     view = x[tuple(slice(k.flat[0], k.flat[-1] + 1) if k.size > 1 else k.item() for k in at)]
-    view = view if depths == sorted(depths, reverse=True) else view.swapaxes(0, 1)
+    view = view.transpose(*sorted(range(len(depths)), key=lambda k: -depths[k]), len(depths))
     spread = (slice(None) if n in depths else None for n in range(max(depths, default=0), 1, -1))
     return view[tuple(spread)]

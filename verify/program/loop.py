@@ -33,7 +33,10 @@ class Loop:
         signatures = names.signatures | inliner.signatures
         # Within the loop nothing has a definition: a name is a sequence, or an input.
         self.names = Names(
-            parameters=names.parameters, schedules=names.schedules, signatures=signatures
+            parameters=names.parameters,
+            schedules=names.schedules,
+            signatures=signatures,
+            draws=names.draws,
         )
         self.inputs = self._inputs()
         self.reads = {name: reads_of(x, signatures) for name, x in self.sequences.items()}

@@ -114,6 +114,8 @@ class Lowering:
     def _meaning(self, node: Node, place: Place) -> Node | None:
         """What a node stands for, unless it is evaluated as it stands."""
         match node:
+            case Ref() | At() if any(map(self.names.is_random, node.indices)):
+                return self._at_a_draw(node, place)
             case Ref(name=name) if name + FROM_START in self.names.signatures:
                 indices = place + tuple(map(self.entry, node.indices))
                 return Ref(name + FROM_START, indices, node.column, source(node))
@@ -140,6 +142,19 @@ class Lowering:
                 if not found.function.entrywise:
                     return self._whole(found, place)
         return None
+
+    def _at_a_draw(self, node: Ref | At, place: Place) -> Node:
+        """An entry whose coordinate differs from path to path is picked from the whole vector."""
+        k = next(k for k, index in enumerate(node.indices) if self.names.is_random(index))
+        if isinstance(node, Ref):
+            signature = self.names.signatures[node.name]
+            size = signature.shape[k - len(node.indices) + signature.rest]
+        else:
+            size = self.shapes.of(node.operand)[k]
+        index = fresh_index()
+        inner = replace(node, indices=(*node.indices[:k], Ref(index), *node.indices[k + 1 :]))
+        vector = Whole(self.entry(inner, place), (Clause(index, ONE, self.entry(size)),))
+        return Entry("entry of", (vector, Whole(self.entry(node.indices[k]), ())), ())
 
     def _instance(
         self, part: Part, found: Application, indices: dict[str, Node], place: Place

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 from verify.errors import InputError
 from verify.language.equations import Equation
-from verify.language.tree import EXPERTS, Definition, Node, Part
+from verify.language.functions import is_expectation
+from verify.language.tree import EXPERTS, Definition, Node, Part, children
 from verify.numbers import Range
 
 Axes = tuple[str, ...]  # "t" for time, last, after a letter for each coordinate
@@ -64,6 +65,28 @@ class Sequence:
         return next(n for n in count(self.first) if n not in self.starts)
 
 
+@dataclass(frozen=True)
+class Draw:
+    """One call that draws at random. It goes by the name of its noise."""
+
+    kind: str
+    equation: Equation
+    column: int
+    spreads: bool = False  # whether its one value stands in every entry of a vector
+
+    @staticmethod
+    def weights_of(noise: str) -> str:
+        """The name of a discrete draw's probabilities."""
+        return f"#weights of {noise}"
+
+
+@dataclass(frozen=True)
+class Expectation(Definition):
+    """The mean of a formula over all paths, for each index from 1 to its size."""
+
+    sizes: Shape
+
+
 class Recurrence(Protocol):
     """Sequences that are worked out together, round by round."""
 
@@ -85,6 +108,14 @@ class Names:
     recurrences: Mapping[str, Recurrence] = field(default_factory=dict)
     signatures: dict[str, Signature] = field(default_factory=dict)
     uses: dict[str, frozenset[str]] = field(default_factory=dict)  # by each defined name, directly
+    draws: dict[str, Draw] = field(default_factory=dict)
+    noises: dict[str, frozenset[str]] = field(default_factory=dict)  # behind each random name
+    expectations: dict[str, Expectation] = field(default_factory=dict)
+
+    @property
+    def of_the_game(self) -> set[str]:
+        """The names that are known only once the game has been played."""
+        return {*self.quantities, "adaptive_regret"} - self.expectations.keys()
 
     def require_free(self, name: str) -> None:
         if name in self.parameters:
@@ -121,6 +152,19 @@ class Names:
         """Whether `part` is known before the game is played."""
         return self.depends(part).isdisjoint((*self.quantities, "adaptive_regret"))
 
+    def noises_in(self, part: Part) -> frozenset[str]:
+        """The noises on which `part` depends."""
+        return frozenset[str]().union(*(self.noises.get(name, ()) for name in part.free))
+
+    def is_random(self, part: Part) -> bool:
+        """Whether it differs from path to path."""
+        random = self.noises.keys()
+        return not random.isdisjoint(part.free) and not random.isdisjoint(unaveraged(part))
+
+    def is_schedule(self, name: str) -> bool:
+        """Whether its entry 0 is its entry 1."""
+        return (name in self.parameters or name in self.schedules) and name not in self.draws
+
     def on_comparator(self, part: Part) -> bool:
         return not self.depends(part).isdisjoint(self.measures)
 
@@ -128,3 +172,11 @@ class Names:
         """Whether T and d settle it."""
         leaves = self.depends(part) - (self.uses.keys() - self.quantities.keys())
         return leaves <= {*SIZES, *CONSTANTS} - self.signatures.keys()
+
+
+def unaveraged(part: Part) -> frozenset[str]:
+    """The names in a part, but for those that only E and P read."""
+    if is_expectation(part):
+        return frozenset()
+    inner = frozenset[str]().union(*map(unaveraged, children(part)))
+    return (inner | {getattr(part, "name", None) or getattr(part, "function", "")}) & part.free

@@ -9,6 +9,7 @@ from typing import TypeVar
 from verify import limits
 from verify.errors import InputError, located
 from verify.language.equations import Equation
+from verify.language.functions import is_expectation
 from verify.language.tree import (
     Choice,
     Definition,
@@ -22,8 +23,10 @@ from verify.language.tree import (
     integer,
     shifted,
     substituted,
+    walk,
 )
 from verify.program.checks import Bound, Checks
+from verify.program.draws import Drawing, noises_of, without_draws
 from verify.program.inference import grouped, is_sequence, renamed, signatures_of
 from verify.program.inlining import applied
 from verify.program.loop import Loop
@@ -43,7 +46,8 @@ class Program(Names):
     """Add the quantities and the parameters, then `define` the equations, then lower formulas."""
 
     decisions: Node = _SIMPLEX  # the set that `project` means
-    equations: dict[str, list[Equation]] = field(default_factory=dict)  # as they were written
+    written: dict[str, list[Equation]] = field(default_factory=dict)  # as they were written
+    equations: dict[str, list[Equation]] = field(default_factory=dict)  # the same, with their noise
     loops: list[Loop] = field(default_factory=list)  # those that do not play
     player: Loop | None = None  # the one that does
     played: frozenset[str] = frozenset()  # the names that it needs
@@ -79,7 +83,7 @@ class Program(Names):
         axes = self.parameters.pop(name).axes
         self.definitions[name], self.uses[name] = entry, entry.body.free - {*entry.indices}
         target = Ref(name, tuple(map(Ref, entry.indices)))
-        self.equations[name] = [Equation(target, entry.body, let=True)]
+        self.written[name] = self.equations[name] = [Equation(target, entry.body, let=True)]
         if axes:
             self.schedules[name] = axes
 
@@ -93,11 +97,12 @@ class Program(Names):
 
         The loop that plays works out `offers` too, whether or not its decisions need them.
         """
-        self.equations = grouped(equations, self, expected)
-        for name, own in self.equations.items():
-            self.uses[name] = frozenset().union(*(equation.free for equation in own))
-        cyclic = {name for name in self.equations if name in self.reached_from(self.uses[name])}
-        self.signatures |= signatures_of(self, self.equations, cyclic, expected, self.decisions)
+        self.written = grouped(equations, self, expected)
+        self._note_uses(self.written)
+        cyclic = {name for name in self.written if name in self.reached_from(self.uses[name])}
+        typed = {name: list(map(without_draws, own)) for name, own in self.written.items()}
+        self.signatures |= signatures_of(self, typed, cyclic, expected, self.decisions)
+        weights = self._add_noise()
         for name, own in self.equations.items():
             if any(x.start is not None and x.start < 1 for x in own):
                 self.signatures[name + FROM_START] = self.signatures[name]
@@ -111,8 +116,43 @@ class Program(Names):
         for name, entry in self.definitions.items():
             self.uses[name] = entry.body.free - {*entry.indices}
         self._check_sizes()
+        for equation in weights:
+            self.definitions[equation.name] = entry = self._definition(equation)
+            self.uses[equation.name] = entry.body.free - {*entry.indices}
+            self.noises |= (
+                {equation.name: self.noises_in(entry.body)} if self.is_random(entry.body) else {}
+            )
+        self._require_no_expectations([*cyclic, *(x for x in PLAYED if x in self.quantities)])
         recursive = [name for name, x in self.sequences.items() if name in cyclic and x.rule]
         self._add_loops(recursive, list(offers))
+
+    def _note_uses(self, equations: Mapping[str, list[Equation]]) -> None:
+        for name, own in equations.items():
+            self.uses[name] = frozenset().union(*(equation.free for equation in own))
+
+    def _add_noise(self) -> list[Equation]:
+        """Make `equations` from those that were written. Gives the draws' probabilities."""
+        weights = []
+        for name, own in self.written.items():
+            starts = [x.start for x in own if x.start is not None]
+            drawings = [Drawing(self, self.shapes(x.text), x, starts) for x in own]
+            self.equations[name] = [drawing.rewritten() for drawing in drawings]
+            weights += [x for drawing in drawings for x in drawing.weights]
+        if self.draws or self.noises:
+            self._note_uses(self.equations)
+            self.noises = noises_of(self, self.equations)
+        return weights
+
+    def _require_no_expectations(self, roots: list[str]) -> None:
+        """What is worked out along a path cannot know the mean over all paths."""
+        drawing = [draw.equation.name for draw in self.draws.values()]
+        for name in self.reached_from([*roots, *drawing]) & self.equations.keys():
+            for equation in self.equations[name]:
+                if any(map(is_expectation, walk(equation.body))):
+                    raise equation.error(
+                        "E and P are for the statement, and a decision, a draw or a recurrence "
+                        "cannot use them. For the mean under weights, write dot(p[t], x)."
+                    )
 
     def _checks(self, shapes: Shapes) -> Checks:
         bodies = {name: [x.body for x in own] for name, own in self.equations.items()}
@@ -153,7 +193,7 @@ class Program(Names):
 
         def lower(lowering: Lowering) -> Node:
             for span in equation.spans:
-                self._checks(lowering.shapes).require_whole(span.last, {}, span.column)
+                self._checks(lowering.shapes).require_fixed(span.last, {}, span.column)
             return lowering.entry(equation.body, tuple(map(Ref, place)))
 
         with located(equation.place):

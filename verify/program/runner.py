@@ -43,6 +43,9 @@ class _Source(NamedTuple):
 class Runner:
     """It starts with all that is known before round 1. `idle` marks members that do not count."""
 
+    # A subclass is told of each entry that has just been worked out, and may change the state.
+    _watch: Callable[[str, int], None] | None = None
+
     def __init__(
         self,
         loop: Loop,
@@ -68,7 +71,7 @@ class Runner:
             with suppress(OutOfRange, TooLarge):
                 self._rules |= {name: self._bound(name, tape, self._own)} if tape else {}
         self._plan = [(name, self._span(name), self._rules.get(name)) for name in loop.order]
-        first = min(sequence.first - loop.ahead[name] for name, sequence in loop.sequences.items())
+        first = min((x.first - loop.ahead[name] for name, x in loop.sequences.items()), default=1)
         rows = {
             name: [self._undefined[name][...] for _ in range(loop.depth[name])]
             for name in loop.order
@@ -79,7 +82,7 @@ class Runner:
 
     def advance(self, loss: Array | None = None) -> None:
         """Take the next step. A loop that plays, and does not make its losses, needs the loss."""
-        state, loop = self.state, self.loop
+        state, loop, watch = self.state, self.loop, self._watch
         state.step = step = state.step + 1
         state.rows = {name: [None, *old[:-1]] for name, old in state.rows.items()}
         rows = state.rows
@@ -90,6 +93,8 @@ class Runner:
                 rows[name][0] = loss
             else:
                 rows[name][0] = self._carefully(name, step + loop.ahead[name])
+            if watch:
+                watch(name, step + loop.ahead[name])
             if name in self._history and (place := self._place(name, step + loop.ahead[name])) > 0:
                 self._history[name][place] = divided(rows[name][0])
 
@@ -170,7 +175,7 @@ class Runner:
         )
         for read in (read for read in loop.reads[name] if read.start is None):
             least = loop.names.signatures[read.name].first or 0
-            if read.name in loop.names.parameters or read.name in loop.names.schedules:
+            if loop.names.is_schedule(read.name):
                 least = 0
             if read.name not in loop.sequences:
                 last = min(last, len(self._scope.known[read.name]) - read.offset)

@@ -114,8 +114,7 @@ def with_starts_checked(sequences: Mapping[str, Sequence], names: Names) -> dict
 
     def has_value(name: str, n: int, asking: tuple[str, ...] = ()) -> bool:
         if name not in found:
-            schedule = name in names.parameters or name in names.schedules  # its x[0] is its x[1]
-            return n >= (0 if schedule else signatures[name].first or 0)
+            return n >= (0 if names.is_schedule(name) else signatures[name].first or 0)
         sequence = found[name]
         if n >= sequence.first:
             return True

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from verify.errors import suggest
-from verify.language.functions import CALLABLE, Function, function_named
+from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named
 from verify.language.parse import constant
 from verify.language.spelling import pointed
 from verify.language.terms import source
@@ -32,6 +32,11 @@ _INSTEAD |= dict.fromkeys(["pos", "relu"], "Write max(x, 0).")
 _INSTEAD |= dict.fromkeys(["proj", "Pi"], "Did you mean 'project'?")
 _INSTEAD |= dict.fromkeys(["inner", "ip"], "Did you mean 'dot'?")
 _INSTEAD |= dict.fromkeys(["ones", "zeros"], "A number spreads over a vector. Write 1 or 0.")
+_INSTEAD |= dict.fromkeys(["sample", "categorical", "choice"], "Did you mean 'draw'?")
+_INSTEAD |= dict.fromkeys(["gaussian", "randn"], "Did you mean 'normal'?")
+_INSTEAD |= dict.fromkeys(["random", "rand"], "Did you mean 'uniform'?")
+_INSTEAD |= dict.fromkeys(["Var", "var"], "Write E(x^2) - E(x)^2.")
+_INSTEAD |= dict.fromkeys(["indicator", "ind"], "Write (1 if I[t] == i else 0), or onehot(I[t]).")
 _INSTEAD |= {"clip": "Write min(max(x, a), b).", "det": "Write exp(logdet(A))."}
 _INSTEAD |= {"pow": "Write x^y.", "mean": "Write sum(x)/d.", "where": "Write a if x > 0 else b."}
 
@@ -194,7 +199,7 @@ class Shapes:
             case name, _ if name in CALLABLE:
                 return name, node.arguments
             case name, _:
-                hint = _INSTEAD.get(name) or suggest(name, CALLABLE)
+                hint = _INSTEAD.get(name) or suggest(name, (*CALLABLE, *CONTINUOUS))
                 if name in (*self.names.signatures, "T", "d", "t"):
                     hint = f"Write {name}*(...) for a product, and {name}[t] for an index."
                 self.complain(node.column, f"unknown function {name!r}. {hint}")

@@ -90,6 +90,9 @@ class ClaimPage:
         values: list[Inline] = [Tex("T"), f" = {worked.T}, ", Tex("d"), f" = {worked.d}"]
         for name, value in worked.values.items():
             values += [", ", Tex(symbol(name)), words.equals(value)]
+        values += [f". {words.SOME_PATH}"] * (
+            self.outcome.outline.averages and not evidence.judgement.reason
+        )
         self.add(Paragraph(values))
         if len(worked.rows) >= worked.T or stem == "smallest":
             rows = [[[cell] for cell in row] for row in worked.rows]
@@ -141,42 +144,51 @@ class ClaimPage:
 
     def _counterexample(self, smallest: Evidence) -> None:
         outcome = self.outcome
-        self.add(Heading("The smallest counterexample"))
+        self.add(Heading(f"The smallest {smallest.kind}"))
         self._case(smallest, "smallest", plots=True)
         self.files["reproduce.py"] = script(outcome, smallest)
         self.files["referee.tex"] = self._referee(smallest.worked)
+        does = "repeats the test" if smallest.judgement.sample else "recomputes it"
         how = "without regret-verify"
         if imports(outcome, smallest):
             how = "importing the class from the working directory"
         elif smallest.worked.recorded:
             how = "from the recorded decisions, as the class cannot be imported"
         files = {
-            "reproduce.py": f"recomputes it, {how}",
+            "reproduce.py": f"{does}, {how}",
             "smallest.json": "holds its exact inputs",
             "referee.tex": "words it for a referee's report",
         }
         self.add(
             Paragraph([words.certificate(outcome)]),
             Heading("Check it yourself"),
-            Paragraph(["From the report's folder:"]),
+            Paragraph(
+                [
+                    f"{words.REPLAYED} " * bool(smallest.judgement.sample),
+                    "From the report's folder:",
+                ]
+            ),
             Command(replay_command(outcome, Path(self._paths[smallest.case]))),
             Items([(0, [Link(name, name), f" {text}."]) for name, text in files.items()]),
         )
         severe = outcome.tightest
-        if severe and severe.judgement.outcome == "violated" and severe.case != smallest.case:
-            ratio = words.ratio(severe.judgement.ratio)
+        if severe and severe.judgement.falls and severe.case != smallest.case:
+            ratio = words.ratio(severe.judgement.ratio) + words.interval(severe.judgement)
             self.add(
-                Heading("The most severe counterexample"),
+                Heading(f"The most severe {severe.kind}"),
                 Paragraph([f"The ratio of the sides is {ratio} in ", self._file(severe), "."]),
             )
             self._case(severe, "severe", plots=severe.worked.T > max(12, smallest.worked.T))
         else:
-            self.add(Paragraph(["No more severe counterexample was found."]))
+            self.add(Paragraph([f"No more severe {smallest.kind} was found."]))
 
     def _referee(self, worked: Worked) -> str:
         values = {"T": str(worked.T), "d": str(worked.d)} | worked.values
         own = algorithm(self.outcome) if self.claim.algorithm else []
         return template("referee.tex").render(
+            heading="Statistical evidence"
+            if self.outcome.verdict == "rejected"
+            else "A counterexample",
             title=self.page.title,
             forecaster=self.claim.forecaster,
             statement=pieces(self.formula),
@@ -217,12 +229,12 @@ class ClaimPage:
                 case = [size := f"T = {row.evidence.worked.T}, d = {row.evidence.worked.d}"]
                 if row.evidence.case:
                     case = [self._file(row.evidence, size)]
-            rows.append([[term, chain], [row.factor or "none"], case])
+            rows.append([[term, chain], [words.factor(row)], case])
         if rows:
             self.add(
                 Heading("Which constants are tight"),
                 Paragraph([words.SHARPENED]),
-                Grid(["Term", "Largest refuted factor", "Certified case"], rows, numeric=True),
+                Grid(["Term", "Largest refuted factor", "Case"], rows, numeric=True),
             )
 
     def _proof(self) -> None:

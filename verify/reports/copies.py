@@ -62,7 +62,7 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
         for k, v in ranges.items()
         if k.partition("[")[0] not in model.setting.family.names or k in table.params
     }
-    keys["let"] = dict(equation_source(x) for own in program.equations.values() for x in own)
+    keys["let"] = dict(equation_source(x) for own in program.written.values() for x in own)
     of_sets = [
         x.text for x in model.setting.decisions.conditions() + model.setting.rows.conditions()
     ]

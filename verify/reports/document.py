@@ -11,7 +11,7 @@ import jinja2
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-MARKS = {"refuted": "✗", "survived": "✓", "inconclusive": "?"}
+MARKS = {"refuted": "✗", "rejected": "!", "survived": "✓", "inconclusive": "?"}
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,8 @@ def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     groups = {
         "Unexpected verdicts": [o for o in outcomes if not o.expected],
         words.counted(len(kinds["error"]), "error"): kinds["error"],
-        "Refuted statements": kinds[""],
+        "Refuted statements": [o for o in kinds[""] if o.verdict == "refuted"],
+        "Rejected statements": [o for o in kinds[""] if o.verdict == "rejected"],
         "On the given losses": [o for o in outcomes if o.data and o.expected and not o.smallest],
     }
     blocks: list[Block] = []
@@ -78,7 +79,14 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
             " (unexpected)" * (not o.expected),
             ", " * bool(status),
         ]
-        texts = grade, section, words.ratio(o.tightness), f"{T:,}", f"{d:,}", f"{cases:,}"
+        texts = (
+            grade,
+            section,
+            "≈ " * bool(o.interval) + words.ratio(o.tightness),
+            f"{T:,}",
+            f"{d:,}",
+            f"{cases:,}",
+        )
         rows.append([[_link(o, proofs)], [*verdict, *status], *([text] for text in texts)])
         ratio = "" if o.tightness is None else o.tightness
         keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, ratio, T, d, cases])
@@ -126,11 +134,15 @@ def _subject(outcomes: Sequence[Outcome]) -> str:
 
 def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     outcomes = list(proofs.outcomes.values())
+    verdicts = {o.verdict for o in outcomes}
+    rejected = "rejected" in verdicts
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
         f"{words.tally(outcomes)} "
-        "A refutation is a certified counterexample. Surviving a search is no proof."
-    )
+        + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not rejected)
+        + "A rejection is statistical evidence, and no proof. " * rejected
+        + f"Surviving a search is no proof. {words.level(outcomes)}"
+    ).rstrip()
     tables = dict.fromkeys(words.data(o.data) for o in outcomes if o.data)
     blocks = [
         Paragraph([lead], lead=True),

@@ -21,6 +21,7 @@ def described(outcome: Outcome, table: bool = True) -> str:
             "  " + ", ".join(name + words.equals(value) for name, value in worked.values.items())
         ]
     if outcome.smallest:
+        lines += [f"  {words.SOME_PATH}"] * (outcome.outline.averages and not outcome.reason)
         rows = [worked.columns, *worked.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["    " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -35,5 +36,6 @@ def described(outcome: Outcome, table: bool = True) -> str:
 
 
 def replay_command(outcome: Outcome, path: Path) -> str:
-    flag = " --allow-import" * (is_import(outcome.claim.forecaster) and not outcome.outline.plain)
+    recorded = outcome.outline.plain and outcome.verdict != "rejected"
+    flag = " --allow-import" * (is_import(outcome.claim.forecaster) and not recorded)
     return f"regret-verify replay {shlex.quote(path.as_posix())}{flag}"

@@ -17,7 +17,8 @@ class Proofs:
         return [step for step in self.outcomes[claim].claim.uses if step in self.outcomes]
 
     def refuted(self, claim: str) -> bool:
-        return self.outcomes[claim].verdict == "refuted"
+        """Or rejected."""
+        return bool(self.outcomes[claim].smallest)
 
     def grade(self, claim: str) -> str:
         """That of a claim that is refuted."""
@@ -61,7 +62,8 @@ class Proofs:
         """What follows the verdict, before the list of `faults`."""
         outcome, steps = self.outcomes[claim], self.below(claim)
         if self.faults(claim):
-            return "at this step:" if self.refuted(claim) else "but its proof has a refuted step:"
+            worst = min(self.outcomes[step].verdict for step in self.faults(claim))
+            return "at this step:" if self.refuted(claim) else f"but its proof has a {worst} step:"
         if outcome.verdict != "survived" or not outcome.claim.uses:
             return ""
         wanted = {step for name in (claim, *steps) for step in self.outcomes[name].claim.uses}

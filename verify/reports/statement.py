@@ -80,6 +80,9 @@ def _scope(outcome: Outcome) -> list[Inline]:
         text += ["all losses in ", Code(claim.losses)]
     if not setting.experts:
         text += [", decisions in ", Code(claim.decisions)]
+    text += [" of which it sees only the chosen arm's"] * (
+        claim.feedback == "bandit" and not claim.algorithm
+    )
     return [*text, f", and {setting.rivals.words}" * outcome.outline.comparator]
 
 

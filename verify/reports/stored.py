@@ -68,6 +68,8 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
             "cases": outcome.count("cases"),
             "seconds": outcome.seconds,
             "tightness": outcome.tightness,
+            "interval": outcome.interval,
+            "level": outcome.level,
             "counterexample": outcome.smallest and f"{folder}/smallest.json",
             "link": outcome.link,
             "script": outcome.smallest and f"{folder}/reproduce.py",
@@ -81,6 +83,8 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
                 {
                     "term": r.term,
                     "factor": r.factor,
+                    "verdict": r.evidence
+                    and ("rejected" if r.evidence.judgement.sample else "refuted"),
                     "case": (r.evidence and r.evidence.case) or None,
                 }
                 for r in details.sharpened

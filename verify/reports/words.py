@@ -1,5 +1,6 @@
 """The sentences that the pages, the terminal and pytest share."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from verify.language.parse import parse_formula
 from verify.language.terms import source
 from verify.reports.document import MARKS, Block, Code, Command, Inline, Link, Paragraph, Verdict
 from verify.reports.proofs import Proofs
-from verify.results.records import STRETCHES, Data, Evidence, Worked
+from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
 from verify.results.result import Outcome
 
 SHARPENED = (
@@ -23,6 +24,17 @@ ONE_PATH = (
     "It says nothing of a bound in expectation or with high probability."
 )
 
+ONE_DRAWN_PATH = (
+    "This is one path, which may be very unlikely: what is random outside E and P must satisfy the "
+    "claim on every path. For a bound in expectation or with high probability, write E(...) or "
+    "P(...)."
+)
+ONE_STORED_PATH = (
+    "This case is one path of something random. It says nothing of a bound in expectation or with "
+    "high probability."
+)
+SOME_PATH = "What is random is shown as on one of the paths."
+REPLAYED = "A replay repeats the test on the same paths, and is no new evidence."
 GRADES = {
     "error": "An error: the statement has to change.",
     "omission": "An omission: it holds under a natural hypothesis that the source leaves unsaid.",
@@ -36,6 +48,12 @@ KINDS = {
     "omission": ("omission", "omissions"),
     "typo": ("typo", "typos"),
 }
+
+
+def factor(row: Sharpened) -> str:
+    """One that samples reject is marked, since it is not certain."""
+    sampled = row.evidence and row.evidence.judgement.sample
+    return (row.factor or "none") + " (rejected, by samples)" * bool(sampled)
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -119,8 +137,33 @@ def failing_link(outcome: Outcome) -> str:
 
 def finding(outcome: Outcome) -> str:
     """The verdict's reason, in a sentence or two."""
-    one_path = outcome.outline.draws and outcome.verdict != "inconclusive"
-    return _finding(outcome) + f" {ONE_PATH}" * one_path
+    return f"{_finding(outcome)} {one_path(outcome)}".rstrip()
+
+
+def one_path(outcome: Outcome) -> str:
+    """A reminder, if the verdict is about one of many paths."""
+    outline = outcome.outline
+    if outline.draws and not outline.averages:
+        return ONE_PATH * (outcome.verdict != "inconclusive")
+    return ONE_DRAWN_PATH * (outline.pathwise and not outline.plain and bool(outcome.smallest))
+
+
+def interval(judgement: Judgement | None) -> str:
+    """What goes after a ratio that is an estimate."""
+    if not (judgement and judgement.sample):
+        return ""
+    low, high = judgement.sample.interval
+    ends = f"{'−∞' if low is None else f'{low:.4g}'} to {'∞' if high is None else f'{high:.4g}'}"
+    return f" (on {judgement.sample.size:,} fresh paths; 95% interval {ends})"
+
+
+def level(outcomes: Sequence[Outcome]) -> str:
+    """What the tests of these results risk, all together."""
+    total = math.fsum(o.level for o in outcomes)
+    return (
+        f"The levels of the tests on samples add up to {total:.3g}: the chance that they reject a "
+        "true claim is at most that."
+    ) * bool(total)
 
 
 def allowance_of(outcome: Outcome, evidence: Evidence | None) -> str:
@@ -133,6 +176,12 @@ def _finding(outcome: Outcome) -> str:
         size = f"With T = {case.worked.T} and d = {case.worked.d}"
         if case.judgement.reason:
             return f"{size}, the implementation fails: {case.judgement.reason.rstrip('.')}."
+        if sample := case.judgement.sample:
+            estimates = sides(case.judgement).replace(" is ", " at ")
+            return (
+                f"{size}, {failing_link(outcome)}{sample.size:,} fresh paths put {estimates}. "
+                "This is statistical evidence, and no proof."
+            )
         return f"{size}, {failing_link(outcome)}{sides(case.judgement)}."
     if outcome.verdict == "inconclusive":
         return outcome.reason[:1].upper() + outcome.reason[1:].rstrip(".") + "."
@@ -141,11 +190,14 @@ def _finding(outcome: Outcome) -> str:
         text += f"; on these losses, at the tightest, {sides(outcome.tightest.judgement)}"
     elif outcome.tightness is not None:
         text += f"; the ratio of its sides reached {ratio(outcome.tightness)}"
+        text += interval(outcome.tightest_judgement)
     undefined, allowed = (
         outcome.count("undefined"),
         outcome.tightest and outcome.tightest.worked.allowed,
     )
-    if allowed or (outcome.outline.plain and (outcome.tightness or 0) > 1):
+    if outcome.interval and (outcome.tightness or 0) > 1:
+        text += ", an excess that is within the noise"
+    elif allowed or (outcome.outline.plain and (outcome.tightness or 0) > 1):
         allowance = allowance_of(outcome, outcome.tightest)
         text += f", an excess that is within the allowance of {allowance} for floats"
     elif outcome.tightest and outcome.tightest.worked.allowance:
@@ -163,11 +215,21 @@ def certificate(outcome: Outcome) -> str:
     if judgement.reason:
         text = "The hypotheses on the inputs are met, and the implementation's fault is recorded."
         return text + _if_unmeant(outcome, outcome.smallest)
+    if judgement.sample:
+        return (
+            f"The ratio of the sides is {ratio(judgement.ratio)}{interval(judgement)}. "
+            * (judgement.ratio is not None)
+            + f"The search never saw these paths, which have the seed {judgement.sample.seed}. A "
+            f"true claim is rejected with a chance of at most {outcome.level:.3g}, over all the "
+            "tests that were made of it."
+        )
     text = (
         f"It fails by a margin of {short(judgement.margin)}. That and every hypothesis are "
         f"certified in {judgement.bits}-bit ball arithmetic, on exact rational inputs"
     )
-    if outcome.outline.plain:
+    if outcome.outline.averages:
+        text += ", with each expectation summed over all paths, or bounded on the unlikely ones"
+    elif outcome.outline.plain and outcome.claim.feedback != "bandit":
         allowance = allowance_of(outcome, outcome.smallest)
         text += f", allowing each stored prediction a relative error of {allowance}"
     return text + "."
@@ -184,6 +246,8 @@ def _if_unmeant(outcome: Outcome, evidence: Evidence) -> str:
 
 
 def precision(judgement: Judgement) -> str:
+    if judgement.sample:
+        return f"Its sides are estimates, from {judgement.sample.size:,} fresh paths."
     if judgement.bits < 128:
         return f"Too large for balls, this is an estimate in floats of {judgement.bits} bits."
     if "nan" in (judgement.lhs, judgement.rhs):
@@ -257,6 +321,7 @@ def searched(outcome: Outcome) -> list[str]:
         f"{count('escalations'):,} cases went to high precision; {count('phantoms'):,} of them "
         "had seemed to violate the claim and did not."
     )
+    lines += filter(None, [level([outcome])])
     return lines + [f"A search did not finish: {s.failure}" for s in searches if s.failure]
 
 

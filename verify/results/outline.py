@@ -1,5 +1,6 @@
 """What a report must know of a claim beyond its table, so that it need import no user's code."""
 
+from verify.cases.feedback import unseen_losses
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.claims.slips import slips
@@ -11,11 +12,13 @@ from verify.results.records import Outline
 
 def outline_of(model: Model) -> Outline:
     names, player = model.program, model.player
-    lets = names.equations.values()
+    lets = names.written.values()
     own = player.cls if player.foreign else None
     return Outline(
         ranges={
-            key_of(name, p.axes): p.region or str(p.range) for name, p in names.parameters.items()
+            key_of(name, p.axes): p.region or str(p.range)
+            for name, p in names.parameters.items()
+            if name not in names.draws
         },
         hypotheses=[formula.text for formula in model.hypotheses],
         inputs=model.inputs,
@@ -29,6 +32,9 @@ def outline_of(model: Model) -> Outline:
         whole=list(player.habits.whole),
         integers=sorted(player.integers),
         draws=player.draws,
-        warnings=slips(model),
+        seeded=list(player.seeded),
+        averages=model.chance.averages,
+        pathwise=model.chance.pathwise,
+        warnings=slips(model) + unseen_losses(model),
         source=source_of(own) if own else "",
     )

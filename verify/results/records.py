@@ -59,6 +59,7 @@ class Searched(Record):
     engine: str = ""  # "native" or "numpy". Results of format 1 may also say "jax"
     longest: int = 0  # the largest T that the claim gave it reason to try
     unaided: bool = False  # whether it had to do without native code
+    level: float = 0.0  # the greatest chance that its tests reject a true claim
 
 
 COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "phantoms", "covered")
@@ -89,12 +90,18 @@ class Worked(Record):
     traceback: str = ""
     allowed: bool = False  # whether it is violated, but only within the allowance
     allowance: str = ""  # if a narrow type needed more than the claim's own
+    ranges: list[tuple[str, str]] = []  # proved for what each expectation is the mean of
 
 
 class Evidence(Record):
     judgement: Judgement
     worked: Worked
     case: str = ""  # the case file's text; in results.json, its path. A huge table has none
+
+    @property
+    def kind(self) -> str:
+        """What to call it, if the claim falls to it."""
+        return "rejected case" if self.judgement.sample else "counterexample"
 
 
 class Sharpened(Record):
@@ -123,6 +130,9 @@ class Outline(Record):
     program: list[tuple[str, str]] = []  # unused, and kept since results of format 1 may have it
     integers: list[str] = []  # the arguments that an existing implementation gets as ints
     draws: bool = False  # whether a user's code uses random numbers
+    seeded: list[str] = []  # the arguments through which a bandit gets them
+    averages: bool = False  # whether the claim has an expectation of something random
+    pathwise: bool = False  # whether it has something random outside those
 
 
 class Data(Record):

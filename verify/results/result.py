@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from verify.cases.case import bulk
+from verify.cases.judge import Judgement
 from verify.claims.declarations import domain_formulas, parameters
 from verify.claims.table import Table
 from verify.errors import InputError, quote
@@ -70,7 +71,7 @@ class Outcome(Record):
     @property
     def verdict(self) -> str:
         if self.smallest:
-            return "refuted"
+            return "rejected" if self.smallest.judgement.sample else "refuted"
         earned = any(s.cases and not s.obstacle for s in self.searches)
         doubted = self.suspect or any(s.failure for s in self.searches)
         return "survived" if self.tightest and earned and not doubted else "inconclusive"
@@ -106,7 +107,12 @@ class Outcome(Record):
 
     @property
     def expected(self) -> bool:
-        return self.verdict == self.claim.expect
+        return ("refuted" if self.smallest else self.verdict) == self.claim.expect
+
+    @property
+    def level(self) -> float:
+        """The greatest chance that a true claim is rejected by any of the searches."""
+        return math.fsum(s.level for s in self.searches)
 
     @property
     def reason(self) -> str:
@@ -115,6 +121,11 @@ class Outcome(Record):
             return self.smallest.judgement.reason
         if self.suspect:
             worked, judgement = self.suspect.worked, self.suspect.judgement
+            if judgement.sample:
+                return (
+                    f"with T = {worked.T} and d = {worked.d}, {judgement.sample.size:,} fresh "
+                    f"paths contradict it, but {judgement.reason}"
+                )
             return (
                 f"a case with T = {worked.T} and d = {worked.d} seems to violate it, but "
                 f"{judgement.bits}-bit balls {judgement.reason or 'are too wide to certify that'}"
@@ -125,8 +136,21 @@ class Outcome(Record):
 
     @property
     def tightness(self) -> float | None:
-        ratios = (e.judgement.ratio for e in (self.smallest, self.tightest) if e)
-        return max((r for r in ratios if r is not None), default=None)
+        return self.tightest_judgement.ratio if self.tightest_judgement else None
+
+    @property
+    def tightest_judgement(self) -> Judgement | None:
+        """Of the case with the highest ratio."""
+        found = (e.judgement for e in (self.smallest, self.tightest) if e)
+        return max(
+            (x for x in found if x.ratio is not None), key=lambda x: x.least_ratio, default=None
+        )
+
+    @property
+    def interval(self) -> tuple[float | None, float | None] | None:
+        """For the tightness, if that is an estimate."""
+        sample = self.tightest_judgement and self.tightest_judgement.sample
+        return sample.interval if sample else None
 
     @property
     def seconds(self) -> float:
@@ -143,10 +167,10 @@ class Outcome(Record):
             return ""
         edited = " since the claim was edited" * old.edited
         if old.verdict != self.verdict:
+            news = f"new {self.smallest.kind}" if self.smallest else ""
             if old.verdict == "new":
-                return "new counterexample" * bool(self.smallest)
-            news = "new counterexample: " * bool(self.smallest)
-            return f"{news}was {old.verdict}, now {self.verdict}{edited}"
+                return news
+            return f"{news}{': ' * bool(news)}was {old.verdict}, now {self.verdict}{edited}"
         if None not in (old.tightness, self.tightness) and not old.edited:
             before, now = f"{old.tightness:.6g}", f"{self.tightness:.6g}"
             if float(now) > float(before):
@@ -162,12 +186,11 @@ def plainness(evidence: Evidence) -> tuple[Any, ...]:
     """Lower is better. The text breaks ties, so that no choice depends on order."""
     sides = f"{evidence.judgement.lhs}{evidence.judgement.rhs}"
     size = bulk((evidence.worked.T, evidence.worked.d))
-    return "inf" in sides, size, len(evidence.case), evidence.case
+    return bool(evidence.judgement.sample), "inf" in sides, size, len(evidence.case), evidence.case
 
 
 def severity(evidence: Evidence) -> tuple[Any, ...]:
-    ratio = evidence.judgement.ratio
-    return -math.inf if ratio is None else ratio, -len(evidence.case), evidence.case
+    return evidence.judgement.least_ratio, -len(evidence.case), evidence.case
 
 
 def added(first: Searched, second: Searched) -> Searched:
@@ -182,7 +205,10 @@ def added(first: Searched, second: Searched) -> Searched:
     reached = [s.reached for s in (first, second) if s.reached]
     return msgspec.structs.replace(
         first,
-        **{name: getattr(first, name) + getattr(second, name) for name in (*COUNTS, "seconds")},
+        **{
+            name: getattr(first, name) + getattr(second, name)
+            for name in (*COUNTS, "seconds", "level")
+        },
         sizes=[(*size, ratio) for size, ratio in sorted(ratios.items())],
         exhausted=sorted({*first.exhausted, *second.exhausted}),
         ranges=ranges,

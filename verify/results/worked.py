@@ -14,16 +14,19 @@ from verify.arithmetic.real import Real
 from verify.cases.case import Case, floats, fractions
 from verify.cases.files import dumps, store
 from verify.cases.judge import Judgement, decimal
+from verify.cases.ranges import proved_ranges
 from verify.cases.recording import inputs_in_floats
 from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.forecasters.registry import importable
 from verify.language.terms import Term, source, split
-from verify.language.tree import Neg, Node, Ref
+from verify.language.tree import Neg, Node, Ref, fresh_index, integer
 from verify.numbers import decimal_of, write_number
 from verify.program.evaluate import Scope
 from verify.program.grid import Grid
+from verify.program.names import Expectation
+from verify.program.paths import on_cells
 from verify.results.records import SHADES, STRETCHES, Evidence, Series, Worked
 
 _BALL_CELLS = 400  # a larger case is worked out in floats
@@ -33,10 +36,10 @@ _ROWS, _ENTRIES, _TIMES, _LINES, _HEAT = 12, 6, 48, 5, (96, 24)
 
 
 def evidence(model: Model, case: Case, judgement: Judgement) -> Evidence:
-    kept = case.losses.size <= _STORED_CELLS or judgement.outcome == "violated"
+    kept = case.losses.size <= _STORED_CELLS or judgement.falls
     with np.errstate(all="ignore"):
         case = _with_own_losses(model, case) if model.setting.own_losses else case
-        text = dumps(store(model, case, judgement.outcome)) if kept else ""
+        text = dumps(store(model, case, judgement.outcome, judgement.sample)) if kept else ""
         return Evidence(judgement=judgement, worked=_worked(model, case, judgement), case=text)
 
 
@@ -55,6 +58,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     small = (
         case.losses.size <= _BALL_CELLS and not player.opaque and judgement.outcome != "undecided"
     )
+    small &= not model.chance.averages
     with balls(max(judgement.bits, 128)) as ctx:
         stage = Stage(ctx, model, case, weights=True)
         try:
@@ -68,6 +72,8 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         fields["traceback"] = case.record.traceback
         fields["allowance"] = f"{case.record.allowance:g}" if case.record.allowance else ""
         fields["allowed"] = judgement.outcome == "tie" and _exceeds(rough)
+    if model.chance.averages and judgement.falls and not judgement.reason:
+        fields["ranges"] = [tuple(map(repr, x)) for x in proved_ranges(model, case).values()]
     for used in (rough, stage):
         used.close()
     return Worked(T=case.T, d=case.d, **fields)
@@ -142,6 +148,8 @@ def _table(stage: Stage, judgement: Judgement) -> dict[str, Any]:
     values: dict[str, str] = {}
     for name, parameter in names.parameters.items():
         x = case.params[name]
+        if name in names.draws:  # what was drawn from it is shown instead
+            continue
         if "t" in parameter.axes:
             columns[name] = [_vector(_exact(x[t])) for t in shown]
         elif "j" in parameter.axes:
@@ -164,6 +172,9 @@ def _table(stage: Stage, judgement: Judgement) -> dict[str, Any]:
             columns[name] = computed(game[name])[:returned]
     for name in (name for name in names.recurrences if name in model.used):
         columns[name] = computed(scope.whole(name))
+    for name in (x.equation.name for x in names.draws.values() if x.equation.start is None):
+        if name not in columns and names.signatures[name].rest == 1:
+            columns[name] = computed(_by_round(scope, name))
     if model.uses_comparator:
         columns["u"] = [_vector(_exact(case.comparator[t])) for t in shown]
     if "regret" in model.used:
@@ -178,6 +189,7 @@ def _table(stage: Stage, judgement: Judgement) -> dict[str, Any]:
     if not (case.record and case.record.fault) and judgement.lhs != "nan":  # else no game ended
         for name, signature in names.signatures.items():
             known = name in names.definitions or name in names.quantities
+            known &= name.isidentifier()
             if known and not signature.axes and name in {*model.used, *model.inputs}:
                 values[name] = _text(scope.value(Ref(name))[0])
         link = model.statement.links[judgement.link]
@@ -187,6 +199,19 @@ def _table(stage: Stage, judgement: Judgement) -> dict[str, Any]:
                 (source(n), _text(scope.value(n, grid).flat[0])) for n in _terms(model, judgement)
             ]
     return {"values": values, "terms": terms, "columns": ["t", *columns], "rows": rows}
+
+
+def _by_round(scope: Scope, name: str) -> Array:
+    """A sequence that has no table of its own, in the rounds that are shown."""
+    shape = scope.names.signatures[name].shape
+    indices = tuple(fresh_index() for _ in range(len(shape) + 1))
+    table = Expectation(
+        indices, Ref(name, tuple(map(Ref, indices))), (*shape, integer(min(scope.T, _ROWS)))
+    )
+    try:
+        return on_cells(scope, table, table.body, {})
+    except InputError:  # it starts later than round 1
+        return np.empty(0)
 
 
 def _series(x: Array) -> Series:
@@ -224,7 +249,7 @@ def _pictures(stage: Stage, judgement: Judgement) -> dict[str, Any]:
             fields["follows"] = _segments(u)
     final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
     link = model.statement.links[judgement.link]
-    if case.T > 1 and not (link.clauses or final or judgement.reason):
+    if case.T > 1 and not (link.clauses or final or judgement.reason or model.chance.averages):
         nodes = [link.small, *_terms(model, judgement)]
         table = np.array([_after(stage, t, nodes) for t in times.tolist()]).T
         fields |= {"lhs": _series(table[0]), "bound": [_series(row) for row in table[1:]]}

@@ -1,22 +1,25 @@
 """Which cases go to the judge, and what has come back."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
+from verify.arithmetic.base import Mask
 from verify.cases.case import Case, bulk
 from verify.cases.judge import NeedsMoreBits, second_opinion
 from verify.engine.batches import Batch, Scores
 from verify.engine.domains import Random
-from verify.engine.engine import Engine
 from verify.engine.plan import Size
 from verify.search import audit
 from verify.search.archive import Archive
-from verify.search.certify import Judged, certified, estimated, judging_effort
+from verify.search.certify import Judged, estimated, judging_effort
+from verify.search.examiner import Examiner
+from verify.search.rejection import NOT_REJECTED, REJECTED
 from verify.search.tally import Tally
 
-_EVALUATED = ("satisfied", "tie", "violated")
+_EVALUATED = ("satisfied", "tie", "violated", REJECTED, NOT_REJECTED)
 _DISAPPOINTING = 0.05  # a tightness that is so much lower in balls makes the next worth a try
 _TIE_SHARE, _DOUBT_SHARE = 0.12, 0.04  # of the effort, for ties and for what floats left open
 _PHANTOM_SHARE = 0.3  # for violations, once one has turned out to be rounding
@@ -32,24 +35,27 @@ _STRAY_SHARE = 0.1  # the most of the effort for one case whose decisions seem t
 _AUDIT_GROWTH = 8  # an audit is due in a game so many times as long as the last one's
 _FULL_AUDIT = 8  # rounds, fewer than which hardly test a class
 _WIDEST_AUDIT = 64  # a wider game shows no more, and is slow in balls
+_SMALLER_ONES = 3  # are kept, since samples may fail to confirm the very smallest
 _RETRY_SHARE, _LEAST_RETRY = 0.25, 0.05  # after a disappointment, a case so much cheaper gets a try
 
 
 def tightness(judged: Judged) -> float:
-    return -math.inf if judged.judgement.ratio is None else judged.judgement.ratio
+    return judged.judgement.least_ratio
 
 
 class CertificationQueue:
     """`total` gives the whole search's effort so far, of which judging gets a share."""
 
     def __init__(
-        self, engine: Engine, tally: Tally, rng: Random, total: Callable[[], float]
+        self, examiner: Examiner, tally: Tally, rng: Random, total: Callable[[], float]
     ) -> None:
-        self.engine, self.plan, self.model = engine, engine.plan, engine.model
+        self.examiner, self.engine = examiner, examiner.engine
+        self.plan, self.model = examiner.plan, examiner.model
         self.tally, self.rng, self.total = tally, rng, total
         self.spent = 0.0
         self.smallest: Judged | None = None
         self.smaller: Case | None = None  # seen in floats only
+        self.smaller_ones: deque[Case] = deque(maxlen=_SMALLER_ONES)  # the last few such
         self.confirmed: list[Judged] = []  # admissible and evaluated: a tie or two
         self.undefined: Judged | None = None
         self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
@@ -60,25 +66,30 @@ class CertificationQueue:
     def bulk(self, case: Case) -> tuple[int, int]:
         return bulk(case.size, self.plan.setting.least)
 
-    def _rank(self, judged: Judged) -> tuple[bool, tuple[int, int]]:
-        """Lower is plainer: finite sides, then a small game."""
+    def _rank(self, judged: Judged) -> tuple[bool, bool, tuple[int, int]]:
+        """Lower is plainer: a certificate, then finite sides, then a small game."""
         sides = f"{judged.judgement.lhs}{judged.judgement.rhs}"
-        return "inf" in sides, self.bulk(judged.case)
+        return judged.judgement.outcome == REJECTED, "inf" in sides, self.bulk(judged.case)
 
     def judge(
         self, case: Case, quick: bool = False, seems_false: bool = False, effort: float = math.inf
     ) -> Judged:
         self.spent += judging_effort(self.model, case.size) * (1 + quick)
         self.tally.escalations += 1
-        judged = certified(self.plan, case, quick=quick, effort=effort)
+        before = self.examiner.spent
+        judged = self.examiner.judged(case, quick, seems_false, effort)
+        self.spent += self.examiner.spent - before
         outcome = judged.judgement.outcome
-        if outcome == "violated":
+        if judged.judgement.falls:
             if self._needs_audit(case.size):
                 audit.audit(self.plan, [case], audit.MOST_ROUNDS, not self._audited, keep=1)
             self.smallest = min(self.smallest or judged, judged, key=self._rank)
         elif outcome in ("outside", "undecided"):
             self.rejection = judged.judgement.reason.removeprefix("cannot decide ")
-        if (
+        if self.model.chance.averages:
+            if outcome == "undecided" and judged.judgement.sample and judged.judgement.lhs:
+                self.suspect = self.suspect or judged
+        elif (
             outcome == "undecided"
             and not self.suspect
             and (seems_false or case.losses.size <= _OPINION_CELLS)
@@ -95,10 +106,10 @@ class CertificationQueue:
             self._audited < _FULL_AUDIT or self.engine.is_eager(size)
         )
 
-    def confirm(self, case: Case, quick: bool = False) -> None:
+    def confirm(self, case: Case, quick: bool = False, seems_false: bool = False) -> None:
         """Judge a case, and keep it if it is the tightest so far or shows an undefined side."""
         try:
-            judged = self.judge(case, quick, effort=_PATIENCE)
+            judged = self.judge(case, quick, seems_false and self.model.chance.averages, _PATIENCE)
         except NeedsMoreBits:
             return
         if judged.judgement.outcome == "undefined":
@@ -111,16 +122,25 @@ class CertificationQueue:
     def examine(self, batch: Batch) -> None:
         """Judge what seems to violate, and some of what floats left open."""
         scores = batch.scores
-        if not self.model.player.trusted and scores.admissible.any():
+        doubted = not self.model.player.trusted or self.model.chance.draws
+        if doubted and self._played(scores).any():
             self._watch(batch, scores)
         if scores.violated.any():
             self._violations(batch, scores)
         elif not self.smallest:
             self._escalate(batch, scores)
 
+    def _played(self, scores: Scores) -> Mask:
+        """The cases that meet the hypotheses. A broken draw also breaks those that are on means."""
+        model = self.model
+        late = [k for k, formula in enumerate(model.hypotheses) if model.on_means(formula)]
+        return np.asarray(
+            scores.admissible | np.isin(scores.blocked, late) if late else scores.admissible
+        )
+
     def _watch(self, batch: Batch, scores: Scores) -> None:
         """A class must keep the protocol as it runs. Floats suspect, and the judge decides."""
-        (T, d), members = batch.size, np.flatnonzero(scores.admissible)
+        (T, d), members = batch.size, np.flatnonzero(self._played(scores))
         wanted = _AUDIT_GROWTH * self._audited
         rounds = min(T, wanted or audit.FIRST_ROUNDS)
         due = max(wanted, 2) <= rounds <= audit.MOST_ROUNDS and 1 < d <= _WIDEST_AUDIT
@@ -129,7 +149,9 @@ class CertificationQueue:
                 self.plan, audit.ordinary(batch, members), rounds, self._audited < _FULL_AUDIT
             )
             self._audited = rounds
-        if d < self.plan.setting.least or self._strays > 2 + self.total():
+        if (
+            d < self.plan.setting.least and not self.model.player.trusted
+        ) or self._strays > 2 + self.total():
             return
         off = members[scores.astray[members] > 0]
         allowance = _FIRST_STRAYS + _STRAY_SHARE * self.total()
@@ -145,6 +167,7 @@ class CertificationQueue:
             )
             if small and strength.max() > _CLEARLY:
                 self.smaller = batch.case(int(strength.argmax()))
+                self.smaller_ones.append(self.smaller)
             return
         if self.postponed and batch.size[0] >= self.postponed.T and self._overspent():
             return
@@ -163,9 +186,13 @@ class CertificationQueue:
                     # Where balls widen with each round, a shorter game is far cheaper to certify.
                     self.postponed = min(self.postponed or case, case, key=self.bulk)
                     return
-            if outcome == "violated":
+            if self.smallest:
                 return
             self.tally.phantoms += 1
+            if outcome == NOT_REJECTED:  # it was noise, and the fresh estimate is the better one
+                scores.discard(violated)
+                scores.values[: len(self.plan.terms), b] = min(self.examiner.estimate, -_CLEARLY)
+                return
             if outcome not in ("outside", "undecided"):
                 self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
@@ -177,6 +204,14 @@ class CertificationQueue:
 
     def _overspent(self) -> bool:
         return self.spent > _PHANTOM_SHARE * (self.total() + 1)
+
+    def judge_smaller(self) -> None:
+        """The smallest of those that floats have seen, or else one that is a little larger."""
+        before = self.smallest
+        while self.smaller_ones and self.smallest is before:
+            self.judge(self.smaller_ones.pop(), seems_false=self.model.chance.averages)
+            if not self.model.chance.averages:
+                break
 
     def judge_postponed(self) -> None:
         """At any cost, now that nothing cheaper has turned up."""
@@ -205,7 +240,7 @@ class CertificationQueue:
         if table or not (found or known > -math.inf):  # one must be confirmed
             allowance = max(allowance, min(costs, default=0.0))
         for case, cost in zip(candidates, costs, strict=True):
-            if table and case.losses.size > _BALL_CELLS:
+            if table and case.losses.size > _BALL_CELLS and not self.model.chance.averages:
                 found += filter(None, [estimated(self.plan, case)])
                 break
             if cost <= allowance:

@@ -116,6 +116,8 @@ def cases_of(plan: Plan, size: Size) -> st.SearchStrategy[Case]:
         unit = strategies.losses(rounds=T, experts=d) | strategies.shaped_losses(
             rounds=T, experts=d
         )
+        if model.chance.averages:
+            unit |= strategies.bandit_losses(rounds=T, experts=d)
         losses = draw(unit if setting.unit else signed | unit.map(lambda x: 2 * x - 1))
         weights = strategies.comparators(rounds=T, experts=d, simplex=not setting.rivals.cone)
         u = draw(weights if setting.experts else signed)

@@ -26,6 +26,7 @@ _ADOPTED = 7.5e-5  # for a case that comes from outside
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
 _WIDEST = 1024  # of a batch. A wider one would mean fewer generations
+_RACE = 64  # the fewest in a batch whose leaders get more paths, so that there is a choice
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
 _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea
@@ -81,6 +82,7 @@ class Moves:
             each = (self.engine.effort(frame, _WIDEST) - self.engine.effort(frame, 0)) / _WIDEST
             fixed = overhead + _OVERHEAD * self.engine.effort(frame, 0)
             wanted = math.ceil(fixed / (_OVERHEAD * each) / frame.lanes) * frame.lanes
+            wanted = max(wanted, _RACE if self.engine.race else 0)
         return min(wanted, _WIDEST, self.engine.room(frame))
 
     def cost(self, size: Size, count: int) -> float:

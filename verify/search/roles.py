@@ -28,7 +28,7 @@ class Roles(NamedTuple):
 
 
 def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
-    names = [name for name in model.player.arguments if name != "T"]
+    names = [name for name in model.player.arguments if name not in ("T", *model.program.draws)]
     names = [name for name in names if name not in model.player.habits.whole]
     if model.program.player:  # half of a whole number may be no index
         names = [n for n in names if n not in domains or not domains[n].span.integer]
@@ -57,7 +57,7 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
 
     # A black box is given only values that the claim allows.
     tied = model.hypotheses or not all(name in domains for name in names)
-    if not names or (model.player.opaque and tied):
+    if not names or (model.player.opaque and tied) or model.player.bandit:
         return Roles()
     try:
         with np.errstate(all="ignore"):

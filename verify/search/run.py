@@ -19,6 +19,7 @@ from verify.program.evaluate import TooLarge
 from verify.search.archive import Archive
 from verify.search.certification import CertificationQueue
 from verify.search.certify import Judged, judging_effort
+from verify.search.examiner import FIRST_FRESH_SEED, LEVEL, Examiner
 from verify.search.genes import PLAINEST
 from verify.search.moves import Moves
 from verify.search.pace import Pace
@@ -31,15 +32,17 @@ from verify.search.tally import Tally
 # Effort is a model of running time, in seconds of a typical core. See `Engine`.
 EFFORT = 1.8  # the default. All but a few bounds that are 1% too small fall within it
 SLOW_EFFORT = 3.2  # the same where the rounds are played in Python, which gets through far fewer
+MEAN_EFFORT = 6.0  # where each case takes many paths
+BANDIT_EFFORT = 14.0  # where a black box plays those
 _LOCAL_SHARE = 0.25  # of it, for a statement about single rounds, which long games do not help
-_OVERTIME = 3  # times as much, for as long as a bound looks about to fall
+_OVERTIME, _MEAN_OVERTIME = 3, 2  # times as much, for as long as a bound looks about to fall
 # However dear a batch is, there are this many. A given table has no cheaper size to learn from.
 _LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
 
 # After the first counterexample, smaller ones are looked for, and then the smallest is shrunk.
 _POLISH_SHARE, _LEAST_POLISH, _MOST_POLISH = 1 / 3, 0.05, 1.0  # of the effort so far
 _READABLE_CELLS = 24  # any game this small may give a plainer one
-_SHRINK = 0.6  # the effort of shrinking
+_SHRINK, _BANDIT_SHRINK = 0.6, 4  # the effort of shrinking, and a factor for a black box's paths
 
 # Of the effort at a size. Edits need many cases, so slow code gets mostly scripts.
 # So does a claim whose rate is free, since a script adapts to a new rate and a table does not.
@@ -83,16 +86,24 @@ class Seed:
 
 
 class Search:
-    """Add any `seeds` before it runs. `table` has the losses, if they are given."""
+    """Add any `seeds` before it runs. `table` has the losses, if they are given.
 
-    def __init__(self, model: Model, seed: Sequence[int], table: Array | None = None) -> None:
+    `level` bounds the chance that it rejects a true claim.
+    """
+
+    def __init__(
+        self, model: Model, seed: Sequence[int], table: Array | None = None, level: float = LEVEL
+    ) -> None:
         self.started = time.monotonic()
         self.model, self.plan, self.table = model, Plan(model), table
         self.rng = np.random.default_rng(list(seed))
-        self.engine = Engine(self.plan, table)
+        # Half of the range, so that the seeds of a black box's paths stay below those of tests.
+        noise = int(np.random.default_rng([*seed, 0, 1]).integers(FIRST_FRESH_SEED // 2))
+        self.engine = Engine(self.plan, table, noise)
+        self.examiner = Examiner(self.engine, seed, level)
         self.scripts = Scripts(self.plan)
         self.tally = Tally()
-        self.queue = CertificationQueue(self.engine, self.tally, self.rng, lambda: self.spent)
+        self.queue = CertificationQueue(self.examiner, self.tally, self.rng, lambda: self.spent)
         self.seeds: list[Seed] = []
         self._searching = self._drawing = 0.0
         self._plainest = list(_PLAINEST) * self.engine.adversary
@@ -178,7 +189,10 @@ class Search:
             pace = (self.spent + _MOMENT) / (elapsed + _MOMENT)
             return (budget.seconds - elapsed) * min(1.0, pace)
         usual = SLOW_EFFORT if self.slow else EFFORT
-        usual *= _LOCAL_SHARE if self.plan.local else _OVERTIME if self.schedule.closing_in else 1
+        overtime = _OVERTIME
+        if self.model.chance.averages:
+            usual, overtime = BANDIT_EFFORT if self.slow else MEAN_EFFORT, _MEAN_OVERTIME
+        usual *= _LOCAL_SHARE if self.plan.local else overtime if self.schedule.closing_in else 1
         effort = budget.effort or self.model.effort * usual
         batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
         return max(effort, batches * float(self.schedule.cost.min())) - self.spent
@@ -270,7 +284,7 @@ class Search:
         shares = dict(_SCRIPT_SHARES if self.slow or self._rate_is_free else _SHARES)
         costs = self.moves.costs(k)
         shares = {x: share for x, share in shares.items() if x == "breed" or costs[x] <= remaining}
-        if "ascend" in shares and min(self.spent, remaining) < _ASCENT_AFTER:
+        if "ascend" in shares and (min(self.spent, remaining) < _ASCENT_AFTER or engine.race):
             del shares["ascend"]
         move = self.schedule.move(k, shares, costs)
         if move == "ascend" and not engine.has_gradient(size):
@@ -329,7 +343,9 @@ class Search:
             if not self._step(goal - self.spent):
                 break
         if queue.smaller and not budget.interrupted():
-            queue.judge(queue.smaller)
-        allowance = max(_SHRINK, dear / 2)
-        shrinker = Shrinker(self.engine, queue.smallest or found, lambda x: x > allowance or over())
+            queue.judge_smaller()
+        allowance = max(_SHRINK * (_BANDIT_SHRINK if self.model.player.bandit else 1), dear / 2)
+        shrinker = Shrinker(
+            self.examiner, queue.smallest or found, lambda x: x > allowance or over()
+        )
         queue.smallest = shrinker.run()

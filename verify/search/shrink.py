@@ -15,15 +15,16 @@ from verify.arithmetic.base import Array, array
 from verify.cases.case import Case, each, floats, fractions, taken_from
 from verify.cases.judge import judge
 from verify.engine.batches import within_sets
-from verify.engine.engine import Engine
 from verify.numbers import write_number
-from verify.search.certify import Judged, certified, exact, judging_effort
+from verify.search.certify import Judged, exact, judging_effort
+from verify.search.examiner import Examiner
 
 _LONG = 500  # rounds, from which candidates are played together
 _CASE, _CELL = 4e-4, 1e-7  # the effort of making a candidate, and each of its cells
 _EXACT_CELL = 2e-5  # that of a pass over one exact entry
 _FITTING = 1 / 12  # and of fitting the caps, as a share of judging
 _KEPT_SHARE, _CLEAR = 0.25, 0.01  # a candidate keeps this much of the excess, or else this excess
+_KEPT_FOR_A_TEST, _CLEAR_FOR_A_TEST = 0.7, 0.1
 _SET_TOLERANCE = 1e-14  # by which rounding may take a row out of its set
 _STARTS = 8  # the places at which a block's removal is tried
 _FEW_VALUES, _FEW_ENTRIES = 12, 24  # so many are each made plain on their own
@@ -87,8 +88,9 @@ def _intricacy(case: Case) -> float:
 class Shrinker:
     """`stop` is told the effort so far."""
 
-    def __init__(self, engine: Engine, found: Judged, stop: Callable[[float], bool]) -> None:
-        self.engine, self.stop = engine, stop
+    def __init__(self, examiner: Examiner, found: Judged, stop: Callable[[float], bool]) -> None:
+        engine = examiner.engine
+        self.examiner, self.engine, self.stop = examiner, engine, stop
         self.plan, self.setting = engine.plan, engine.plan.setting
         self.found, self.case, self.spent = found, found.case, 0.0
         self.table = engine.table is not None
@@ -98,23 +100,29 @@ class Shrinker:
         self.strength = self._strength(found.case)
         # A violation too slight for floats to see is shrunk in balls throughout.
         self.by_balls = self.strength <= 0
+        # A test needs far more of an excess than a certificate does.
+        sampled = bool(engine.race) and not engine.sampler.count_of_paths(found.case.size)
+        share, clear = (_KEPT_FOR_A_TEST, _CLEAR_FOR_A_TEST) if sampled else (_KEPT_SHARE, _CLEAR)
+        self.least = min(self.strength * share, clear)
         self.trail: list[Case] = []
         self.inner: list[str] = []
 
     def run(self) -> Judged:
         record = self.case.record
         if record and record.ended and record.ended < self.case.T and not self.table:
-            shorter = certified(self.plan, self._cut(np.arange(record.ended), 0))
+            shorter = self.examiner.judged(self._cut(np.arange(record.ended), 0))
             if shorter.judgement.outcome == "violated":
                 self.found, self.case = shorter, shorter.case
+        if self.by_balls and self.found.judgement.sample:  # only a test has seen it
+            return self.found
         self._scale()
         self._inward()
         passes = [self._numbers] if self.table else [self._rounds, self._experts, self._numbers]
         while not self.stop(self.spent) and any([step() for step in passes]):  # noqa: C419
             pass
         for case in [*self.trail[:-3:-1], *self.trail[:1]]:
-            shrunk = certified(self.plan, case)
-            if shrunk.judgement.outcome == "violated":
+            shrunk = self.examiner.judged(case, seems_false=True)
+            if shrunk.judgement.outcome in ("violated", self.found.judgement.outcome):
                 return shrunk
         return self.found
 
@@ -175,7 +183,7 @@ class Shrinker:
             return False
         if self.by_balls:
             return judge(self.plan.model, case, thorough=False).outcome == "violated"
-        return self._strength(case) >= min(self.strength * _KEPT_SHARE, _CLEAR)
+        return self._strength(case) >= self.least
 
     def _in_range(self, case: Case) -> bool:
         for name, domain in self.plan.domains.items():

@@ -113,13 +113,14 @@ def _varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> l
     # A whole parameter may be an index, or the end of a span that only a larger game can reach.
     if any(plan.domains[name].span.integer for name in used & plan.domains.keys()):
         return sizes
-    played = used & {*program.quantities, "adaptive_regret"}
+    played = used & program.of_the_game
     tabled = any(program.signatures[name].rest for name in used & program.signatures.keys())
     entrywise = played <= {"loss"} and setting.rows.cls.separable and not setting.family.revealed
     lengths, widths = (sorted({size[k] for size in sizes}) for k in range(2))
     if not ("T" in used or played or tabled):
         sizes = [next((T, d) for T in lengths if allowed((T, d))) for d in widths]
-    if "d" not in used and (entrywise or not played):
+    wide = any("i" in program.signatures[name].axes for name in program.draws)
+    if "d" not in used and not wide and (entrywise or not played):
         fitting = ([(T, d) for d in widths if allowed((T, d))] for T in {T for T, _ in sizes})
         sizes = [size for own in fitting for size in own[: setting.least]]
     return sizes

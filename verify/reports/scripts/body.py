@@ -1,14 +1,16 @@
 """The body of a script: each name's value, after those that it needs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from verify.cases.noise import METHODS
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, program_of
 from verify.language.tree import Part, Ref, Written, walk
 from verify.program.loop import Loop
 from verify.program.names import FROM_START
+from verify.program.program import Program
 from verify.reports.scripts import lines
-from verify.reports.scripts.printer import Printer
+from verify.reports.scripts.printer import PathPrinter, Printer
 
 # The script's own names in `recompute`, which a claim's names must not hide.
 _TAKEN = {"case", "number", "table", "Vector", "len", "max", "hypotheses", "project", "e", "pi"}
@@ -16,16 +18,30 @@ _TAKEN |= {"t", "entry0", "entry1", "play", "game", "listed"}
 
 
 class Body:
-    """A claim's name gets an underscore if it is among `functions`, those that the script calls."""
+    """A claim's name gets an underscore if it is among `functions`, those that the script calls.
 
-    def __init__(self, model: Model, functions: Iterable[str] = ()) -> None:
+    With `ranges`, as `PathPrinter` takes them, it is for a script that plays many paths.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        functions: Iterable[str] = (),
+        ranges: Mapping[int, tuple[float, float]] | None = None,
+    ) -> None:
         self.model, self.program = model, model.program
         self.called: set[str] = set()
-        self.printer = Printer(model.program, {*_TAKEN, *functions}, self.called)
+        self.ranges = ranges
+        self.printer = self._printer(model.program, {*_TAKEN, *functions})
         self.lines: list[str] = []
         self.written: set[str] = set()
         self.plays_a_class = False
         self._game = lines.game_equations(model.setting, "p" not in model.program.absent)
+
+    def _printer(self, program: Program, taken: set[str]) -> Printer:
+        if self.ranges is None:
+            return Printer(program, taken, self.called)
+        return PathPrinter(program, {*taken, "on_means", "noise"}, self.called, self.ranges)
 
     def need(self, parts: Iterable[Part], but: Iterable[str] = ()) -> None:
         """Write the lines for all that these parts read."""
@@ -48,7 +64,16 @@ class Body:
         program, own = self.program, self.printer.name(name)
         loops = (loop for loop in (program.player, *program.loops) if loop and name in loop.members)
         equations = program.equations.get(name, [])
-        if parameter := program.parameters.get(name):
+        if name in program.expectations:  # it is printed where it was written
+            return
+        if name in program.draws and self.ranges is not None:
+            k, method = (
+                list(program.draws).index(name),
+                METHODS.get(program.draws[name].kind, "random"),
+            )
+            axes = "".join(program.signatures[name].axes)
+            self.lines.append(f"{own} = noise({name!a}, {k}, {method!a}, {axes!a})")
+        elif parameter := program.parameters.get(name):
             reader = "table" if "t" in parameter.axes else "number"
             self.lines.append(f'{own} = {reader}(case["params"][{name!a}])')
         elif not equations or equations[0].start is not None:
@@ -104,7 +129,7 @@ class Body:
         self.need(map(Ref, shared))
         shared += ["p", *(name for name, axes in model.offers.items() if axes)]
         taken = {*self.printer.taken, *(self.program.signatures.keys() - shared)}
-        printer = Printer(program, taken, self.called)
+        printer = self._printer(program, taken)
         self.lines += lines.loop_lines(printer, program.player)
         for name in (name for name, axes in model.offers.items() if not axes):
             self.lines.append(f"{name} = {printer.name(name)}[T]")

@@ -52,17 +52,45 @@ def window_regret(gains, tau):
 """,
 }
 
+# For a script whose numbers hold many paths. Its template defines those that are empty here.
+_ON_PATHS = {
+    **dict.fromkeys(("**", "draw", "bernoulli", "E", "P"), ""),
+    **{name: f"{name} = entrywise(np.{name})" for name in ("exp", "log", "sqrt", "sign")},
+    "erf": "erf = entrywise(np.vectorize(math.erf))",
+    "floor": "floor = entrywise(lambda x: np.where(close(x, np.rint(x)), np.rint(x), np.floor(x)))",
+    "pi": "pi = Real(4*np.arctan(FLOAT(1)))",
+    "sorted": """
+def sorted(x, reverse=False):
+    rows = np.sort(np.broadcast_arrays(*(y.now() for y in x)), 0)
+    return list(map(Real, rows[::-1] if reverse else rows))
+""",
+    "argmin": "argmin = lambda x: (lambda least: min("
+    "[select(y == least, k, inf) for k, y in enumerate(x, 1)]))(min(x))",
+    "argmax": "argmax = lambda x: argmin(-x)",
+    "onehot": 'onehot = lambda k: Vector(number(k) == i for i in span(1, len(case["losses"][0])))',
+    "KL": "KL = lambda p, q: sum(select(p, p*log(p/q), 0))",
+    "onto_ball": "onto_ball = lambda x, r: select(norm(x) <= r, x, x*r/norm(x))",
+    "eliminate": """
+def eliminate(rows, determinant=1):  # Gauss-Jordan: the last column, and the determinant
+    for k in range(len(rows)):
+        determinant, pivot = determinant*rows[k][k+1], rows[k]/rows[k][k+1]
+        rows = [pivot if j == k else row - row[k+1]*pivot for j, row in enumerate(rows)]
+    return Vector(row[len(row)] for row in rows), determinant
+""",
+}
 
-def _definitions() -> dict[str, str]:
+
+def _definitions(paths: bool) -> dict[str, str]:
     found = {name: rules.script for name, rules in ELEMENTARY.items()}
     found |= {name: f.script for name, f in FUNCTIONS.items() if name.isidentifier()}
     found |= {f"onto_{name}": region.script for name, region in SETS.items()}
-    return {name: text.strip("\n") for name, text in (found | _HELPERS).items() if text}
+    found |= _HELPERS | (_ON_PATHS if paths else {})
+    return {name: text.strip("\n") for name, text in found.items() if text}
 
 
-def library(code: str, called: set[str]) -> str:
+def library(code: str, called: set[str], paths: bool = False) -> str:
     """The definitions of the names in `called`, of the operators in `code`, and of their needs."""
-    definitions, found, seen = _definitions(), list[str](), set[str]()
+    definitions, found, seen = _definitions(paths), list[str](), set[str]()
 
     def take(names: set[str]) -> None:
         for name, definition in definitions.items():

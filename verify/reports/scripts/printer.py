@@ -1,9 +1,12 @@
 """A formula, as it was written, in the Python of reproduce.py. Vectors stay whole there."""
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from verify.language.equations import Equation
-from verify.language.terms import Source
+from verify.language.functions import is_expectation
+from verify.language.terms import Source, precedence
 from verify.language.tree import (
     EXPERTS,
     TIME,
@@ -20,6 +23,7 @@ from verify.language.tree import (
     offset,
     shifted,
 )
+from verify.program.inlining import term_of
 from verify.program.lowering import tightened
 from verify.program.names import CONSTANTS, SIZES, Shape
 from verify.program.program import Program
@@ -195,3 +199,53 @@ class Printer(Source):
             case Written():
                 return self._may_be_int(node.written)
         return isinstance(node, Big) and not self.shapes.of(node)
+
+
+class PathPrinter(Printer):
+    """For a script whose numbers each hold many paths, so that Python cannot branch on them.
+
+    `ranges` has the proved range of each expectation, by the column at which it is written.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        taken: Collection[str],
+        called: set[str],
+        ranges: Mapping[int, tuple[float, float]],
+    ) -> None:
+        super().__init__(program, taken, called)
+        self.ranges = ranges
+
+    def _call(self, call: Call) -> str:
+        return self._mean(call, call.arguments[0]) if is_expectation(call) else super()._call(call)
+
+    def _mean(self, call: Call, argument: Node) -> str:
+        if not self.program.is_random(argument):
+            return self.value(argument) if precedence(argument) > 4 else f"({self.node(argument)})"
+        ends = self.ranges.get(call.column, (-math.inf, math.inf))
+        return self.call(call.function, self.node(argument), *(f"'{x!r}'" for x in ends))
+
+    def _big(self, big: Big) -> str:
+        body, random = big.body, self.program.is_random
+        plain_sum = big.op == "sum" and not any(map(random, big.clauses))
+        if plain_sum and isinstance(body, Call) and is_expectation(body):  # as the test takes it
+            return self._mean(body, replace(big, body=body.arguments[0]))
+        if random(clause := big.clauses[0]):
+            big = Big(big.op, term_of(big), (replace(clause, conditions=()),))
+        return super()._big(big)
+
+    def _choice(self, choice: Choice) -> str:
+        shape = self.shapes.of(choice)
+        text, otherwise = (self.value(x, shape) for x in (choice.then, choice.otherwise))
+        for test in reversed(choice.tests):
+            if self.shapes.of_link(test):
+                met = self.call(
+                    "each", f"lambda x, y: x {test.op} y", self.node(test.lhs), self.node(test.rhs)
+                )
+                text = self.call("select", met, text, otherwise)
+            else:
+                text = self.call(
+                    "where", self.link(test), f"lambda: {text}", f"lambda: {otherwise}"
+                )
+        return text

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
@@ -10,10 +11,11 @@ from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.forecasters.registry import CLASSES, is_import
 from verify.forecasters.sources import code_of
-from verify.game.adapter import as_floats, typings
+from verify.game.adapter import as_arm, as_floats, sources_of_chance, typings
 from verify.game.players import Player, Run, Seat
 from verify.language.parse import parse_formula
 from verify.language.tree import Formula, Link, Neg, Ref
+from verify.program.expectations import holds_expectation
 from verify.reports import words
 from verify.reports.document import template
 from verify.reports.scripts import lines
@@ -24,15 +26,15 @@ from verify.results.result import Outcome
 from verify.sets import SETS
 
 _INLINE_CELLS = 200
-_CASE_KEYS = ("params", "losses", "comparator", "predictions", "fault")
+_CASE_KEYS = ("params", "losses", "comparator", "predictions", "fault", "seed")
 _CONTEXT = {"exp", "log", "sqrt", "erf", "log1p", "expm1", "**"}  # what a class's ctx offers
 
 
 class _Outlined(Player):
     """A user's class as a result describes it, so that nothing of theirs is imported."""
 
-    def __init__(self, name: str, outline: Outline) -> None:
-        self.name, self.arguments = name, outline.arguments
+    def __init__(self, name: str, outline: Outline, bandit: bool) -> None:
+        self.name, self.arguments, self.bandit = name, outline.arguments, bandit
         self.parameters = {
             key_of(n, outline.inputs[n]): "(-inf, inf)" for n in outline.arguments if n != "T"
         }
@@ -48,19 +50,21 @@ def _model(outcome: Outcome) -> Model:
     if not is_import(claim.forecaster):
         return Model(claim, free=free)
     table = msgspec.structs.replace(claim, params=outline.ranges)
-    return Model(table, free=free, player=_Outlined(claim.forecaster, outline))
+    return Model(
+        table, free=free, player=_Outlined(claim.forecaster, outline, claim.feedback == "bandit")
+    )
 
 
 def _crashed(evidence: Evidence) -> bool:
     """Whether the fault is one that stored predictions cannot show."""
     fault = evidence.judgement.reason
-    return " raised " in fault or "gave shape" in fault
+    return " raised " in fault or "gave shape" in fault or "choose() gave" in fault
 
 
 def imports(outcome: Outcome, evidence: Evidence) -> bool:
     """Whether the script runs a user's code, which it must then import."""
     if outcome.outline.plain:
-        return _crashed(evidence)
+        return _crashed(evidence) or bool(evidence.judgement.sample)
     return is_import(outcome.claim.forecaster) and not evidence.worked.recorded
 
 
@@ -98,6 +102,9 @@ def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     sets = {key: cls for key, cls in SETS.items() if imports(outcome, evidence) or cls in regions}
     family = [type(setting.family)] * bool(setting.family.names)
     adapter: list[Callable[..., object]] = [typings, as_floats] if _crashed(evidence) else []
+    adapter += [as_arm, sources_of_chance] * (
+        _crashed(evidence) and outcome.claim.feedback == "bandit"
+    )
     return {
         "forecaster": forecaster,
         "playback": playback,
@@ -107,13 +114,15 @@ def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     }
 
 
-def _written_out(model: Model, parts: list[Link], fault: bool) -> Body:
+def _written_out(
+    model: Model, parts: list[Link], fault: bool, ranges: dict[int, tuple[float, float]] | None
+) -> Body:
     """The lines that these parts need. A first draft shows what must come first, or be renamed."""
-    draft = Body(model)
+    draft = Body(model, (), ranges)
     draft.need([*parts, *[Ref("p")] * fault])
     for link in parts:
         draft.printer.link(link)
-    body = Body(model, draft.called)
+    body = Body(model, draft.called, ranges)
     if "project" in draft.called:
         body.need_projection()
     # The game's loop may read what reads p in turn, so it is what asks for those.
@@ -123,12 +132,66 @@ def _written_out(model: Model, parts: list[Link], fault: bool) -> Body:
     return body
 
 
+def _inline(evidence: Evidence, code: str, whole: bool) -> dict[str, Any] | None:
+    """What the code reads of a case, if that is small enough to stand in the script."""
+    if evidence.worked.T * evidence.worked.d > _INLINE_CELLS:
+        return None
+    case = json.loads(evidence.case)
+    keys = (key for key in _CASE_KEYS if whole or key == "losses" or f'"{key}"' in code)
+    return {key: case[key] for key in keys if key in case}
+
+
+def _ranges(model: Model, evidence: Evidence) -> dict[int, tuple[float, float]]:
+    """Of the expectations, by the column at which they are written."""
+    stored = dict(zip(model.program.expectations, evidence.worked.ranges, strict=False))
+    found = {}
+    for column, names in model.chance.columns.items():
+        lows, highs = zip(*(stored.get(name, ("-inf", "inf")) for name in names), strict=True)
+        found[column] = min(map(float, lows)), max(map(float, highs))
+    return found
+
+
+def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Link]) -> str:
+    """The script for a claim about means."""
+    judgement = evidence.judgement
+    link = model.statement.links[judgement.link]
+    body = _written_out(model, [link, *tests], False, _ranges(model, evidence))
+    printer, code = body.printer, list(body.lines)
+    on_means = [
+        x for x in tests if holds_expectation(model.program, x) or model.on_means(Formula("", (x,)))
+    ]
+    for name, own in (
+        ("hypotheses", [x for x in tests if x not in on_means]),
+        ("on_means", on_means),
+    ):
+        code += lines.wrapped(f"{name} = [{', '.join(dict.fromkeys(map(printer.link, own)))}]")
+    code += [f"{printer.name(index)} = {k}" for index, k in judgement.at.items()]
+    code.append(f"# The first should be {'equal to' if link.op == '==' else 'at most'} the second.")
+    sides = f"({printer.node(link.small)}, {printer.node(link.large)})"
+    code += lines.wrapped(f"return hypotheses, on_means, {sides}")
+    text = "\n".join(code)
+    return template("paths.py.jinja").render(
+        claim=outcome.claim,
+        outline=outcome.outline,
+        sample=judgement.sample,
+        classes=body.plays_a_class,
+        carried=code_of(typings, as_arm, sources_of_chance),
+        data=_inline(evidence, text + '"params"', False),
+        lines=code,
+        link=link,
+        which=f", as link {judgement.link + 1} of its chain" * outcome.is_chain,
+        functions=library(text, body.called, paths=True),
+    )
+
+
 def script(outcome: Outcome, evidence: Evidence) -> str:
     """The text of reproduce.py for a case that refutes the claim."""
     model, fault = _model(outcome), evidence.judgement.reason
     link = model.statement.links[evidence.judgement.link]
     tests = _hypotheses(outcome, model, bool(fault))
-    body = _written_out(model, tests if fault else [link, *tests], bool(fault))
+    if model.chance.averages and not fault:
+        return _on_paths(outcome, evidence, model, tests)
+    body = _written_out(model, tests if fault else [link, *tests], bool(fault), None)
     printer, classes = body.printer, body.plays_a_class
     sides = f"({printer.node(link.small)}, {printer.node(link.large)})"
     code = [
@@ -141,9 +204,7 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         relation = "equal to" if link.op == "==" else "at most"
         code.append(f"# In each pair, the first should be {relation} the second.")
         code += lines.wrapped(f"return hypotheses, [{sides}{printer.clauses(link.clauses)}]")
-    text, case = "\n".join(code), json.loads(evidence.case)
-    keys = (key for key in _CASE_KEYS if classes or key == "losses" or f'"{key}"' in text)
-    small = evidence.worked.T * evidence.worked.d <= _INLINE_CELLS
+    text = "\n".join(code)
     return template("reproduce.py.jinja").render(
         claim=outcome.claim,
         outline=outcome.outline,
@@ -152,11 +213,11 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         fault=fault,
         crash=_crashed(evidence),
         imports=classes and imports(outcome, evidence),
-        one_path=words.ONE_PATH,
+        one_path=words.one_path(outcome),
         allowance=words.allowance_of(outcome, evidence),
         # A fault needs no precision of its own, but the arguments must round to the same floats.
         bits=AMPLE_BITS if fault else evidence.judgement.bits,
-        data={key: case[key] for key in keys if key in case} if small else None,
+        data=_inline(evidence, text, classes),
         lines=code,
         link=link,
         which=f", as link {evidence.judgement.link + 1} of its chain" * outcome.is_chain,

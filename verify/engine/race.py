@@ -1,0 +1,154 @@
+"""Score a batch on its expectations. All get a few paths, and those that lead get ever more.
+
+The cases of a batch share their noise, so that their order is clearer than their values. A score
+is the estimate less twice its standard error, and only a case that has had enough paths can become
+the best of its size. The figures were set on tests/benchmarks/random-*.toml.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from verify.arithmetic.base import Array, Indices
+from verify.engine.frames import Frame
+from verify.engine.plan import Size
+from verify.engine.sampler import Sampler
+from verify.engine.workspace import ASTRAY, CAUTION, FLAGS, LOST, NOTES, SCORES, Note
+
+_FIRST_PATHS, _FIRST_PLAYS = 8, 1  # for each case; and if a black box must play them
+_GROWTH = 8  # each heat has so many times the paths of the last, and so many times fewer cases
+_MOST_PATHS, _MOST_CELLS = 4096, 12_000_000  # for a leader, and in all of its paths
+_MOST_PLAYS, _MOST_PLAYED_ROUNDS = 64, 30_000  # the same for a black box
+_FIXED_PATHS = 512  # from so many on the noise is the same in every batch, so they can be compared
+_CAUTION = 2  # standard errors, by which a score is lowered
+_PRECISE = 0.1  # a score is known well enough once it is lowered by only this share of itself
+_TRUSTED_PATHS = 64  # and it has had so many paths, since a few may all agree by chance
+_BELOW = 1e-9  # how far below the best of its size a case is put that has had too few paths
+_RARITY = 300  # importance weights are not sampled where outcomes are about so unlikely, as 1 in
+_PULL = 0.01  # where no path meets an event, the case whose paths come nearest leads by this
+_RATIO, _TIED = map(FLAGS.index, ("ratio", "tied"))
+
+
+class _Heat(NamedTuple):
+    """Of some cases, on some paths."""
+
+    rows: Array  # of the scores
+    noise: Array  # by how much each value was lowered
+
+    @property
+    def values(self) -> Array:
+        return self.rows[len(FLAGS) :]
+
+
+class Race:
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, self.plan, self.model = sampler, sampler.plan, sampler.model
+        self.rng = np.random.default_rng([sampler.seed, len(self.model.program.draws)])
+        self.first = _FIRST_PLAYS if self.model.player.opaque else _FIRST_PATHS
+        self.best: dict[Size, Array] = {}  # for each objective, among those with enough paths
+
+    def most(self, size: Size) -> int:
+        """The most paths that are sampled for one case."""
+        if self.model.player.opaque:
+            most = min(_MOST_PLAYS, _MOST_PLAYED_ROUNDS // size[0])
+        else:
+            most = min(_MOST_PATHS, _MOST_CELLS // math.prod(size), self.sampler.capacity(size))
+        return max(most // _GROWTH * _GROWTH, self.first)
+
+    def run(self, frame: Frame, blocks: Array, count: int) -> None:
+        """Leave the scores in the blocks."""
+        size, members, paths = frame.size, np.arange(count), self.first
+        best = self.best.setdefault(size, np.full(len(self.plan.objectives), -np.inf))
+        rows, most = np.empty((len(FLAGS) + len(best), count)), self.most(size)
+        while True:
+            exact = self._is_exact(size, paths)
+            heat = self._heat(frame, blocks, members, paths, exact)
+            rows[:, members] = heat.rows
+            final = exact or (paths >= most and not self.sampler.count_of_paths(size))
+            trusted = paths >= min(_TRUSTED_PATHS, most)
+            done = final | (trusted & self._is_precise(heat))
+            hopeful = (heat.values + 2 * heat.noise > np.minimum(best, 0)[:, None]).any(0)
+            order = _ranked(heat.values + heat.noise / 2, hopeful)
+            if not len(order) or done[order[0]]:
+                break
+            members = members[order[: max(len(members) // _GROWTH, 1)]]
+            paths = paths * _GROWTH if paths >= most else min(paths * _GROWTH, most)
+        values = rows[len(FLAGS) :]
+        faulty = self.model.player.opaque & (values[0] == 1)
+        settled = faulty | np.isin(np.arange(count), members[done])
+        reached = np.where(settled & (values < 0), values, -np.inf).max(1)
+        np.maximum(best, reached, out=best)
+        ceiling = np.where(np.isfinite(best), best, 0)[:, None] - _BELOW
+        np.copyto(values, np.minimum(values, ceiling), where=~settled)
+        rows[_RATIO, ~settled] = -np.inf
+        frame.write(blocks, SCORES, rows)
+
+    def score(self, frame: Frame, blocks: Array, count: int) -> None:
+        """Give all of these cases the same, ample number of paths."""
+        size = frame.size
+        paths = max(self.most(size) // _GROWTH, min(self.most(size), _GROWTH))
+        exact = bool(self.sampler.count_of_paths(size))
+        heat = self._heat(frame, blocks, np.arange(count), paths, exact, again=True)
+        frame.write(blocks, SCORES, heat.rows)
+
+    def _is_exact(self, size: Size, paths: int) -> bool:
+        """Whether all the paths are listed at this stage, since they are not many more."""
+        count = self.sampler.count_of_paths(size)
+        return 0 < count <= 2 * paths or bool(count and paths > self.most(size))
+
+    def _is_precise(self, heat: _Heat) -> Array:
+        """For each case: whether it is far from violating, beside its noise."""
+        whole = len(self.plan.terms)
+        values, noise = heat.values[:whole], heat.noise[:whole]
+        return np.asarray((np.isneginf(values) | (noise <= -_PRECISE * values)).all(0))
+
+    def _heat(
+        self,
+        frame: Frame,
+        blocks: Array,
+        members: Indices,
+        paths: int,
+        exact: bool,
+        again: bool = False,
+    ) -> _Heat:
+        """With `again`, a black box starts from the seed at which it last failed."""
+        sampler, count = self.sampler, len(members)
+        paths = sampler.count_of_paths(frame.size) if exact else paths
+        room = min(sampler.capacity(frame.size), _MOST_PATHS)
+        spare = max(room - paths, 0) if paths < _FIXED_PATHS else 0
+        first = None if exact else int(self.rng.integers(spare + 1))
+        if again and sampler.faulty_seed is not None:
+            first = sampler.faulty_seed - sampler.seed
+        own = sampler.totalled(frame, blocks, members, paths, first)
+        notes = frame.read(own, NOTES)
+        blind = self.plan.weighted and not sampler.count_of_paths(frame.size)
+        lost = blind & (notes[Note.RARITY] > _RARITY * paths)
+        lost |= self.model.chance.pathwise & (frame.read(own, LOST) > 0)
+        frame.write(own, LOST, lost.astype(float))
+        frame.write(own, ASTRAY, notes[Note.ASTRAY])
+        frame.write(own, CAUTION, np.zeros(1))
+        distance = (notes[Note.DISTANCE] / notes[Note.MASS])[:count]
+        plain = _guided(sampler.scored(frame, own, count), distance)
+        if exact:
+            return _Heat(plain, np.zeros_like(plain[len(FLAGS) :]))
+        frame.write(own, CAUTION, np.array([_CAUTION / math.sqrt(paths)]))
+        rows = _guided(sampler.scored(frame, own, count), distance)
+        rows[_TIED] = 0  # only a sum over all paths can tell a tie
+        noise = (plain - rows)[len(FLAGS) :]
+        return _Heat(rows, np.where(np.isfinite(noise), np.maximum(noise, 0), 0))
+
+
+def _guided(rows: Array, distance: Array) -> Array:
+    """The scores, with each slack a little wider where the events are far from happening."""
+    values = rows[len(FLAGS) :]
+    values *= np.where((values < 0) & (distance > 0), 1 + _PULL * distance, 1)
+    return rows
+
+
+def _ranked(values: Array, wanted: Array) -> Indices:
+    """Those that are wanted, by their best rank on any objective."""
+    ranks = np.argsort(np.argsort(-values, 1, kind="stable"), 1, kind="stable")
+    order = np.argsort((ranks + np.linspace(0, 0.5, len(ranks))[:, None]).min(0), kind="stable")
+    found: Indices = order[wanted[order]]
+    return found

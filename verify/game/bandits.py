@@ -1,0 +1,130 @@
+"""An existing bandit implementation as a player: `choose()` and `update(arm, loss)`."""
+
+import random
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.errors import quote
+from verify.game import breaches
+from verify.game.adapter import as_arm, sources_of_chance, typings
+from verify.game.black_box import BlackBox
+from verify.game.breaches import Breach
+from verify.game.players import Feed, Record, Seat
+from verify.game.trial import CONSTRUCTOR, UPDATE, Trial
+from verify.game.watchdog import watching
+
+CHOOSE = "choose()"
+
+
+class BanditTrial(Trial):
+    """Its decision is the corner of the arm that it chooses."""
+
+    asking, told = CHOOSE, ("arm", "loss")
+    protocol = {
+        CONSTRUCTOR: Trial.protocol[CONSTRUCTOR],
+        CHOOSE: "We call choose() with no argument",
+        UPDATE: "We call update(arm, loss) with an int from 0, and a float",
+    }
+    _arm: Any = None  # what it last returned
+
+    def arms(self, losses: Array, rows: list[list[float]]) -> list[int]:
+        """Of a whole game, as far as it gets. `rows` has the same losses as plain lists."""
+        found: list[int] = []
+        with suppress(Exception, SystemExit):  # the careful way, below, will say whose fault it is
+            instance = self._build(next(typings(self.values, self.implementation.integers)))
+            for row in rows:
+                self.calls += 1
+                if not 0 <= (arm := as_arm(instance.choose())) < self.d:
+                    break
+                instance.update(arm, row[arm])
+                found.append(arm)
+        if len(found) == self.T:
+            return found
+        found.clear()
+        while len(found) < self.T and not self.over and (p := self.predict()) is not None:
+            self.update(losses[len(found)])
+            found.append(int(p.argmax()))
+        return found
+
+    def _build(self, arguments: Mapping[str, Any]) -> Any:
+        chance = sources_of_chance(self.implementation.seeded, self.seed)
+        return super()._build({**arguments, **chance})
+
+    def _ask(self) -> Any:
+        self._arm = self.instance.choose()
+        return self._arm
+
+    def _tell(self, loss: Array) -> None:
+        arm = as_arm(self._arm)
+        self.instance.update(arm, float(loss[arm]))
+
+    def _read(self, returned: Any) -> Array | None:
+        try:
+            arm = as_arm(returned)
+        except (TypeError, ValueError, OverflowError):
+            if not self.losses:
+                raise Breach(
+                    f"{breaches.place_in(self.implementation.cls, 'def choose')}: choose() gave "
+                    f"{quote(returned)}, which is no arm. Return one whole number, from 0 to d - 1."
+                ) from None
+            arm = -1
+        if not 0 <= arm < self.d:
+            self.fail(f"gave {quote(returned)}, which is no arm from 0 to {self.d - 1}")
+            return None
+        return np.eye(1, self.d, arm).ravel()
+
+
+class BanditBox(BlackBox):
+    """A constructor that names `rng` or `seed` gets one for each path."""
+
+    bandit, trial, chance_names = True, BanditTrial, ("rng", "seed")
+
+    def record(self, seat: Seat, feed: Feed) -> Record:
+        """Code that seeds itself need not repeat a path, and whatever it did once, it can do."""
+        return self._play(seat, feed)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Each path seeds Python's and NumPy's global generators, which the caller may be using."""
+        states = random.getstate(), np.random.get_state()
+        try:
+            yield
+        finally:
+            random.setstate(states[0])
+            np.random.set_state(states[1])
+
+    def paths(
+        self, seat: Seat, losses: Array, seeds: Sequence[int]
+    ) -> tuple[Array, dict[int, int]]:
+        """The arms, from 1, as (member, seed, round); and the seed at which each member failed.
+
+        A game that was not played to its end has zeros.
+        """
+        implementation = self.implementation
+        assert implementation is not None
+        found, faults = np.zeros((seat.count, len(seeds), seat.T)), dict[int, int]()
+        trial = BanditTrial(implementation, {}, seat.T, seat.d, 0)
+
+        def culprit() -> str:
+            return f"{implementation.cls.__name__} hangs: a call, with d = {seat.d},"
+
+        with (
+            watching(lambda: hash((trial.seed, trial.calls, id(trial))), culprit),
+            warnings.catch_warnings(action="ignore"),
+            self.running(),
+        ):
+            for b, values in self.members(seat):
+                rows = losses[..., b].tolist()
+                for k, seed in enumerate(seeds):
+                    trial = BanditTrial(implementation, values, seat.T, seat.d, seed)
+                    arms = trial.arms(losses[..., b], rows)
+                    if trial.fault or len(arms) < seat.T:
+                        faults |= {b: seed} if trial.fault else {}
+                        break
+                    found[b, k] = np.add(arms, 1)
+        return found, faults

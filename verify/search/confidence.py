@@ -1,0 +1,37 @@
+"""A bound on a mean from samples, which needs only one end of their range.
+
+Let X be at least a, with a mean of at most m. For a share s in (0, 1), a gambler who multiplies
+their wealth by 1 + s (X - m)/(m - a) at each sample never goes below 0, and cannot expect to gain.
+So by Ville's inequality the wealth ever reaches 1/level with a chance of at most `level`. For
+x >= -1, ln(1 + s x) >= s x - (-ln(1 - s) - s) x^2, which bounds the wealth by the samples' mean
+and variance. The highest m at which that bound reaches 1/level is the root of a quadratic.
+"""
+
+import math
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+
+SHARES = 0.9 / 2.0 ** np.arange(16)  # each gets an equal part of the level
+
+
+def lower_bound(mean: Array, variance: Array, count: int, least: float, level: float) -> Array:
+    """It is ever above the true mean, at any count, with a chance of at most `level`.
+
+    `variance` is the samples' mean squared distance from their mean. None can be below `least`.
+
+    >>> float(lower_bound(np.array(0.5), np.array(0.25), 10**6, 0.0, 1e-9).round(3))
+    0.497
+    """
+    if not math.isfinite(least):
+        return np.full(np.shape(mean), -math.inf)
+    shares = SHARES.reshape(-1, *[1] * np.ndim(mean))
+    cost, penalty = math.log(len(SHARES) / level) / count, -np.log1p(-shares) - shares
+    room = np.maximum(mean - least, 0)
+    a, b = shares + penalty + cost, (shares + 2 * cost) * room
+    c = penalty * variance + cost * room * room
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gaps = 2 * c / (b + np.sqrt(b * b - 4 * a * c))
+    found: Array = mean - np.fmin(np.fmin.reduce(gaps), room)
+    return found
