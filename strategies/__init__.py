@@ -11,6 +11,7 @@ Everything shrinks toward few rounds, few experts and plain numbers.
 """
 
 from ._adversaries import Adversary, Phase, Scenario, adversaries, scenarios
+from ._bandits import bandit_losses, buried_arm_losses, small_gap_losses, switching_arm_losses
 from ._comparators import (
     comparators,
     corner_comparators,
@@ -43,8 +44,10 @@ __all__ = [
     "Scenario",
     "adversaries",
     "ball",
+    "bandit_losses",
     "binary_losses",
     "box",
+    "buried_arm_losses",
     "comparators",
     "convex_losses",
     "corner_comparators",
@@ -65,9 +68,11 @@ __all__ = [
     "schedules",
     "shaped_losses",
     "simplex",
+    "small_gap_losses",
     "space",
     "sparse_comparators",
     "sparse_losses",
+    "switching_arm_losses",
     "switching_losses",
     "vectors",
     "wall_losses",
