@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
-from verify.engine.estimates import UNKNOWN, Estimate
+from verify.engine.estimates import EPS, UNKNOWN, Estimate
 from verify.engine.formulas import Formulas
 from verify.engine.plan import Plan
 from verify.engine.quantities import Quantities
@@ -122,7 +122,7 @@ def _cell(
     # A bound of plain 0 gives no scale, so there the gap itself is the guide.
     whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
     if plan.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
-        whole = select(small.value < 1, 1 - small.value, whole)
+        whole = larger(1 - small.value, EPS)
     ratio = select(positive & clear & is_finite(size), 1 + sure / large.value, _NOTHING)
     found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
     for objective in (objective for objective in plan.objectives if objective.link == k):

@@ -47,6 +47,7 @@ _WIDER, _NARROWER = 0.2, 0.5  # of the share, for a d that is about 4 times as l
 _TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
 _PATIENCE = 1.0  # after this effort, ever smaller slacks are worth a longer game
 _NEAR, _EXACT = 0.05, 1e-5  # of a bound that may yet fall, and of one that is just tight
+_NEAR_IN_MEAN = 0.15  # the same on expectations, where large games are dear and get tried late
 _ROUNDING, _HOPELESS = 1e-6, 30  # below the one and above the other, their size says nothing
 _SHORTER, _SHRUNK = 4, 5  # against a game so much shorter, a fall by this factor outruns 1/T
 
@@ -70,6 +71,7 @@ class Schedule:
         `capped` says that the hypotheses limit T, and `slow` that the player runs in Python.
         """
         self.archive, self.cost, self._capped = archive, cost, capped
+        self._averages = plan.model.chance.averages
         self.T = T = archive.T
         self.d = d = archive.d
         self.spent = np.zeros(len(T))
@@ -121,7 +123,8 @@ class Schedule:
         Its slack is vanishing faster than 1/T; or is small, where no longer game can explain that.
         """
         slack = -float(self.archive.top[:, 0].max())
-        return self._crossing or (self._capped and _EXACT < slack < _NEAR)
+        near = _NEAR_IN_MEAN if self._averages else _NEAR * self._capped
+        return self._crossing or _EXACT < slack < near
 
     def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
