@@ -43,7 +43,7 @@ def keep_witness(model, found):
     """A false bound that has no witness yet takes the first counterexample as one."""
     path = HERE / "witnesses" / f"{model.table.id}.json.gz"
     if found and model.table.expect == "refuted" and not path.exists():
-        text = dumps(store(model, found.case, "violated"))
+        text = dumps(store(model, found.case, found.judgement.outcome, found.judgement.sample))
         path.write_bytes(gzip.compress(text.encode(), mtime=0))
 
 

@@ -15,6 +15,8 @@ FOLDER = ROOT / "tests" / "benchmarks"
 SETS = {f.stem: {m.table.id: m for m in read_claims(f)} for f in sorted(FOLDER.glob("*.toml"))}
 TUNING, TRUE = SETS["tuning"] | SETS["outside"], SETS["true"]
 FALSE = TUNING | SETS["held-out"] | SETS["outside-held-out"] | SETS["unseen"]
+RANDOM = SETS["random-short"] | SETS["random-long"]
+FALSE |= RANDOM
 PACKED = [table.id for pack in packs().values() for table in pack if table.expect == "survived"]
 ONE_OF_EACH_KIND = [
     "eta-hedge",
@@ -37,6 +39,13 @@ def test_a_slightly_false_bound_falls(name):
     assert search.smallest.judgement.outcome == "violated"
 
 
+@pytest.mark.parametrize(("name", "outcome"), [("exp3-8", "violated"), ("exp3-200", "rejected")])
+def test_a_slightly_false_bound_in_expectation_falls(name, outcome):
+    search = Search(RANDOM[name], [0, 0])
+    search.run(Budget(effort=10), polish=False)
+    assert search.smallest.judgement.outcome == outcome
+
+
 @pytest.mark.parametrize("name", TRUE)
 def test_a_tight_true_bound_survives(name, monkeypatch):
     monkeypatch.setattr(TRUE[name], "effort", 0.1)
@@ -57,4 +66,5 @@ def test_each_false_bound_has_a_witness(name, tmp_path):
     path = tmp_path / "case.json"
     path.write_bytes(gzip.decompress((FOLDER / "witnesses" / f"{name}.json.gz").read_bytes()))
     assert f'"statement": "{FALSE[name].table.statement}"' in path.read_text()
-    assert verify.replay(path, allow_import=True).outcome == "violated"
+    sure = "violated", *["rejected"] * (name in SETS["random-long"])
+    assert verify.replay(path, allow_import=True).outcome in sure
