@@ -94,3 +94,20 @@ def test_a_vector_shrinks_to_a_plain_point_and_an_empty_set_is_refused():
     assert find(strategies.vectors(within=strategies.ball()), lambda x: x.any()).tolist() == [1]
     with pytest.raises(InvalidArgument, match="is empty"):
         strategies.box(1, 0)
+
+
+@given(strategies.small_gap_losses(rounds=4000, experts=2))
+def test_a_small_gap_is_of_the_order_that_cannot_be_learned(losses):
+    assert abs(np.diff(losses.mean(0)).item()) < 8 * math.sqrt(2 / 4000)
+
+
+def test_the_best_arm_can_switch():
+    def switches(losses):
+        return losses[:10].sum(0).argmin() != losses[10:].sum(0).argmin() and losses.min() == 0
+
+    assert switches(find(strategies.switching_arm_losses(rounds=20, experts=3), switches))
+
+
+@given(strategies.buried_arm_losses(rounds=30, experts=3))
+def test_a_buried_arm_starts_worst_and_ends_best(losses):
+    assert losses[0].argmax() == losses.sum(0).argmin()

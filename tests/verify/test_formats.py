@@ -33,9 +33,15 @@ def test_claims():
     ]
 
 
-@pytest.mark.parametrize("name", ["case-1", "predictions-1", "fault-1", "results-1/false/smallest"])
+@pytest.mark.parametrize(
+    "name", ["case-1", "predictions-1", "fault-1", "path-1", "results-1/false/smallest"]
+)
 def test_cases(name):
     assert verify.replay(SAMPLES / f"{name}.json").outcome == "violated"
+
+
+def test_a_rejected_case():
+    assert verify.replay(SAMPLES / "rejected-1.json").outcome == "rejected"
 
 
 def test_results(tmp_path):
