@@ -24,6 +24,7 @@ LEVEL = 1e-9  # the greatest chance that one command rejects a true claim
 # The search's seeds lie below this, and those of tests above. All fit in 32 bits.
 FIRST_FRESH_SEED = 2**31
 _HOPE = 2  # standard errors, within which a case may yet turn out to violate
+_LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors earns so many times the effort
 _CELL = 2.5e-5  # the effort of one coordinate of one state, in a sum over all paths
 _CHEAP_SUM = 0.15  # a sum that takes no more is made even for a case that seems to hold
 
@@ -117,7 +118,9 @@ class Examiner:
                 self.spent += judging_effort(self.model, case.size)
                 if (failure := test.rejects()) or (not test.can_reject and test.is_clear()):
                     break
-            room = min(allowed.most / spent, limits.SAMPLES / count)  # a factor on the paths
+            likely = samples.score(errors, _LIKELY) > 0 and test.can_reject
+            most = allowed.most * (_LIKELY_FACTOR if likely else 1)
+            room = min(most / spent, limits.SAMPLES / count)  # a factor on the paths
             detectable = NARROWEST * noise / math.sqrt(room)
             promising = samples.score(errors, _HOPE) > 0
             promising |= self._is_inequality and plain + _HOPE * noise > detectable

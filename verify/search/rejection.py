@@ -33,7 +33,7 @@ _ENOUGH_HITS = 100  # times that they must be expected to meet the least likely 
 _DOMINANT = 0.1  # the share of the variance from which one path alone makes the rest doubtful
 _NO_RANGE = (
     "no range is proved for what it averages, so rare paths might make up for that, and no test "
-    "is valid. Clip it, as in E(min(x, c)), or assume a smaller T"
+    "is valid. Clip it, as in E(min(max(x, a), b)), or assume a smaller T"
 )
 _TOO_WIDE = "its range and its rounding leave too much room for the test to reject it"
 _ONE_PATH = (

@@ -71,7 +71,7 @@ class Schedule:
         `capped` says that the hypotheses limit T, and `slow` that the player runs in Python.
         """
         self.archive, self.cost, self._capped = archive, cost, capped
-        self._averages = plan.model.chance.averages
+        self._averages = plan.model.chance.averages and not slow
         self.T = T = archive.T
         self.d = d = archive.d
         self.spent = np.zeros(len(T))
