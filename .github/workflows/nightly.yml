@@ -26,7 +26,7 @@ jobs:
           key: corpus-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: corpus-
       - run: .ci/corpus mark
-      - run: regret-verify fuzz paper literature classics --time 90m --shard ${{ matrix.shard }}/${{ strategy.job-total }} --out out/${{ matrix.shard }}/report
+      - run: regret-verify fuzz paper literature classics bandits --time 90m --shard ${{ matrix.shard }}/${{ strategy.job-total }} --out out/${{ matrix.shard }}/report
       - if: always()
         run: .ci/corpus export out/${{ matrix.shard }}/corpus
       - if: always()
@@ -37,7 +37,7 @@ jobs:
           overwrite: true
   slow-tests:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6

@@ -188,6 +188,8 @@ def _finding(outcome: Outcome) -> str:
     text = f"None of {outcome.count('cases'):,} cases violated it"
     if outcome.data and outcome.tightest:
         text += f"; on these losses, at the tightest, {sides(outcome.tightest.judgement)}"
+        if outcome.interval:
+            text += f", a ratio of {ratio(outcome.tightness)}{interval(outcome.tightest_judgement)}"
     elif outcome.tightness is not None:
         text += f"; the ratio of its sides reached {ratio(outcome.tightness)}"
         text += interval(outcome.tightest_judgement)
