@@ -24,7 +24,7 @@ LEVEL = 1e-9  # the greatest chance that one command rejects a true claim
 # The search's seeds lie below this, and those of tests above. All fit in 32 bits.
 FIRST_FRESH_SEED = 2**31
 _HOPE = 2  # standard errors, within which a case may yet turn out to violate
-_LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors earns so many times the effort
+_LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors multiplies the effort
 _CELL = 2.5e-5  # the effort of one coordinate of one state, in a sum over all paths
 _CHEAP_SUM = 0.15  # a sum that takes no more is made even for a case that seems to hold
 
