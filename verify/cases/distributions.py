@@ -8,15 +8,12 @@ from verify.arithmetic.base import Arithmetic, Array
 from verify.cases.stage import Stage
 from verify.errors import InputError
 from verify.language.functions import DISCRETE
-from verify.language.tree import ROUNDS
-from verify.program.names import Draw, Expectation
-from verify.program.paths import on_cells
+from verify.program.names import Draw
+from verify.program.paths import weights_of_draw
 
 _SHOWN = 6  # entries of the weights, in a message
-_CHECKED = (
-    100  # draws, all of which are looked at in balls. Of more, only those that floats suspect
-)
-_SUSPECT = 1e-14
+_CHECKED = 100  # draws that are always looked at in balls
+_SUSPECT = 1e-14  # later ones are, if in floats they miss a distribution by more than this
 
 
 class NoDistribution(InputError):
@@ -67,14 +64,10 @@ def require_distributions(stage: Stage) -> None:
     program = stage.model.program
     for name, draw in program.draws.items():
         if draw.kind in DISCRETE:
-            weights = Draw.weights_of(name)
-            entry, signature = program.definitions[weights], program.signatures[weights]
-            sizes = (*signature.shape, *[ROUNDS] * signature.rest)
-            table = Expectation(entry.indices, entry.body, sizes)
-            x = on_cells(stage.scope(2), table, table.body, {})
+            x, timed = weights_of_draw(stage.scope(2), name), program.signatures[name].rest
             try:
                 require_distribution(stage.ctx, draw, x)
             except NoDistribution:
-                for t, row in enumerate(x if signature.rest else (), 1):  # to name the round
+                for t, row in enumerate(x if timed else (), 1):  # to name the round
                     require_distribution(stage.ctx, draw, row, t)
                 raise

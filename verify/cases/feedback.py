@@ -13,9 +13,9 @@ from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.language.functions import FUNCTIONS
-from verify.language.tree import EXPERTS, ROUNDS, Bin, Ref, walk
-from verify.program.names import Draw, Expectation
-from verify.program.paths import on_cells
+from verify.language.tree import EXPERTS, Bin, Ref, walk
+from verify.program.names import Draw
+from verify.program.paths import weights_of_draw
 
 _SIZE = 12, 4  # of the trial game. Most of its losses go unseen
 _SAME = 1e-9  # decisions that differ by less are the same, but for rounding
@@ -23,9 +23,8 @@ _SAME = 1e-9  # decisions that differ by less are the same, but for rounding
 
 def unseen_losses(model: Model) -> list[str]:
     """A warning, if it is meant as a bandit algorithm and its decisions need such a loss."""
-    if not (
-        model.program.player and "p" in model.program.player.members and _seems_a_bandit(model)
-    ):
+    player = model.program.player
+    if not (player and "p" in player.members and _seems_a_bandit(model)):
         return []
     with np.errstate(all="ignore"), suppress(InputError, Unsettled):
         if _depends_on_unseen(model):
@@ -69,21 +68,17 @@ def _depends_on_unseen(model: Model) -> bool:
     for name, x in program.parameters.items():
         typical = np.full(extents(x.axes, *_SIZE), x.range.typical())
         params[name] = np.full_like(typical, 1 / _SIZE[1]) if x.region else typical
-    case, noise = (
-        Case(params, rng.random(_SIZE), np.eye(1, _SIZE[1]).repeat(_SIZE[0], 0)),
-        some_path(model, _SIZE),
-    )
+    first_arm = np.eye(1, _SIZE[1]).repeat(_SIZE[0], 0)
+    case = Case(params, rng.random(_SIZE), first_arm)
+    noise = some_path(model, _SIZE)
     stage = Stage(FLOATS, model, case, weights=True, noise=noise)
     p, unseen = stage.game.values["p"][:-1, :, 0], np.ones(_SIZE, bool)
     for arms in [_drawn(stage, name) for name in _arms(model)] or [p.argmax(1)]:
         unseen[np.arange(len(arms)), arms] = False
     other = dict(noise)
     for name, draw in program.draws.items():  # equations may draw the losses too
-        if (
-            noise[name].shape == _SIZE
-            and name in program.noises.get("loss", ())
-            and draw.kind != "draw"
-        ):
+        makes_losses = name in program.noises.get("loss", ()) and draw.kind != "draw"
+        if makes_losses and noise[name].shape == _SIZE:
             other[name] = np.where(unseen, np.roll(noise[name], 1, 0), noise[name])
     changed = replace(case, losses=np.where(unseen, rng.random(_SIZE), case.losses))
     again = Stage(FLOATS, model, changed, weights=True, noise=other).game.values["p"][:-1, :, 0]
@@ -92,10 +87,8 @@ def _depends_on_unseen(model: Model) -> bool:
 
 def _drawn(stage: Stage, name: str) -> Array:
     """The arm of each round, from 0."""
-    program, rule = stage.model.program, FUNCTIONS["draw"].rule
-    entry = program.definitions[Draw.weights_of(name)]
-    table = Expectation(entry.indices, entry.body, (EXPERTS, ROUNDS))
-    weights = on_cells(stage.scope(2), table, table.body, {}).swapaxes(0, 1)
+    rule = FUNCTIONS["draw"].rule
+    weights = weights_of_draw(stage.scope(2), name).swapaxes(0, 1)
     assert rule is not None
     arms = rule(FLOATS, weights, stage.lookup(name))[:, 0]
     # Where no draw is made, as in an opening of fixed arms, the decision tells.

@@ -5,9 +5,12 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.case import extents
 from verify.claims.model import Model
+from verify.program.names import Draw
 
-# The method of NumPy's generator for each kind of draw. The others are made from `random`.
-METHODS = {"normal": "standard_normal", "exponential": "standard_exponential"}
+
+def method_of(draw: Draw) -> str:
+    """The method of NumPy's generator that makes its noise."""
+    return f"standard_{draw.kind}" if draw.kind in ("normal", "exponential") else "random"
 
 
 class Noise:
@@ -16,7 +19,7 @@ class Noise:
     def __init__(self, model: Model, seed: int) -> None:
         self.program = model.program
         self._streams = {
-            name: getattr(np.random.default_rng([seed, k]), METHODS.get(draw.kind, "random"))
+            name: getattr(np.random.default_rng([seed, k]), method_of(draw))
             for k, (name, draw) in enumerate(self.program.draws.items())
         }
 

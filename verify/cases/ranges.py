@@ -44,7 +44,7 @@ class Ranges:
         found = ANYTHING
         for stage in self._stages:
             try:
-                cells = on_cells(stage.scope(2), table, table.body, at or {})
+                cells = on_cells(stage.scope(2), table, at)
             except (Unsettled, InputError):  # a cell that only a path could rule out
                 continue
             found = stage.intervals.hull(cells.reshape(-1, 1))[0]

@@ -22,8 +22,8 @@ from verify.game.equations import Equations
 from verify.game.players import first_stray
 from verify.language.tree import Call, Entry, Ref, walk
 from verify.program.evaluate import Scope
-from verify.program.names import Draw, Expectation
-from verify.program.paths import Paths, on_cells, outcomes
+from verify.program.names import Draw
+from verify.program.paths import Paths, on_cells, outcomes, weights_of_draw
 from verify.program.terms_in_time import OutOfReach, TermsInTime
 
 MOST_CELLS = 150_000  # states times coordinates, added up over the rounds. That takes some seconds
@@ -96,10 +96,8 @@ class _Sum:
             yield noise, mass
             return
         (name, at), program = cells[0], self.model.program
-        draw, weights = program.draws[name], Draw.weights_of(name)
-        entry = program.definitions[weights]
-        table = Expectation(entry.indices, entry.body, program.signatures[weights].shape)
-        x = on_cells(self._scope(noise), table, table.body, {})
+        draw = program.draws[name]
+        x = weights_of_draw(self._scope(noise), name)
         x = x.reshape(*self._shape(name), -1, 1)[at]
         x = x if draw.kind == "draw" else x[0]
         require_distribution(self.ctx, draw, x)
@@ -139,7 +137,7 @@ class _Sum:
             axis = term.table.indices[::-1].index(term.time) if term.time else 0
             scope.known[name] = np.concatenate(parts[name], axis)
         tables = self.model.program.expectations.items()
-        return {name: on_cells(scope, x, self.plan.sums[name], {}) for name, x in tables}
+        return {name: on_cells(scope, replace(x, body=self.plan.sums[name])) for name, x in tables}
 
     def _charge(self, name: str, at: dict[str, int], dropped: Array) -> Array:
         """All that the dropped paths could add to a term."""

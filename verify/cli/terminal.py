@@ -98,12 +98,7 @@ def _whole(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
         notes = ["" if o.expected else f"UNEXPECTED: expected {o.claim.expect}", o.change]
         notes += [proofs.grade(o.claim.id), f"{undefined:,} undefined" * bool(undefined)]
         notes += ["shallow: try --seconds 60" * bool(o.shallow)]
-        figures = (
-            "≈ " * bool(o.interval) + words.ratio(o.tightness),
-            f"{T:,}",
-            f"{d:,}",
-            f"{o.count('cases'):,}",
-        )
+        figures = words.tightness(o), f"{T:,}", f"{d:,}", f"{o.count('cases'):,}"
         rows.append(
             (o.claim.id, o.verdict, *figures, f"{o.seconds:.1f}", "; ".join(filter(None, notes)))
         )

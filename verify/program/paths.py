@@ -13,7 +13,7 @@ from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Array, Indices, Mask
 from verify.arithmetic.real import Real
-from verify.language.tree import Node
+from verify.language.tree import ROUNDS
 from verify.program.evaluate import Scope
 from verify.program.grid import along
 from verify.program.names import Draw, Expectation
@@ -27,15 +27,24 @@ _SAFE = 1e300  # a float tells numbers apart from 1/this to this
 Watch = Callable[[str, int, Array], None]  # is shown a name, a time, and the entry in every state
 
 
-def on_cells(scope: Scope, table: Expectation, body: Node, fixed: dict[str, int]) -> Array:
-    """A formula in a table's indices. One that is `fixed` gets an axis with only that value."""
+def on_cells(scope: Scope, table: Expectation, fixed: dict[str, int] | None = None) -> Array:
+    """A table's formula in each cell. An index that is `fixed` gets only that value."""
+    fixed = fixed or {}
     indices, shape = {}, [1]
     for index, size in zip(table.indices, table.sizes, strict=True):
         count = 1 if index in fixed else int(scope.integer(size, scope.root)[0])
         indices[index] = along(count, len(shape)) + fixed.get(index, 1)
         shape.insert(0, count)
     grid = replace(scope.root, indices=indices, shape=tuple(shape))
-    return scope.ctx.spread(scope.value(body, grid), grid.shape)
+    return scope.ctx.spread(scope.value(table.body, grid), grid.shape)
+
+
+def weights_of_draw(scope: Scope, noise: str) -> Array:
+    """The probabilities of a discrete draw, in every round and coordinate in which it is made."""
+    name = Draw.weights_of(noise)
+    entry, signature = scope.names.definitions[name], scope.names.signatures[name]
+    sizes = (*signature.shape, *[ROUNDS] * signature.rest)
+    return on_cells(scope, Expectation(entry.indices, entry.body, sizes))
 
 
 def outcomes(ctx: Balls, kind: str, weights: Array) -> Array:
@@ -86,8 +95,7 @@ class Paths(Runner):
                 self._merge()
                 self.advance()
             for name, at in due.get(step, ()):
-                table = self.plan.terms[name].table
-                x = on_cells(self._now(), table, table.body, at)
+                x = on_cells(self._now(), self.plan.terms[name].table, at)
                 yield name, at, self._mean(x), self.dropped
             self._balls.forget()
 

@@ -79,14 +79,7 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
             " (unexpected)" * (not o.expected),
             ", " * bool(status),
         ]
-        texts = (
-            grade,
-            section,
-            "≈ " * bool(o.interval) + words.ratio(o.tightness),
-            f"{T:,}",
-            f"{d:,}",
-            f"{cases:,}",
-        )
+        texts = grade, section, words.tightness(o), f"{T:,}", f"{d:,}", f"{cases:,}"
         rows.append([[_link(o, proofs)], [*verdict, *status], *([text] for text in texts)])
         ratio = "" if o.tightness is None else o.tightness
         keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, ratio, T, d, cases])

@@ -121,6 +121,11 @@ def ratio(x: float | None) -> str:
     return f"{x:.5g}" if abs(x - 1) > 1e-4 or x == 1 else f"1 {'+−'[x < 1]} {abs(x - 1):.0e}"
 
 
+def tightness(outcome: Outcome) -> str:
+    """For a table. An estimate is marked."""
+    return "≈ " * bool(outcome.interval) + ratio(outcome.tightness)
+
+
 def sides(judgement: Judgement) -> str:
     digits = 6 if short(judgement.lhs) != short(judgement.rhs) else 20
     lhs, rhs = short(judgement.lhs, digits), short(judgement.rhs, digits)

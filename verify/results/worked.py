@@ -209,7 +209,7 @@ def _by_round(scope: Scope, name: str) -> Array:
         indices, Ref(name, tuple(map(Ref, indices))), (*shape, integer(min(scope.T, _ROWS)))
     )
     try:
-        return on_cells(scope, table, table.body, {})
+        return on_cells(scope, table)
     except InputError:  # it starts later than round 1
         return np.empty(0)
 

@@ -55,7 +55,7 @@ def _gaps(model: Model, case: Case, witness: Witness, lost: bool) -> dict[str, A
         found, agree = {}, True
         try:
             for name, table in model.program.expectations.items():
-                exact = ctx.floats(on_cells(stage.scope(2), table, table.body, {}))
+                exact = ctx.floats(on_cells(stage.scope(2), table))
                 found[name] = np.nan_to_num(np.abs(exact - witness.values[name]), nan=math.inf)
                 agree &= bool((found[name] <= _AGREE * (1 + np.abs(exact))).all())
         except Unsettled:
@@ -90,6 +90,6 @@ def explain(model: Model, case: Case, witness: Witness) -> None:
                 ctx, stage.seat.arena.decisions, lambda: stage.game.values["p"][:-1]
             )
             for table in model.program.expectations.values():
-                on_cells(stage.scope(2), table, table.body, {})
+                on_cells(stage.scope(2), table)
         except Unsettled:
             return

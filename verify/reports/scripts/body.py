@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from verify.cases.noise import METHODS
+from verify.cases.noise import method_of
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, program_of
 from verify.language.tree import Part, Ref, Written, walk
@@ -67,10 +67,7 @@ class Body:
         if name in program.expectations:  # it is printed where it was written
             return
         if name in program.draws and self.ranges is not None:
-            k, method = (
-                list(program.draws).index(name),
-                METHODS.get(program.draws[name].kind, "random"),
-            )
+            k, method = list(program.draws).index(name), method_of(program.draws[name])
             axes = "".join(program.signatures[name].axes)
             self.lines.append(f"{own} = noise({name!a}, {k}, {method!a}, {axes!a})")
         elif parameter := program.parameters.get(name):

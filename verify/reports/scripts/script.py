@@ -1,7 +1,7 @@
 """Put a script together. Equations become a plain loop; a class is carried or imported."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import msgspec
@@ -21,6 +21,7 @@ from verify.reports.document import template
 from verify.reports.scripts import lines
 from verify.reports.scripts.body import Body
 from verify.reports.scripts.library import library
+from verify.reports.scripts.printer import Printer
 from verify.results.records import Evidence, Outline
 from verify.results.result import Outcome
 from verify.sets import SETS
@@ -132,12 +133,12 @@ def _written_out(
     return body
 
 
-def _inline(evidence: Evidence, code: str, whole: bool) -> dict[str, Any] | None:
-    """What the code reads of a case, if that is small enough to stand in the script."""
+def _inline(evidence: Evidence, code: str, always: Collection[str]) -> dict[str, Any] | None:
+    """Of a case that is small enough to stand in the script: these keys, and any that it reads."""
     if evidence.worked.T * evidence.worked.d > _INLINE_CELLS:
         return None
     case = json.loads(evidence.case)
-    keys = (key for key in _CASE_KEYS if whole or key == "losses" or f'"{key}"' in code)
+    keys = (key for key in _CASE_KEYS if key in always or f'"{key}"' in code)
     return {key: case[key] for key in keys if key in case}
 
 
@@ -151,6 +152,17 @@ def _ranges(model: Model, evidence: Evidence) -> dict[int, tuple[float, float]]:
     return found
 
 
+def _listed(name: str, printer: Printer, links: list[Link]) -> list[str]:
+    """The lines that make a list of these comparisons, each once."""
+    return lines.wrapped(f"{name} = [{', '.join(dict.fromkeys(map(printer.link, links)))}]")
+
+
+def _rendered(name: str, outcome: Outcome, evidence: Evidence, **parts: Any) -> str:
+    """A script's template, with what every script says of the claim."""
+    which = f", as link {evidence.judgement.link + 1} of its chain" * outcome.is_chain
+    return template(name).render(claim=outcome.claim, outline=outcome.outline, which=which, **parts)
+
+
 def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Link]) -> str:
     """The script for a claim about means."""
     judgement = evidence.judgement
@@ -160,26 +172,23 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
     on_means = [
         x for x in tests if holds_expectation(model.program, x) or model.on_means(Formula("", (x,)))
     ]
-    for name, own in (
-        ("hypotheses", [x for x in tests if x not in on_means]),
-        ("on_means", on_means),
-    ):
-        code += lines.wrapped(f"{name} = [{', '.join(dict.fromkeys(map(printer.link, own)))}]")
+    code += _listed("hypotheses", printer, [x for x in tests if x not in on_means])
+    code += _listed("on_means", printer, on_means)
     code += [f"{printer.name(index)} = {k}" for index, k in judgement.at.items()]
     code.append(f"# The first should be {'equal to' if link.op == '==' else 'at most'} the second.")
     sides = f"({printer.node(link.small)}, {printer.node(link.large)})"
     code += lines.wrapped(f"return hypotheses, on_means, {sides}")
     text = "\n".join(code)
-    return template("paths.py.jinja").render(
-        claim=outcome.claim,
-        outline=outcome.outline,
+    return _rendered(
+        "paths.py.jinja",
+        outcome,
+        evidence,
         sample=judgement.sample,
         classes=body.plays_a_class,
         carried=code_of(typings, as_arm, sources_of_chance),
-        data=_inline(evidence, text + '"params"', False),
+        data=_inline(evidence, text, ("losses", "params")),
         lines=code,
         link=link,
-        which=f", as link {judgement.link + 1} of its chain" * outcome.is_chain,
         functions=library(text, body.called, paths=True),
     )
 
@@ -194,10 +203,7 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
     body = _written_out(model, tests if fault else [link, *tests], bool(fault), None)
     printer, classes = body.printer, body.plays_a_class
     sides = f"({printer.node(link.small)}, {printer.node(link.large)})"
-    code = [
-        *body.lines,
-        *lines.wrapped(f"hypotheses = [{', '.join(dict.fromkeys(map(printer.link, tests)))}]"),
-    ]
+    code = [*body.lines, *_listed("hypotheses", printer, tests)]
     if fault:
         code.append("return hypotheses, game")
     else:
@@ -205,9 +211,10 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         code.append(f"# In each pair, the first should be {relation} the second.")
         code += lines.wrapped(f"return hypotheses, [{sides}{printer.clauses(link.clauses)}]")
     text = "\n".join(code)
-    return template("reproduce.py.jinja").render(
-        claim=outcome.claim,
-        outline=outcome.outline,
+    return _rendered(
+        "reproduce.py.jinja",
+        outcome,
+        evidence,
         setting=model.setting,
         classes=classes,
         fault=fault,
@@ -217,10 +224,9 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         allowance=words.allowance_of(outcome, evidence),
         # A fault needs no precision of its own, but the arguments must round to the same floats.
         bits=AMPLE_BITS if fault else evidence.judgement.bits,
-        data=_inline(evidence, text, classes),
+        data=_inline(evidence, text, _CASE_KEYS if classes else ("losses",)),
         lines=code,
         link=link,
-        which=f", as link {evidence.judgement.link + 1} of its chain" * outcome.is_chain,
         functions=library(text, body.called | (_CONTEXT if classes else set())),
         offers={name: axes for name, axes in model.offers.items() if name in body.written},
         **(_class_parts(outcome, evidence) if classes else {}),
