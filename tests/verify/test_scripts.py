@@ -14,7 +14,8 @@ import verify
 from tests import careless
 from tests.support import FALSE, TRUE, case, claim, model, python
 from verify.campaigns.job import Job
-from verify.cases.judge import Judgement, judge
+from verify.cases.judge import judge
+from verify.cases.judgement import Judgement
 from verify.cases.recording import recorded
 from verify.reports.scripts.script import script
 from verify.results.records import new_run

@@ -36,6 +36,12 @@ def _end(a: Real, side: int) -> Real:
     return Real(x)
 
 
+def _rounded(end: Real, toward: float) -> float:
+    """The next float in that direction, unless the end is a whole number that a float holds."""
+    x = float(end)
+    return x if x.is_integer() and end.x == int(x) else math.nextafter(x, toward)
+
+
 class Interval:
     """Both ends belong to it. One without ends stands for an undefined value."""
 
@@ -88,13 +94,7 @@ class Interval:
 
     def ends(self) -> tuple[float, float]:
         """As floats, rounded outward."""
-        low, high = float(self.low), float(self.high)
-        return (
-            low if low.is_integer() and self.low.x == int(low) else math.nextafter(low, -math.inf),
-            high
-            if high.is_integer() and self.high.x == int(high)
-            else math.nextafter(high, math.inf),
-        )
+        return _rounded(self.low, -math.inf), _rounded(self.high, math.inf)
 
 
 ANYTHING = Interval(-INFINITY, INFINITY)

@@ -102,13 +102,12 @@ def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evide
     standing = [m.tightest for m in memories if m.tightest and unchanged and m.digest == digest]
     known = max((e for e in standing if not e.judgement.falls), key=severity, default=None)
     texts = dict.fromkeys(text for m in memories for text in (*m.cases(), *m.former))
+    counterexamples = {m.smallest.case for m in memories if m.smallest}
     for text in texts:
         if (case := _case(search, text)) is None:
             continue
         if not any(text == e.case and not e.judgement.falls for e in standing):
-            search.queue.confirm(
-                case, seems_false=any(text == m.smallest.case for m in memories if m.smallest)
-            )
+            search.queue.confirm(case, seems_false=text in counterexamples)
         if _in_range(search, case):
             search.seeds.append(Seed((case.T, case.d), case))
     for memory in memories:

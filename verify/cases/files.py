@@ -14,7 +14,7 @@ import numpy as np
 from verify import limits
 from verify.arithmetic.base import Array
 from verify.cases.case import Case, Exact, each, shaped
-from verify.cases.judge import Sample
+from verify.cases.judgement import Sample
 from verify.claims.declarations import MATRIX
 from verify.claims.load import built_in, require_format
 from verify.claims.model import Model
@@ -26,6 +26,7 @@ from verify.game.players import Record
 from verify.numbers import decimal_of, float_of, read_number, write_number
 
 FORMAT = 1
+_LONGEST_WHOLE = 20  # digits. A longer text is past every limit, and need not be converted
 _SHORT = 400  # cells of a table that is read entry by entry
 Stored = dict[str, Any]  # a case as JSON holds it
 
@@ -166,9 +167,8 @@ def sample_of(data: Stored, model: Model) -> Sample | None:
 
 def _whole(data: Stored, key: str, least: int, most: int) -> int:
     value = data.get(key, least)
-    value = (
-        int(value) if isinstance(value, str) and value.isdecimal() and len(value) < 20 else value
-    )
+    if isinstance(value, str) and value.isdecimal() and len(value) < _LONGEST_WHOLE:
+        value = int(value)
     if type(value) is not int or not least <= value <= most:
         raise InputError(f"{key} is {quote(value)}. Give a whole number from {least} to {most:,}.")
     return value

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +17,7 @@ from verify.cases import long_games
 from verify.cases.case import Case, each
 from verify.cases.comparison import Comparison
 from verify.cases.distributions import require_distributions
+from verify.cases.judgement import Judgement, decimal
 from verify.cases.membership import strangers
 from verify.cases.recording import inputs_in_floats, nudged
 from verify.cases.stage import Stage
@@ -27,79 +28,19 @@ from verify.language.tree import Formula
 from verify.program.terms_in_time import OutOfReach
 
 FIRST_BITS = 128
-DIGITS = 20
 _MPMATH_CELLS = 200  # beyond this, balls are the cheaper second opinion
 _MOST_BITS, _MOST_STORED_BITS = 2**18, 2**32  # of one number, and of one table
 _RATIO_RADIUS = 1e-3  # a ratio that is known less well is not reported
 _RATIO_ALLOWANCES = 20  # the same, in allowances, since a side adds up many predictions
 _BITS_A_ROUND, _MOST_SUMMED = 4, 1000  # by which a path's balls may widen, in so many rounds
-_SUMMED: WeakKeyDictionary[Case, dict[str, Array]] = WeakKeyDictionary()  # for the reader's sake
+# The expectations of each case that has been summed, so that its page need not sum them again.
+_SUMMED: WeakKeyDictionary[Case, dict[str, Array]] = WeakKeyDictionary()
 TOO_MANY_PATHS = "its paths cannot all be summed"
 _OUR_ROUNDING = "that the failure does not turn on the rounding of its inputs to floats"
 
 
 class NeedsMoreBits(Exception):
     """The balls are still narrowing, at the highest precision that the caller would pay for."""
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The fresh paths on which a case was tried, where they could not all be summed."""
-
-    seed: int
-    size: int
-    level: float  # the greatest chance that this test rejects a true claim
-    interval: tuple[float | None, float | None] = (None, None)  # for the ratio. None is no end
-
-
-@dataclass(frozen=True)
-class Judgement:
-    """What became of one case.
-
-    `outcome` is violated, satisfied, tie, outside, undefined or undecided. `lhs` and `rhs` are
-    decimal strings, for the comparison with the least slack, and `margin` is the amount by which
-    it fails. `ratio` is the highest smaller-side / larger-side, `bits` the precision used.
-    `reason` names a failed hypothesis or an implementation's fault.
-
-    With a `sample`, the sides are estimates, and it is rejected, not rejected or undecided.
-    """
-
-    outcome: str
-    lhs: str | None = None
-    rhs: str | None = None
-    margin: str | None = None
-    ratio: float | None = None
-    bits: int = 0
-    reason: str = ""
-    link: int = 0  # which comparison of a chain, from 0
-    at: dict[str, int] = field(default_factory=dict)  # the indices of `all(...)`
-    sample: Sample | None = None
-
-    @property
-    def falls(self) -> bool:
-        """Whether the case is a counterexample, by a certificate or by evidence."""
-        return self.outcome in ("violated", "rejected")
-
-    @property
-    def least_ratio(self) -> float:
-        """For ranking cases. The highest of many estimates would owe much to luck."""
-        ratio = self.sample.interval[0] if self.sample else self.ratio
-        return -math.inf if ratio is None else ratio
-
-
-def decimal(x: Real, digits: int = DIGITS) -> str:
-    if type(x.x) is float:
-        return str(x.x)
-    if not arb(x.x).is_finite():
-        return "nan"
-    ball = arb(x.x)
-    if not ball.is_exact():  # only the digits that the ball vouches for
-        if ball.contains(0):
-            return "0" if ball.rad() < 1e-9 else "nan"
-        digits = max(min(digits, int(ball.rel_accuracy_bits() * 0.301)), 1)
-    head, _, tail = str(ball.mid().str(digits, radius=False)).partition("e")
-    head = head.rstrip("0").rstrip(".") if "." in head else head
-    return head + (f"e{tail}" if tail else "")
 
 
 def judge(

@@ -35,9 +35,7 @@ def caps_of(model: Model) -> list[Cap]:
             bound = (
                 Big("max" if side > 0 else "min", other, link.clauses) if link.clauses else other
             )
-            if own.name not in names.depends(bound) and names.depends(bound).isdisjoint(
-                names.expectations
-            ):
+            if names.depends(bound).isdisjoint((own.name, *names.expectations)):
                 found.append(Cap(own.name, side * (link.op != "=="), bound, names.is_static(bound)))
                 break
     capped = {cap.name for cap in found}

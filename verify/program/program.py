@@ -119,9 +119,8 @@ class Program(Names):
         for equation in weights:
             self.definitions[equation.name] = entry = self._definition(equation)
             self.uses[equation.name] = entry.body.free - {*entry.indices}
-            self.noises |= (
-                {equation.name: self.noises_in(entry.body)} if self.is_random(entry.body) else {}
-            )
+            if self.is_random(entry.body):
+                self.noises[equation.name] = self.noises_in(entry.body)
         self._require_no_expectations([*cyclic, *(x for x in PLAYED if x in self.quantities)])
         recursive = [name for name, x in self.sequences.items() if name in cyclic and x.rule]
         self._add_loops(recursive, list(offers))

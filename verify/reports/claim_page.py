@@ -90,9 +90,8 @@ class ClaimPage:
         values: list[Inline] = [Tex("T"), f" = {worked.T}, ", Tex("d"), f" = {worked.d}"]
         for name, value in worked.values.items():
             values += [", ", Tex(symbol(name)), words.equals(value)]
-        values += [f". {words.SOME_PATH}"] * (
-            self.outcome.outline.averages and not evidence.judgement.reason
-        )
+        if self.outcome.outline.averages and not evidence.judgement.reason:
+            values.append(f". {words.SOME_PATH}")
         self.add(Paragraph(values))
         if len(worked.rows) >= worked.T or stem == "smallest":
             rows = [[[cell] for cell in row] for row in worked.rows]
@@ -185,10 +184,9 @@ class ClaimPage:
     def _referee(self, worked: Worked) -> str:
         values = {"T": str(worked.T), "d": str(worked.d)} | worked.values
         own = algorithm(self.outcome) if self.claim.algorithm else []
+        rejected = self.outcome.verdict == "rejected"
         return template("referee.tex").render(
-            heading="Statistical evidence"
-            if self.outcome.verdict == "rejected"
-            else "A counterexample",
+            heading="Statistical evidence" if rejected else "A counterexample",
             title=self.page.title,
             forecaster=self.claim.forecaster,
             statement=pieces(self.formula),

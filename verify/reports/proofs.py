@@ -17,7 +17,7 @@ class Proofs:
         return [step for step in self.outcomes[claim].claim.uses if step in self.outcomes]
 
     def refuted(self, claim: str) -> bool:
-        """Or rejected."""
+        """Whether it fell, to a certificate or to a test on samples."""
         return bool(self.outcomes[claim].smallest)
 
     def grade(self, claim: str) -> str:
@@ -62,7 +62,8 @@ class Proofs:
         """What follows the verdict, before the list of `faults`."""
         outcome, steps = self.outcomes[claim], self.below(claim)
         if self.faults(claim):
-            worst = min(self.outcomes[step].verdict for step in self.faults(claim))
+            certain = any(self.outcomes[step].verdict == "refuted" for step in self.faults(claim))
+            worst = "refuted" if certain else "rejected"
             return "at this step:" if self.refuted(claim) else f"but its proof has a {worst} step:"
         if outcome.verdict != "survived" or not outcome.claim.uses:
             return ""

@@ -80,9 +80,8 @@ def _scope(outcome: Outcome) -> list[Inline]:
         text += ["all losses in ", Code(claim.losses)]
     if not setting.experts:
         text += [", decisions in ", Code(claim.decisions)]
-    text += [" of which it sees only the chosen arm's"] * (
-        claim.feedback == "bandit" and not claim.algorithm
-    )
+    if claim.feedback == "bandit" and not claim.algorithm:
+        text.append(" of which it sees only the chosen arm's")
     return [*text, f", and {setting.rivals.words}" * outcome.outline.comparator]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 
-from verify.cases.judge import Judgement
+from verify.cases.judgement import Judgement
 from verify.language.parse import parse_formula
 from verify.language.terms import source
 from verify.reports.document import MARKS, Block, Code, Command, Inline, Link, Paragraph, Verdict

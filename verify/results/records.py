@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from msgspec import Struct
 
-from verify.cases.judge import Judgement
+from verify.cases.judgement import Judgement
 
 
 class Record(Struct, omit_defaults=True):

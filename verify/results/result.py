@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from verify.cases.case import bulk
-from verify.cases.judge import Judgement
+from verify.cases.judgement import Judgement
 from verify.claims.declarations import domain_formulas, parameters
 from verify.claims.table import Table
 from verify.errors import InputError, quote

@@ -13,7 +13,7 @@ from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.real import Real
 from verify.cases.case import Case, floats, fractions
 from verify.cases.files import dumps, store
-from verify.cases.judge import Judgement, decimal
+from verify.cases.judgement import Judgement, decimal
 from verify.cases.ranges import proved_ranges
 from verify.cases.recording import inputs_in_floats
 from verify.cases.stage import Stage

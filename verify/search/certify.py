@@ -12,7 +12,8 @@ from verify.arithmetic.base import Unsettled
 from verify.arithmetic.floats import EXTENDED
 from verify.cases import long_games
 from verify.cases.case import Case, each, floats, fractions
-from verify.cases.judge import FIRST_BITS, Judgement, judge, settle
+from verify.cases.judge import FIRST_BITS, judge, settle
+from verify.cases.judgement import Judgement
 from verify.cases.membership import inside, summing_to_one
 from verify.cases.recording import recorded
 from verify.cases.stage import Stage

@@ -9,7 +9,8 @@ import numpy as np
 
 from verify import limits
 from verify.cases.case import Case
-from verify.cases.judge import Judgement, Sample, admitted, judge, with_means
+from verify.cases.judge import admitted, judge, with_means
+from verify.cases.judgement import Judgement, Sample
 from verify.cases.recording import recorded
 from verify.cases.sums import MOST_CELLS, can_sum
 from verify.claims.model import Model

@@ -17,7 +17,8 @@ from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.intervals import Intervals, between
 from verify.cases.case import Case
 from verify.cases.comparison import Comparison
-from verify.cases.judge import FIRST_BITS, Judgement, Sample
+from verify.cases.judge import FIRST_BITS
+from verify.cases.judgement import Judgement, Sample
 from verify.cases.ranges import proved_ranges
 from verify.cases.stage import Stage
 from verify.language.tree import Link
