@@ -146,3 +146,12 @@ def test_sharpen_passes_over_games_whose_balls_widen_too_far(monkeypatch):
     # At T = 1000 the ratio is 0.707, but x then needs a bit for each round.
     assert 0.1 < float(rows[0].factor) < 0.7
     assert all(row.evidence.judgement.bits <= 2048 for row in rows if row.evidence)
+
+
+@pytest.mark.parametrize("d", [100, 333, 1000, 2000])
+def test_rounding_in_a_long_sum_does_not_bar_a_case(d):
+    claimed = model("max(q) <= 1", "none", params={"q[i]": "simplex"})
+    uniform = case([[0] * d], q=[[Fraction(1, d)] * d])
+    heavier = case([[0] * d], q=[[Fraction(10**9 + 1, 10**9 * d)] * d])
+    scores = Search(claimed, [0]).engine.cases([uniform, heavier]).scores
+    assert scores.admissible.tolist() == [True, False]

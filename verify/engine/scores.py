@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
-from verify.engine.estimates import EPS, UNKNOWN, Estimate
+from verify.engine.estimates import EPS, UNKNOWN, Estimate, magnitude
 from verify.engine.formulas import Formulas
 from verify.engine.plan import Plan
 from verify.engine.quantities import Quantities
@@ -29,6 +29,9 @@ from verify.language.tree import Link
 _INFINITE = 1e-9  # the score of an infinite excess: a violation with finite sides is preferred
 _HIGHEST = 1e300  # of any score
 _EARLIER = 2  # added to a shortfall for each later hypothesis, so that they are met in order
+# The roundings of many equal terms add up, past their estimate. By this share of its sides, a sum
+# over the widest game may miss a hypothesis that it meets exactly.
+_LONG_SUM = 1e-12
 _NOTHING = -INFINITY
 
 
@@ -43,7 +46,9 @@ def write_scores(space: Workspace, early: bool = False) -> None:
             break
         for link in formula.links:
             formulas = replace(formulas, counts=blocked < 0)
-            (miss,) = formulas.folded(link.clauses, {}, partial(_missed, formulas, link))
+            # A test on samples scores here a case that the judge has admitted.
+            leeway = _LONG_SUM if link.op == "==" or model.chance.averages else 0.0
+            (miss,) = formulas.folded(link.clauses, {}, partial(_missed, formulas, link, leeway))
             fails = (miss > 0) & ~faulty if model.on_play(formula) else miss > 0
             shortfall += select(fails, miss + _EARLIER * (len(model.hypotheses) - k), ZERO)
             blocked = select(fails & (blocked < 0), float(k), blocked)
@@ -66,13 +71,14 @@ def write_scores(space: Workspace, early: bool = False) -> None:
 
 
 def _missed(
-    formulas: Formulas, link: Link, indices: Indices, doubt: Value
+    formulas: Formulas, link: Link, leeway: float, indices: Indices, doubt: Value
 ) -> list[tuple[str, Value]]:
     """By how much one cell of a hypothesis fails: above 0 if it does, and at most about 1."""
     small, large = (formulas.value(side, indices) for side in (link.small, link.large))
     gap = formulas.numbers.difference(small, large)
     excess = abs(gap.value) if link.op == "==" else gap.value
-    met = excess < 0 if link.op in ("<", ">") else defined(excess) & ~(excess > gap.error)
+    error = gap.error + leeway * magnitude(large.value) if leeway else gap.error
+    met = excess < 0 if link.op in ("<", ">") else defined(excess) & ~(excess > error)
     share = smaller(excess / (abs(small.value) + abs(large.value)), 1.0)
     # Where the share is stuck at 1, as against a bound of 0, the excess itself is the guide.
     miss = larger(share + smaller(excess / (1 + excess), 1.0) / 16, 1e-300)
