@@ -8,7 +8,7 @@ import pytest
 
 import verify
 from tests import reference_bandits as naive
-from tests.support import claim, python, results, write_claims
+from tests.support import case, claim, python, results, write_claims
 from verify.search import examiner
 from verify.search.confidence import lower_bound
 from verify.search.run import Budget, Search
@@ -134,6 +134,23 @@ def test_samples_alone_reject_an_equality_no_more_often_than_the_level(runs, mon
     print(f"{wrong} of {runs} runs rejected it, in {tests} tests")
     assert tests >= runs
     assert wrong <= 0.05 * runs
+
+
+def test_a_lead_that_was_noise_does_not_pass_for_a_tight_bound():
+    search = Search(written("E(regret) <= T", PERTURBED)._model, [0])
+    batch = search.engine.cases([case([[0, 1]] * 4)] * 2)
+    batch.scores.values[:] = 1, -1e-9  # a lucky case, and one that has had too few paths
+    search.queue.examine(batch)
+    assert batch.scores.values[0].max() == pytest.approx(-1 / 2, abs=0.1)  # the regret is T/2
+
+
+@pytest.mark.parametrize(("slack", "follows"), [(0.3, True), (0.49, False)])
+def test_a_slack_that_falls_fast_is_followed_to_the_next_size(slack, follows):
+    search = Search(written("E(regret) <= T", PERTURBED)._model, [0])
+    sizes, schedule = search.archive.sizes, search.schedule
+    for size, own in {(64, 32): 0.5, (128, 32): slack}.items():
+        search.archive.top[sizes.index(size)], schedule.spent[sizes.index(size)] = -own, 1
+    assert (sizes[schedule.size(10)] == (64, 128)) == schedule.closing_in == follows
 
 
 def test_sharpen_marks_a_factor_that_only_samples_reject(command, tmp_path):

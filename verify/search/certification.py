@@ -28,6 +28,7 @@ _DISTRUST = 4  # each violation that was only rounding raises that factor so man
 _BALL_CELLS = 150_000  # a larger given table goes to balls only if it seems to violate
 _PATIENCE = 1.0  # the effort that one case may take at once, however young the search is
 _CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
+_CLOSE_CALL = 1e-3  # the slack of a case that fresh paths nearly reject: small, but not exact
 _OPINION_COST = 3  # mpmath's second opinion takes so many times as long as balls
 _OPINION_CELLS = 2000  # so a larger case gets one only if it seems to violate
 _FIRST_TIES, _FIRST_STRAYS = 0.02, 0.05  # effort that each may take however young the search is
@@ -190,8 +191,9 @@ class CertificationQueue:
                 return
             self.tally.phantoms += 1
             if outcome == NOT_REJECTED:  # it was noise, and the fresh estimate is the better one
-                scores.discard(violated)
-                scores.values[: len(self.plan.terms), b] = min(self.examiner.estimate, -_CLEARLY)
+                # Those with fewer paths were put just below 0, and would pass for exactly tight.
+                scores.discard(np.flatnonzero(strength >= -_CLEARLY))
+                scores.values[: len(self.plan.terms), b] = min(self.examiner.estimate, -_CLOSE_CALL)
                 return
             if outcome not in ("outside", "undecided"):
                 self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)

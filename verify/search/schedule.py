@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verify.arithmetic.base import Array
+from verify.arithmetic.base import Array, Mask
 from verify.engine.plan import Plan
 from verify.search.archive import Archive
 
@@ -42,6 +42,11 @@ _STALE = 30  # after so many visits without progress, a size gets half of its sh
 # Around a focus. Bounds tighten with size, so larger games get more than smaller ones.
 _LONGER = 0.7  # halvings of the share for each doubling of T, after the first
 _WIDER, _NARROWER = 0.2, 0.5  # of the share, for a d that is about 4 times as large or as small
+
+# Following a slack that falls with size. On expectations, a large game's turn would come too late.
+_STEEP = 0.85  # the slack is at most this share of that in games of half the size
+_STRIDE = 4  # the next game has up to so many times the cells
+_MOST_AHEAD = 0.5  # and takes at most this share of the effort so far
 
 # Slacks.
 _TIGHT = 4e-3  # a bound that is 1% too small has fallen well before its true slack is this
@@ -120,11 +125,13 @@ class Schedule:
     def closing_in(self) -> bool:
         """Whether the bound looks about to fall, and so deserves more than its effort.
 
-        Its slack is vanishing faster than 1/T; or is small, where no longer game can explain that.
+        Its slack is vanishing faster than 1/T; or is small, where no longer game can explain that;
+        or is that of a mean, and falls toward a size that is still untried.
         """
         slack = -float(self.archive.top[:, 0].max())
         near = _NEAR_IN_MEAN if self._averages else _NEAR * self._capped
-        return self._crossing or _EXACT < slack < near
+        following = self._averages and bool(self._ahead().any())
+        return self._crossing or following or _EXACT < slack < near
 
     def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
@@ -138,8 +145,23 @@ class Schedule:
             self._around[k] = near / near.sum()
         return self._around[k]
 
+    def _ahead(self) -> Mask:
+        """The untried sizes just past the tightest, if the bound is tightening fast on the way."""
+        slack, cells = -self.archive.top[:, 0], self.T * self.d
+        k = int(slack.argmin())
+        before = slack[cells <= cells[k] / 2].min(initial=np.inf)
+        found: Mask = self.allowed & (self.spent == 0)
+        found &= _NEAR < slack[k] < _STEEP * before
+        found &= (cells > cells[k]) & (cells <= _STRIDE * cells[k])
+        found &= (self.T >= self.T[k] / 2) & (self.d >= self.d[k])
+        found &= self.cost <= _MOST_AHEAD * self.spent.sum()
+        return found
+
     def size(self, remaining: float) -> int | None:
         """The one that is furthest behind its share, among those that can still be afforded."""
+        affordable = self.allowed & (self.cost <= remaining)
+        if self._averages and (ahead := self._ahead() & affordable).any():
+            return int(np.where(ahead, self.T * self.d, np.inf).argmin())
         top, weight = self.archive.top, self._base
         # Where a bound is far from tight its slack hardly moves, but the ratio of its sides does.
         ratio = np.clip(1 + top[:, :1], _ROUNDING, 1)
@@ -153,7 +175,6 @@ class Schedule:
                 centre = k if worth[k, j] > -np.inf else cheapest
                 weight = weight + focus.share * self.promise[j] * self._near(centre)
         weight = weight * self._fit / (1 + self.stale / _STALE)
-        affordable = self.allowed & (self.cost <= remaining)
         owed = np.where(self.spent > 0, self.spent + self.cost, _UNTRIED * self.cost)
         wait = np.where(affordable, owed / weight, np.inf)
         return int(wait.argmin()) if affordable.any() else None
