@@ -36,7 +36,7 @@ from verify.program.names import Draw
 
 _POOL = 2**22  # numbers of noise, which the search uses over and over
 _LISTED_NUMBERS = 2**20  # of noise, in a list of all the paths. That holds 4^8 and 2^16
-_KEPT_LISTS = 6
+_KEPT_LISTS = 6  # of all the paths of a size, since each may take 8 MB
 _NUMPY_LANES = 2048  # without native code, paths are quicker side by side than one after another
 _CLEARING = 1e-9  # the effort of clearing, copying or adding up one cell
 
@@ -116,10 +116,11 @@ class Sampler:
         draws, cells = self.model.chance.draws, self.cells(size)
         if not draws or any(draw.kind not in DISCRETE for draw in draws.values()):
             return 0
-        bits = sum(cells[name] * math.log2(n) for name, n in self._options(size).items())
+        options = self._options(size).items()
+        bits = sum(cells[name] * math.log2(n) for name, n in options)
         if bits + math.log2(sum(cells.values())) > math.log2(_LISTED_NUMBERS):
             return 0
-        return math.prod(n ** cells[name] for name, n in self._options(size).items())
+        return math.prod(n ** cells[name] for name, n in options)
 
     def _listed(self, size: Size) -> Pool:
         """Noise that forces each path in turn."""

@@ -46,7 +46,7 @@ def write_scores(space: Workspace, early: bool = False) -> None:
             break
         for link in formula.links:
             formulas = replace(formulas, counts=blocked < 0)
-            # A test on samples scores here a case that the judge has admitted.
+            # On means, floats must not bar a sampled case that the judge has already admitted.
             leeway = _LONG_SUM if link.op == "==" or model.chance.averages else 0.0
             (miss,) = formulas.folded(link.clauses, {}, partial(_missed, formulas, link, leeway))
             fails = (miss > 0) & ~faulty if model.on_play(formula) else miss > 0
@@ -120,8 +120,8 @@ def _cell(
     excess = abs(gap.value) if equality else gap.value
     size = abs(small.value) + abs(large.value)
     unresolved = ~is_finite(gap.error)
-    clear = (abs(excess) > gap.error) | (noisy & (abs(excess) <= smaller(gap.error, _HIGHEST)))
     tied = abs(excess) <= smaller(gap.error, _HIGHEST)
+    clear = (abs(excess) > gap.error) | (noisy & tied)
     tied &= ~unresolved
     sure = select(clear, excess - gap.error, _NOTHING)
     positive = FALSE if equality else large.value > large.error

@@ -150,9 +150,8 @@ class CertificationQueue:
                 self.plan, audit.ordinary(batch, members), rounds, self._audited < _FULL_AUDIT
             )
             self._audited = rounds
-        if (
-            d < self.plan.setting.least and not self.model.player.trusted
-        ) or self._strays > 2 + self.total():
+        too_narrow = d < self.plan.setting.least and not self.model.player.trusted
+        if too_narrow or self._strays > 2 + self.total():
             return
         off = members[scores.astray[members] > 0]
         allowance = _FIRST_STRAYS + _STRAY_SHARE * self.total()

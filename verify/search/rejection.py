@@ -178,9 +178,11 @@ class Test:
         if math.isfinite(ratio) and (with_interval or outcome != NOT_REJECTED):
             sample = replace(sample, interval=self._ratio_interval(link, j))
         at = {name: int(index[j]) for name, index in own.indices.items()}
-        texts = [f"{x:.6g}" for x in (*sides, gap)]
+        lhs, rhs, margin = (f"{x:.6g}" for x in (*sides, gap))
         shown = ratio if math.isfinite(ratio) else None
-        return Judgement(outcome, texts[0], texts[1], texts[2], shown, 0, reason, k, at, sample)
+        return Judgement(
+            outcome, lhs, rhs, margin, shown, reason=reason, link=k, at=at, sample=sample
+        )
 
     def _ratio_interval(self, link: Link, j: int) -> tuple[float | None, float | None]:
         errors = {name: own.error for name, own in self.samples.moments.items()}

@@ -192,7 +192,10 @@ class Search:
         overtime = _OVERTIME
         if self.model.chance.averages:
             usual, overtime = BANDIT_EFFORT if self.slow else MEAN_EFFORT, _MEAN_OVERTIME
-        usual *= _LOCAL_SHARE if self.plan.local else overtime if self.schedule.closing_in else 1
+        if self.plan.local:
+            usual *= _LOCAL_SHARE
+        elif self.schedule.closing_in:
+            usual *= overtime
         effort = budget.effort or self.model.effort * usual
         batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
         return max(effort, batches * float(self.schedule.cost.min())) - self.spent
@@ -284,7 +287,7 @@ class Search:
         shares = dict(_SCRIPT_SHARES if self.slow or self._rate_is_free else _SHARES)
         costs = self.moves.costs(k)
         shares = {x: share for x, share in shares.items() if x == "breed" or costs[x] <= remaining}
-        if "ascend" in shares and (min(self.spent, remaining) < _ASCENT_AFTER or engine.race):
+        if "ascend" in shares and min(self.spent, remaining) < _ASCENT_AFTER:
             del shares["ascend"]
         move = self.schedule.move(k, shares, costs)
         if move == "ascend" and not engine.has_gradient(size):
