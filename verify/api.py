@@ -21,6 +21,7 @@ from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
 from verify.reports.plain import described
 from verify.reports.site import require_writable, write_report
+from verify.reports.stored import rate_entry
 from verify.results.records import new_run
 from verify.results.result import Outcome
 from verify.search.examiner import repeated
@@ -46,6 +47,8 @@ class Result:
         self.reached: dict[str, int] = dict(zip("Td", outcome.reached, strict=True))
         self.warnings: list[str] = outcome.warnings
         self.notes: list[str] = outcome.data.notes if outcome.data else []  # on a table of losses
+        # Of a bound in O(...): its `constant`, and what the ratio `grows_in`.
+        self.rate: dict[str, Any] | None = rate_entry(outcome)
         # The text of a case file.
         self.counterexample: str | None = outcome.smallest.case if outcome.smallest else None
 
@@ -68,6 +71,7 @@ class Replay:
     reason: str
     recorded: str | None  # the outcome that the file itself states
     one_path: bool = False  # whether the code draws at random, so that this is one run of many
+    ratio: float | None = None  # of the sides of a rate, which has no constant to violate
     # Of a test on sampled paths, which a replay repeats. Its sides are then estimates.
     seed: int | None = None
     samples: int | None = None
@@ -151,6 +155,7 @@ def replay(path: Place, *, allow_import: bool = False) -> Replay:
         reason=found.reason,
         recorded=None if stated is None else str(stated),
         one_path=is_one_path(model) or data.get("one_path") is True,
+        ratio=found.ratio if model.is_rate else None,
         seed=found.sample.seed if found.sample else None,
         samples=found.sample.size if found.sample else None,
         level=found.sample.level if found.sample else None,

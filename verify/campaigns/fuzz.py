@@ -62,7 +62,7 @@ class _Entry:
     def promise(self) -> float:
         """Never zero, so that no claim starves."""
         outcome = self.outcome
-        if outcome.smallest or (outcome.verdict == "inconclusive" and self.spent > 5):
+        if outcome.falls or (outcome.verdict == "inconclusive" and self.spent > 5):
             return 0.1
         if not outcome.expected:
             return 4.0 * max(self.model.effort, 1)
@@ -137,4 +137,4 @@ class Campaign:
         new = entry.outcome = replace(merged([old, done.outcome]), searches=[total])
         before, now = (-math.inf if o.tightness is None else o.tightness for o in (old, new))
         entry.improved = entry.visits > 1 and now - before > 0.02 * abs(1 - now)
-        return (bool(new.smallest) and not old.smallest) or total.failure != old.searches[0].failure
+        return (new.falls and not old.falls) or total.failure != old.searches[0].failure

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from verify.campaigns.memory import Memory, remembered, resume
+from verify.campaigns.repair import repairs
 from verify.campaigns.sharpen import sharpened
 from verify.claims.model import Model
 from verify.data.tables import LossTable
@@ -25,6 +26,8 @@ from verify.results.worked import evidence
 from verify.search.certification import tightness
 from verify.search.certify import Judged
 from verify.search.examiner import LEVEL
+from verify.search.growth import Ladder, joined
+from verify.search.rates import RateSearch
 from verify.search.run import Budget, Search
 from verify.search.sizes import shortcoming
 
@@ -32,6 +35,7 @@ from verify.search.sizes import shortcoming
 _CONFIRMING_SHARE, _MOST_CONFIRMING = 0.25, 5.0  # of its effort
 _GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
 _TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
+_RATE_CONFIRMING = 1.5  # the most for a rate, whose search is long already
 _HURRIED = 0.1  # the effort after an interruption
 
 
@@ -46,6 +50,7 @@ class Job:
     table: LossTable | None = None
     data: Data | None = None
     sharpen: bool = False
+    repair: bool = False
     level: float = LEVEL  # its share of the chance that the command rejects a true claim
 
     def unfinished(self, failure: str = "") -> Outcome:
@@ -71,10 +76,10 @@ def perform(job: Job, interrupted: Callable[[], bool] = lambda: False) -> Done:
     seed = [job.run.seed, *job.stream]
     if job.memories and job.model.chance.averages:  # samples that chose a stored case are not fresh
         seed.append(zlib.crc32(msgspec.json.encode(job.memories)))
-    search = Search(job.model, seed, losses, job.level)
+    search = (RateSearch if job.model.is_rate else Search)(job.model, seed, losses, job.level)
     try:
         with np.errstate(all="ignore"):
-            return _performed(job, search, interrupted)
+            return _performed(job, search, seed, interrupted)
     except InputError as error:
         return Done(job.unfinished(str(error)), error=f"{job.model.place}: {error}")
     except MemoryError:
@@ -91,12 +96,14 @@ def _shown(search: Search, judged: Judged | None) -> Evidence | None:
     return evidence(search.model, judged.case, judged.judgement) if judged else None
 
 
-def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Done:
+def _performed(job: Job, search: Search, seed: list[int], interrupted: Callable[[], bool]) -> Done:
     known = resume(search, job.memories or (), unchanged=not job.model.player.foreign)
-    search.run(Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None))
+    budget = Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None)
+    search.run(budget)
+    ladders = _ladders(job, search) if isinstance(search, RateSearch) else []
     seconds = time.monotonic() - search.started
     allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))
-    allowance = min(allowance, _MOST_CONFIRMING)
+    allowance = min(allowance, _RATE_CONFIRMING if job.model.is_rate else _MOST_CONFIRMING)
     if job.seconds and job.memories is None:
         allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
     allowance = _HURRIED if interrupted() else allowance
@@ -106,19 +113,29 @@ def _performed(job: Job, search: Search, interrupted: Callable[[], bool]) -> Don
         _shown(search, best) if best and (known is None or tightness(best) > beaten) else None
     )
     blank = job.unfinished()
+    searched = _searched(search, blank.searches[0], seconds, confirmed=bool(best or known))
     outcome = replace(
         blank,
-        searches=[_searched(search, blank.searches[0], seconds, confirmed=bool(best or known))],
+        searches=[replace(searched, ladders=ladders)],
         smallest=_shown(search, search.smallest),
         tightest=max(filter(None, (tightest, known)), key=severity, default=None),
         undefined=_shown(search, search.queue.undefined),
         suspect=None if search.smallest else _shown(search, search.queue.suspect),
     )
-    if job.sharpen and outcome.verdict == "survived":
+    if job.sharpen and outcome.verdict == "survived" and not job.model.is_rate:
         outcome = replace(outcome, sharpened=sharpened(search, best, max(allowance, 2.0)))
+    if job.repair:
+        outcome = replace(outcome, repairs=repairs(search, budget, seed))
     return Done(
         outcome, None if job.memories is None else remembered(search, outcome, job.memories)
     )
+
+
+def _ladders(job: Job, search: RateSearch) -> list[Ladder]:
+    """With those that are remembered, unless the claim or the code may have changed since."""
+    digest = job.model.table.digest()
+    same = [m for m in job.memories or () if m.digest == digest and not job.model.player.foreign]
+    return joined([*search.ladders(), *(ladder for m in same for ladder in m.ladders)])
 
 
 def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) -> Searched:
@@ -134,7 +151,8 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
             obstacle = f"at high precision, no case met the hypothesis {queue.rejection}"
     elif tally.cases:
         obstacle = shortcoming(tally, sizes)
-    ratios = {x: r for x, r in zip(sizes, search.archive.ratio, strict=True) if x in tally.sizes}
+    ranked = sorted(zip(sizes, search.archive.ratio, strict=True))  # a rate has some sizes twice
+    ratios = {size: ratio for size, ratio in ranked if size in tally.sizes}
     return replace(
         blank,
         **{name: getattr(tally, name) for name in COUNTS},

@@ -13,6 +13,7 @@ from verify.errors import InputError
 from verify.results.records import Evidence, Previous, Record
 from verify.results.result import Outcome, severity
 from verify.search.archive import UNSCORED
+from verify.search.growth import Ladder
 from verify.search.run import Search, Seed
 
 FORMAT = 1
@@ -42,6 +43,7 @@ class Memory(Record):
     niches: list[Niche] = []
     former: list[str] = []  # counterexamples to earlier wordings, or to earlier code
     suspect: Evidence | None = None
+    ladders: list[Ladder] = []  # of a rate
 
     def cases(self) -> list[str]:
         return [e.case for e in (self.smallest, self.tightest, self.suspect) if e and e.case]
@@ -51,7 +53,7 @@ def previous(memories: Sequence[Memory], digest: str) -> Previous:
     if not memories:
         return Previous(verdict="new")
     same = [m for m in memories if m.digest == digest]
-    order = ("refuted", "rejected", "survived", "inconclusive")
+    order = ("refuted", "rejected", "growing", "survived", "inconclusive")
     verdict = next((v for v in order for m in same or memories if m.verdict == v), order[-1])
     ratios = [e.judgement.ratio for m in same for e in (m.smallest, m.tightest) if e]
     tightness = max((r for r in ratios if r is not None), default=None)
@@ -167,6 +169,7 @@ def remembered(search: Search, outcome: Outcome, memories: Sequence[Memory]) -> 
         smallest=outcome.smallest,
         tightest=outcome.tightest,
         suspect=outcome.suspect,
+        ladders=[ladder for own in outcome.searches for ladder in own.ladders],
         niches=[niche for _, _, niche in sorted(ranked)[:_NICHES]],
         former=list(dict.fromkeys(former + [text for m in memories for text in m.former]))[
             :_FORMER

@@ -2,24 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 from itertools import islice
-from typing import Any
 
 import msgspec
 
+from verify.campaigns.factors import STEPS, counterexample, with_factor
 from verify.cases.case import Case
-from verify.cases.judge import NeedsMoreBits, judge
-from verify.claims.model import Model
-from verify.engine.plan import Objective
-from verify.language.terms import scaled, source
-from verify.language.tree import Num
-from verify.results.records import Evidence, Sharpened
-from verify.results.worked import evidence
-from verify.search.certify import Judged, affordable_bits, exact, judging_effort
+from verify.cases.judge import NeedsMoreBits
+from verify.language.terms import source
+from verify.results.records import Sharpened
+from verify.search.certify import Judged, affordable_bits, judging_effort
 from verify.search.run import Search
 
-_STEPS = 10_000  # factors have four decimals
 _TRIED = 5  # cases for each term, since the judge may disagree with the floats
 
 
@@ -31,38 +25,16 @@ def _candidates(
     A case that falls short by `score` times the term violates any factor below 1 + score.
     """
     if tightest and tightest.judgement.outcome == "tie":
-        yield _STEPS - 1, tightest.case
+        yield STEPS - 1, tightest.case
     top, sizes = search.archive.top[:, j], search.archive.sizes
     for k in sorted(range(len(sizes)), key=lambda k: -top[k]):
-        steps = math.ceil((1 + max(top[k], -2)) * _STEPS) - 1
+        steps = math.ceil((1 + max(top[k], -2)) * STEPS) - 1
         affordable = sizes[k][0] < too_long and judging_effort(search.model, sizes[k]) <= allowance
         if steps >= 0 and affordable:
             case = search.moves.best_case(k, j)
             score = search.engine.cases([case]).scores.values[j, 0] if case else -2
-            steps = math.ceil((1 + max(score, -2)) * _STEPS) - 1
-            yield from [(min(steps, _STEPS - 1), case)] if case and steps >= 0 else []
-
-
-def _weakened(search: Search, objective: Objective, factor: str) -> Model:
-    """The claim with one term of its bound, or the whole, multiplied by a factor."""
-    model, terms = search.model, search.plan.terms[objective.link]
-    link = model.statement.links[objective.link]
-    statement = source(scaled(link, terms, objective.term, Num(Fraction(factor), factor)))
-    labels: dict[str, Any] = dict.fromkeys(("corrects", "note", "grade", "part_of"), "")
-    table = msgspec.structs.replace(
-        model.table, statement=statement, expect="refuted", uses=[], **labels
-    )
-    return Model(table, model.player.cls)
-
-
-def _counterexample(search: Search, weaker: Model, case: Case, bits: float) -> Evidence | None:
-    """The case as one to the weaker claim, if it is. It may raise NeedsMoreBits."""
-    if weaker.chance.averages:
-        found = search.examiner.offshoot(weaker).judged(case, seems_false=True)
-    else:
-        case = exact(search.plan, case)
-        found = Judged(case, judge(weaker, case, thorough=False, affordable=bits))
-    return evidence(weaker, found.case, found.judgement) if found.judgement.falls else None
+            steps = math.ceil((1 + max(score, -2)) * STEPS) - 1
+            yield from [(min(steps, STEPS - 1), case)] if case and steps >= 0 else []
 
 
 def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list[Sharpened]:
@@ -76,17 +48,17 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         row = Sharpened(term=term, link=objective.link)
         sure = []  # floats can overrate every elite, but the tightest case has been confirmed
         if tightest and not term and (ratio := tightest.judgement.least_ratio) > 0:
-            sure = [(min(math.ceil(ratio * _STEPS), _STEPS) - 1, tightest.case)]
+            sure = [(min(math.ceil(ratio * STEPS), STEPS) - 1, tightest.case)]
         candidates = [*islice(_candidates(search, j, tightest, allowance, too_long), _TRIED), *sure]
         search.engine.release()
         for steps, case in sorted(candidates, key=lambda x: -x[0]):
             confirmed = tightest is not None and case is tightest.case
             if case.T >= too_long and not confirmed:
                 continue
-            factor = f"{steps / _STEPS:.4f}"
+            factor = f"{steps / STEPS:.4f}"
             bits = math.inf if confirmed else affordable_bits(model, case.size, allowance)
             try:
-                found = _counterexample(search, _weakened(search, objective, factor), case, bits)
+                found = counterexample(search, with_factor(plan, objective, factor), case, bits)
             except NeedsMoreBits:
                 too_long = case.T
                 continue

@@ -54,7 +54,9 @@ def judge(
         return Judgement("outside", reason=reason)
     if case.T >= long_games.LONG and long_games.can_play(model.rules) and not model.program.draws:
         found = _at_rising_precision(model, case, thorough, affordable, bare=True)
-        if found.outcome in ("violated", "satisfied", "outside"):
+        if found.outcome in ("violated", "satisfied", "outside") and (
+            found.ratio is not None or not model.is_rate
+        ):
             return found
     found = _at_rising_precision(model, case, thorough, affordable)
     if found.outcome != "violated" or case.record is None:
@@ -154,6 +156,8 @@ def _progress(stage: Stage) -> tuple[int, float]:
 
 def second_opinion(model: Model, case: Case) -> str:
     """ "satisfied" or "violated", if mpmath says so at two precisions that agree; else nothing."""
+    if model.is_rate:
+        return ""
     links, earlier = model.statement.links, None
     for bits in (96, 192, 768):
         try:
@@ -290,6 +294,8 @@ def _statement(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     # A narrow type's allowance blurs every ratio, and a rough figure is better than none.
     allowance = stage.case.record.allowance if stage.case.record else 0.0
     radius = max(_RATIO_RADIUS, _RATIO_ALLOWANCES * allowance)
+    if stage.model.is_rate:
+        return _rate(stage, cells[0], radius, bits)
     ratios = [_ratio(stage.ctx, c, radius) for c in cells]
     ratio = max((r for r in ratios if r is not None), default=None)
     candidates = [
@@ -311,6 +317,25 @@ def _statement(stage: Stage, bits: int) -> tuple[Judgement, bool]:
         return found, stage.model.player.opaque or all(map(_accurate, (*sides, gap)))
     open_cells = any(np.isinf(c.signs).any() for c in cells)
     return found, not open_cells and (stage.model.player.opaque or all(map(_accurate, sides)))
+
+
+def _rate(stage: Stage, cells: Comparison, radius: float, bits: int) -> tuple[Judgement, bool]:
+    """Some constant will do for any one case. Its sides are shown where their ratio is highest."""
+    if not len(cells.gap):
+        return Judgement("satisfied", "-inf", "inf", "-inf", bits=bits), True
+    ctx = stage.ctx
+    ratios = np.where(
+        ctx.signs(cells.large) == 1, ctx.floats(ctx.divide(cells.small, cells.large)), np.nan
+    )
+    j = int(np.where(np.isfinite(ratios), ratios, -np.inf).argmax())
+    sides, ratio = (cells.small[j], cells.large[j]), float(ratios[j])
+    ball = ctx.divide(cells.small[j : j + 1], cells.large[j : j + 1])[0].x
+    known = math.isfinite(ratio) and arb(ball).rad() < radius * max(abs(ratio), 1)
+    outcome = "undefined" if np.isnan(cells.signs[j]) else "satisfied"
+    at = {name: int(index[j]) for name, index in cells.indices.items()}
+    lhs, rhs = map(decimal, sides)
+    found = Judgement(outcome, lhs, rhs, None, ratio if known else None, bits, at=at)
+    return found, stage.model.player.opaque or all(map(_accurate, sides))
 
 
 def _accurate(x: Real) -> bool:

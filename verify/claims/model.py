@@ -26,6 +26,7 @@ from verify.game.seating import player_of
 from verify.game.setting import ON_PLAY, Inputs, Written
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
+from verify.language.rates import as_ratio, is_rate
 from verify.language.spelling import tidy
 from verify.language.tree import Formula, Link, Node, Ref
 from verify.numbers import float_of, read_number
@@ -69,6 +70,9 @@ class Model:
                 )
         with located("statement"):
             self.statement = parse_formula(table.statement)
+            self.is_rate = is_rate(self.statement)  # then no case can violate it
+            if self.is_rate:
+                self.statement = as_ratio(self.statement)
         assumed: dict[str, Formula] = {}
         for k, text in enumerate(table.assume, 1):
             with located(place := f"assume, entry {k}"):

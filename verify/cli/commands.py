@@ -191,6 +191,9 @@ def try_statement(
     pivot: Pivot = None,
     sheet: Sheet = None,
     verbose: Verbose = False,
+    repair: Annotated[
+        bool, Option("--repair", help="If it is false, mend it as the command `repair` does.")
+    ] = False,
 ) -> None:
     """Check one statement, given on the command line."""
     from verify.claims.claim import Claim, model_in
@@ -209,7 +212,7 @@ def try_statement(
         let=_pairs("--let", let),
         assume=assume or (),
     )
-    run_check([model_in(claim)], seconds, seed, jobs, out, verbose, reading)
+    run_check([model_in(claim)], seconds, seed, jobs, out, verbose, reading, repair=repair)
 
 
 @app.command()
@@ -243,6 +246,22 @@ def sharpen(
     from verify.cli.runs import run_check
 
     run_check(resolve(targets), seconds, seed, jobs, out, verbose, sharpen=True)
+
+
+@app.command()
+def repair(
+    targets: Annotated[list[str], Argument(help=_TARGET, metavar="TARGET...")],
+    seconds: Seconds = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    out: Out = _LATEST,
+    verbose: Verbose = False,
+) -> None:
+    """Find the least factor on each term at which a false bound survives."""
+    from verify.claims.load import resolve
+    from verify.cli.runs import run_check
+
+    run_check(resolve(targets), seconds, seed, jobs, out, verbose, repair=True)
 
 
 @app.command()

@@ -21,7 +21,7 @@ from verify.claims.model import Model
 from verify.cli import terminal
 from verify.data.tables import Reading
 from verify.errors import InputError
-from verify.reports import words
+from verify.reports import repairs, words
 from verify.reports.site import require_writable, write_report
 from verify.results.records import Run, new_run
 from verify.results.result import Outcome
@@ -56,10 +56,14 @@ def finish(
     verbose: bool,
     jobs: int,
     brief: bool = False,
+    repair: bool = False,
 ) -> None:
     if len(errors) < len(outcomes):
         try:  # drawing pages can take longer than the search, so the verdicts do not wait for it
             terminal.show_outcomes(outcomes, out, verbose)
+            for outcome in outcomes if repair else ():
+                if obstacle := repairs.obstacle(outcome):
+                    terminal.say(f"{outcome.claim.id} has no repair. {obstacle}")
         finally:
             write_report(outcomes, out, brief=brief, jobs=jobs)
         terminal.say(f"Report: {out / ('README.md' if brief else 'index.html')}")
@@ -78,12 +82,13 @@ def run_check(
     reading: Reading | None = None,
     *,
     sharpen: bool = False,
+    repair: bool = False,
 ) -> None:
     jobs = cores() if jobs is None else jobs
     require_options(seconds, seed, jobs)
     require_writable(out, (model.table.id for model in models))
     work = [
-        replace(job, sharpen=sharpen)
+        replace(job, sharpen=sharpen, repair=repair)
         for job in tasks(models, _run(seed), seconds, reading or Reading(source=None))
     ]
     for text in dict.fromkeys(words.data(job.data) for job in work if job.data):
@@ -94,7 +99,7 @@ def run_check(
             outcomes, errors = check(
                 work, jobs, isolate=foreign, progress=lambda _: advance(1), stopped=stopped
             )
-        finish(outcomes, errors, out, verbose, jobs)
+        finish(outcomes, errors, out, verbose, jobs, repair=repair)
 
 
 def run_fuzz(

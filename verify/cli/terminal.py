@@ -16,7 +16,8 @@ from rich.text import Text
 
 from verify.claims.table import Table
 from verify.cli.output import complain, write
-from verify.reports import words
+from verify.reports import rates, repairs, words
+from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
 from verify.reports.proofs import Proofs
@@ -25,7 +26,8 @@ from verify.results.result import Outcome
 if TYPE_CHECKING:
     from verify.api import Replay
 
-_STYLES = {"refuted": "red", "rejected": "magenta", "survived": "green", "inconclusive": "yellow"}
+_STYLES = {"refuted": "red", "survived": "green", "inconclusive": "yellow"}
+_STYLES |= dict.fromkeys(("rejected", "growing"), "magenta")  # evidence, and no certificate
 _DETAILED = 5  # up to this many claims, each is described
 _SCREEN = 36  # lines; a few more say where the report is
 
@@ -88,29 +90,40 @@ def _factors(outcome: Outcome) -> list[str]:
     return [*_tabulated((f"term of {outcome.claim.id}", "largest refuted factor"), rows), ""]
 
 
+def _repairs(outcome: Outcome) -> list[str]:
+    """The table of what `repair` found, and the mended claims."""
+    rows = [(repairs.term(x), repairs.factor(x), repairs.remark(x)) for x in outcome.repairs]
+    lines = [*_tabulated((f"term of {outcome.claim.id}", "least factor", ""), rows), ""]
+    if claims := repairs.mended(outcome):
+        lines += [repairs.CAVEAT, ""]
+    return lines + [line for claim in claims for line in (*claim_lines(claim.written()), "")]
+
+
 def _whole(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
     lines, rows = [], []
     for o in outcomes:
         detailed = not o.expected or len(outcomes) <= _DETAILED
         lines += _in_detail(o, proofs, out) if detailed else list(map(one_line, _warnings([o])))
         lines += _factors(o) if o.sharpened else []
+        lines += _repairs(o) if o.repairs else []
         undefined, (T, d) = o.count("undefined"), o.reached
         notes = ["" if o.expected else f"UNEXPECTED: expected {o.claim.expect}", o.change]
         notes += [proofs.grade(o.claim.id), f"{undefined:,} undefined" * bool(undefined)]
         notes += ["shallow: try --seconds 60" * bool(o.shallow)]
-        figures = words.tightness(o), f"{T:,}", f"{d:,}", f"{o.count('cases'):,}"
+        tightness = words.tightness(o), words.ratio(words.long_tightness(o))
+        figures = *tightness, f"{T:,}", f"{d:,}", f"{o.count('cases'):,}"
         rows.append(
             (o.claim.id, o.verdict, *figures, f"{o.seconds:.1f}", "; ".join(filter(None, notes)))
         )
     return lines + _tabulated(
-        ("claim", "verdict", "tightness", "T", "d", "cases", "seconds", ""), rows
+        ("claim", "verdict", "tightness", "long games", "T", "d", "cases", "seconds", ""), rows
     )
 
 
 def _kind(grade: str, outcome: Outcome) -> str:
     return (
-        f"{grade} (rejected)"
-        if grade and outcome.verdict == "rejected"
+        f"{grade} ({outcome.verdict})"
+        if grade and outcome.verdict != "refuted"
         else grade or outcome.verdict
     )
 
@@ -141,7 +154,7 @@ def _brief(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
 def show_outcomes(outcomes: Sequence[Outcome], out: Path, verbose: bool = False) -> None:
     proofs = Proofs(outcomes)
     lines = _whole(outcomes, proofs, out)
-    asked = verbose or len(outcomes) == 1 or any(o.sharpened for o in outcomes)
+    asked = verbose or len(outcomes) == 1 or any(o.sharpened or o.repairs for o in outcomes)
     write(*(lines if asked or len(lines) < _SCREEN else _brief(outcomes, proofs, out)))
     write("", words.tally(outcomes))
 
@@ -162,6 +175,8 @@ def show_replay(found: "Replay", as_json: bool) -> None:
     if found.samples:
         say(f"{found.samples:,} paths, from the seed {found.seed}, at the level {found.level:.3g}.")
         say(words.REPLAYED)
+    if found.ratio is not None:
+        say(f"ratio: {found.ratio:.6g}. {rates.ONE_CASE}")
     if found.one_path:
         say(words.ONE_STORED_PATH)
     if found.recorded not in (None, found.outcome):

@@ -103,7 +103,8 @@ class Plan:
 
     def _terms(self, link: Link) -> list[Term]:
         terms = split(link.large, self.model.program.definitions)
-        return terms if link.op != "==" and len(terms) <= _MOST_TERMS else [Term(1, link.large)]
+        whole = link.op == "==" or self.model.is_rate or len(terms) > _MOST_TERMS
+        return [Term(1, link.large)] if whole else terms
 
     def _priced_link(self) -> int | None:
         """The one comparison that involves the comparator, if it does so affinely."""

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
+import numpy as np
+
+from verify.arithmetic.base import Array
 from verify.engine.estimates import EPS, UNKNOWN, Estimate, magnitude
 from verify.engine.formulas import Formulas
 from verify.engine.plan import Plan
@@ -110,6 +113,20 @@ def _statement(
     return [scores[j] for j in sorted(scores)], dict(zip(names, flags, strict=True))
 
 
+def _score_of_rate(ratio: Value) -> Value:
+    """It rises with the ratio, and stays below 0, since no case violates a rate."""
+    return select(ratio > 0, -1 / (1 + ratio), ratio - 1)
+
+
+def ratio_of_rate(score: Array) -> Array:
+    """The ratio that has this score.
+
+    >>> ratio_of_rate(np.array([-0.25, -3])).tolist()
+    [3.0, -2.0]
+    """
+    return np.where(score > -1, -1 / score - 1, score + 1)
+
+
 def _cell(
     plan: Plan, formulas: Formulas, k: int, noisy: Value, indices: Indices, doubt: Value
 ) -> list[tuple[str, Value]]:
@@ -120,6 +137,13 @@ def _cell(
     excess = abs(gap.value) if equality else gap.value
     size = abs(small.value) + abs(large.value)
     unresolved = ~is_finite(gap.error)
+    if plan.model.is_rate:
+        undefined, compared = ~defined(excess) & ~unresolved, defined(excess) & ~unresolved
+        counts = compared & (large.value > large.error) & is_finite(size)
+        ratio = (small.value - small.error) / (large.value + large.error)
+        ratio = select(counts, smaller(ratio, _HIGHEST), _NOTHING)
+        flags = map(floated, (unresolved, undefined, FALSE, compared))
+        return [("max", x) for x in (*flags, ratio, _score_of_rate(ratio))]
     tied = abs(excess) <= smaller(gap.error, _HIGHEST)
     clear = (abs(excess) > gap.error) | (noisy & tied)
     tied &= ~unresolved

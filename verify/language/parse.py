@@ -11,7 +11,7 @@ from itertools import repeat
 
 from verify import limits
 from verify.errors import InputError, quote
-from verify.language.spelling import pointed, require_plain, tidy
+from verify.language.spelling import pointed, require_plain, tidy, with_upper_bound
 from verify.language.tree import (
     ONE,
     ZERO,
@@ -42,7 +42,7 @@ _KEPT = 1024  # formulas. The claims of a pack, and their pages, read the same o
 @lru_cache(_KEPT)
 def parse_formula(text: str, *, strict: bool = False) -> Formula:
     """A comparison, a chain, or `all(...)` around one. `strict` admits `<` and `>`."""
-    reader = _Reader(text)
+    reader = _Reader(text if len(text) > limits.FORMULA_CHARACTERS else with_upper_bound(text))
     return Formula(reader.text, reader.links(reader.root, _STRICT if strict else _LOOSE))
 
 

@@ -16,13 +16,16 @@ _PASTED = str.maketrans(
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "")
     | {"∞": "inf", "≠": "!=", "ℓ": "loss", "^": "**", "²": "**2", "³": "**3", "ᵀ": ".T"}
-    | {"𝔼": "E", "ℙ": "P"}
+    | {"𝔼": "E", "ℙ": "P", "𝒪": "O"}
     | _GREEK
 )
 _BRACED_POWER = re.compile(r"\*\* ?\{([^{}]*)\}")
 _QUOTED_SET = re.compile(r""", ?(["'])((?:simplex|space|box|ball)[^"']*)\1""")
+_IS_BIG_O = re.compile(r"^([^<>=!]*)==?(?=[^<>=!]*\bO ?\()")
+LOGARITHMS_OUT = "Write the logarithms out, as in O(sqrt(T)*ln(T))."
 _HINTS = (
     (r"=<|=>|(?<![<>=!])=(?!=)", "this is not a comparison. Write '<=', '>=' or '=='."),
+    (r"Õ|O\u0303|~ ?O ?\(|\bO ?~", f"a rate cannot hide factors. {LOGARITHMS_OUT}"),
     (r"\blambda\b", "'lambda' is a reserved word. Use another name, such as 'lam'."),
     (r"\\|\$", "this is LaTeX. Write it plainly, as in sqrt(x), a/b and eta*loss[t]."),
     (r"_ ?[{(]|[₀-ₜᵢⱼ]", "indices go in square brackets. Write it like p[t+1] or p[i,t]."),
@@ -48,6 +51,15 @@ def tidy(text: str) -> str:
     """One line, with signs pasted from a paper spelled in ASCII."""
     text = " ".join(text.translate(_PASTED).split())
     return _QUOTED_SET.sub(r", \2", _BRACED_POWER.sub(r"**(\1)", text))
+
+
+def with_upper_bound(text: str) -> str:
+    """Papers write an upper bound in O with an equals sign.
+
+    >>> with_upper_bound("regret = O(sqrt(T))")
+    'regret <= O(sqrt(T))'
+    """
+    return _IS_BIG_O.sub(r"\1<=", tidy(text))
 
 
 def pointed(text: str, column: int, message: str) -> InputError:

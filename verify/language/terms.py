@@ -126,7 +126,7 @@ def split(node: Node, definitions: Mapping[str, Definition], sign: int = 1) -> l
     return [Term(sign, node)]
 
 
-def scaled(link: Link, terms: list[Term], k: int | None, factor: Num) -> Link:
+def scaled(link: Link, terms: list[Term], k: int | None, factor: Node) -> Link:
     """The link with term k of its bound, or else the whole bound, multiplied by `factor`."""
     bound: Node = Bin("*", factor, link.large)
     if k is not None:

@@ -162,7 +162,7 @@ class ClaimItem(pytest.Item):
                 parts.append(_search(self, self.model, shard))
             except InputError as error:
                 raise pytest.fail.Exception(str(error), pytrace=False) from None
-            if parts[-1].smallest:
+            if parts[-1].falls:
                 break
         if not (outcome := merged(parts)).expected:
             pytest.fail(_failure(self.config, outcome), pytrace=False)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from verify.errors import suggest
 from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named
 from verify.language.parse import constant
-from verify.language.spelling import pointed
+from verify.language.rates import BIG_O
+from verify.language.spelling import LOGARITHMS_OUT, pointed
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
@@ -37,6 +38,8 @@ _INSTEAD |= dict.fromkeys(["gaussian", "randn"], "Did you mean 'normal'?")
 _INSTEAD |= dict.fromkeys(["random", "rand"], "Did you mean 'uniform'?")
 _INSTEAD |= dict.fromkeys(["Var", "var"], "Write E(x^2) - E(x)^2.")
 _INSTEAD |= dict.fromkeys(["indicator", "ind"], "Write (1 if I[t] == i else 0), or onehot(I[t]).")
+_INSTEAD |= dict.fromkeys(["Otilde", "tildeO", "O_tilde", "polylog"], LOGARITHMS_OUT)
+_INSTEAD |= dict.fromkeys(["o", "Omega", "Theta", "bigO", "BigO"], "A rate is written O(x).")
 _INSTEAD |= {"clip": "Write min(max(x, a), b).", "det": "Write exp(logdet(A))."}
 _INSTEAD |= {"pow": "Write x^y.", "mean": "Write sum(x)/d.", "where": "Write a if x > 0 else b."}
 
@@ -196,6 +199,9 @@ class Shapes:
                 forms = {"project": "project(x, ball(1))", "adaptive_regret": "adaptive_regret(T)"}
                 form = forms.get(name, f"{name}(... for t in rounds)")
                 self.complain(node.column, f"write it like {form}.")
+            case name, _ if name == BIG_O and name not in self.names.signatures:
+                message = "O belongs in the statement. Here, give a constant or a param."
+                self.complain(node.column, message)
             case name, _ if name in CALLABLE:
                 return name, node.arguments
             case name, _:

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from verify.language.parse import parse_expression, parse_formula
+from verify.language.rates import as_ratio
 from verify.language.tree import Ref
 from verify.language.typeset import latex, pieces, symbol
-from verify.reports import figures, words
+from verify.reports import figures, rates, repairs, words
+from verify.reports.copies import claim_lines
 from verify.reports.document import (
     Block,
     Command,
@@ -23,12 +25,13 @@ from verify.reports.document import (
     Verdict,
     template,
 )
+from verify.reports.growth import growth
 from verify.reports.plain import replay_command
 from verify.reports.proofs import Proofs
 from verify.reports.scripts.script import imports, script
 from verify.reports.statement import algorithm, definitions, statement
 from verify.reports.stored import case_files
-from verify.results.records import Evidence, Worked
+from verify.results.records import Evidence, Repair, Sharpened, Worked
 from verify.results.result import Outcome
 
 Picture = tuple[str, str, str, list[Text]]  # name, description, SVG and legend
@@ -44,14 +47,19 @@ class ClaimPage:
     def __init__(self, outcome: Outcome, proofs: Proofs) -> None:
         self.outcome, self.proofs, self.claim = outcome, proofs, outcome.claim
         self.formula = parse_formula(self.claim.statement)
+        if outcome.rate:  # its cases are shown with a constant of 1
+            self.formula = as_ratio(self.formula)
         self.files: dict[str, str] = {}
         self.page = Page(words.title(outcome), up=True)
         self._paths = case_files(outcome, proofs)
         self._summary()
         self.add(*statement(outcome))
         if outcome.smallest:
+            self._repairs()
             self._counterexample(outcome.smallest)
-        elif outcome.tightest:
+        elif outcome.rate:
+            self.add(*growth(outcome.rate, self.files))
+        if outcome.tightest and not outcome.smallest:
             self._tightest(outcome.tightest)
         self._sharpened()
         self._proof()
@@ -82,6 +90,7 @@ class ClaimPage:
         }
         for lead, names in related.items():
             texts += [[lead, *words.links(proofs, names, "../"), "."]] * any(names)
+        texts.append([repairs.pointer(outcome) * (not proofs.corrections(claim.id))])
         texts.append([outcome.change.capitalize()])
         self.add(*(Paragraph(text) for text in texts if any(text)))
 
@@ -189,7 +198,7 @@ class ClaimPage:
             heading="Statistical evidence" if rejected else "A counterexample",
             title=self.page.title,
             forecaster=self.claim.forecaster,
-            statement=pieces(self.formula),
+            statement=pieces(parse_formula(self.claim.statement)),
             definitions=[" ".join(parts) for parts in (*definitions(self.outcome), *own)],
             values=[(symbol(name), words.equals(value)) for name, value in values.items()],
             columns=list(map(_column, worked.columns)),
@@ -200,34 +209,58 @@ class ClaimPage:
 
     def _tightest(self, tightest: Evidence) -> None:
         whole_game = tightest.judgement.outcome != "tie" and not self.outcome.outline.local
-        self.add(Heading("The tightest case"))
+        rate = self.outcome.rate
+        self.add(Heading("The case with the highest ratio" if rate else "The tightest case"))
+        self.add(*[Paragraph([rates.ONE_CASE])] * bool(rate))
         self._case(tightest, "tightest", plots=whole_game or bool(self.outcome.data))
         stored: Text = [" It is stored in ", self._file(tightest), "."] if tightest.case else []
         self.add(Paragraph([words.precision(tightest.judgement), *stored]))
-        ratios: dict[tuple[int, int], float] = {}
-        for T, d, ratio in (size for search in self.outcome.searches for size in search.sizes):
-            if ratio is not None:
-                ratios[T, d] = max(ratio, ratios.get((T, d), 0.0))
-        if len(ratios) > 1 and not self.outcome.outline.local and "regret" in self.claim.statement:
+        if not (rate or self.outcome.outline.local) and len(self.outcome.tightness_by_size) > 1:
+            self._by_size()
+
+    def _by_size(self) -> None:
+        ratios, sizes = self.outcome.ratios, self.outcome.tightness_by_size
+        rows = [[[f"{least:,}"], [words.ratio(ratio)]] for least, ratio in sizes.items()]
+        self.add(
+            Heading("Tightness by size"),
+            Paragraph([words.BY_SIZE]),
+            Grid(["Rounds, at least", "Highest ratio"], rows, numeric=True),
+        )
+        if "regret" in self.claim.statement:
             self._pictures(
                 "tightness",
                 [
-                    (x.lower(), f"Tightness up to each {x}", figures.tightness(ratios, k), [])
+                    (x.lower(), f"Tightness at each {x}", figures.tightness(ratios, k), [])
                     for k, x in enumerate("Td")
                 ],
             )
 
+    def _case_link(self, evidence: Evidence | None) -> Text:
+        if evidence is None:
+            return []
+        size = f"T = {evidence.worked.T}, d = {evidence.worked.d}"
+        return [self._file(evidence, size) if evidence.case else size]
+
+    def _term(self, row: Sharpened | Repair) -> Text:
+        term = Tex(latex(parse_expression(row.term))) if row.term else "the whole bound"
+        return [term, f" (link {row.link + 1})" * (len(self.formula.links) > 1)]
+
+    def _repairs(self) -> None:
+        rows: list[list[Text]] = [
+            [self._term(x), [repairs.factor(x)], [repairs.remark(x)], self._case_link(x.evidence)]
+            for x in self.outcome.repairs
+        ]
+        if rows:
+            self.add(Heading("Repairs"), Grid(["Term", "Least factor", "Remark", "Case"], rows))
+        if claims := repairs.mended(self.outcome):
+            self.add(Paragraph([repairs.CAVEAT]))
+            self.add(*(Listing("\n".join(claim_lines(x.written())), "toml") for x in claims))
+
     def _sharpened(self) -> None:
-        rows: list[list[Text]] = []
-        for row in self.outcome.sharpened:
-            chain = f" (link {row.link + 1})" * (len(self.formula.links) > 1)
-            term = Tex(latex(parse_expression(row.term))) if row.term else "the whole bound"
-            case: Text = []
-            if row.evidence:
-                case = [size := f"T = {row.evidence.worked.T}, d = {row.evidence.worked.d}"]
-                if row.evidence.case:
-                    case = [self._file(row.evidence, size)]
-            rows.append([[term, chain], [words.factor(row)], case])
+        rows: list[list[Text]] = [
+            [self._term(row), [words.factor(row)], self._case_link(row.evidence)]
+            for row in self.outcome.sharpened
+        ]
         if rows:
             self.add(
                 Heading("Which constants are tight"),

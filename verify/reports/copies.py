@@ -71,18 +71,21 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
     return {key: value for key, value in keys.items() if value and key != "forecaster"}
 
 
+def claim_lines(keys: dict[str, Any]) -> list[str]:
+    """One table of a claims file."""
+    lines = ["[[claim]]"]
+    for key in (key for key in keys if key not in _DROPPED):
+        lines += _algorithm(keys[key]) if key == "algorithm" else [f"{key} = {_toml(keys[key])}"]
+    return lines
+
+
 def copy_of(models: Sequence[Model]) -> list[str]:
     """The lines of a claims file. What cannot go into a claim follows in comments."""
     lines, comments = [], {}
     for model in models:
         name, cls = model.table.forecaster, model.player.cls
         keys = (_with_equations(model) if name in ALGORITHMS else None) or model.table.written()
-        lines.append("[[claim]]")
-        for key in (key for key in keys if key not in _DROPPED):
-            lines += (
-                _algorithm(keys[key]) if key == "algorithm" else [f"{key} = {_toml(keys[key])}"]
-            )
-        lines.append("")
+        lines += [*claim_lines(keys), ""]
         if name in ALGORITHMS and "algorithm" not in keys:
             head = f"These are the equations of {name}. Its names and schedules are its own."
             comments[name] = [head, *_algorithm(ALGORITHMS[name].algorithm)]

@@ -11,7 +11,7 @@ import jinja2
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-MARKS = {"refuted": "✗", "rejected": "!", "survived": "✓", "inconclusive": "?"}
+MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
 
 
 @dataclass(frozen=True)

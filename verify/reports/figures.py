@@ -10,10 +10,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from verify.arithmetic.base import Array
 from verify.reports.document import MARKS, one_line
 from verify.results.records import SHADES, Worked
 
@@ -74,11 +76,11 @@ def _axes(title: str, label: str, legend_rows: int = 1) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _legend(figure: Figure) -> None:
+def _legend(figure: Figure, columns: int = 5) -> None:
     figure.legend(
         loc="lower left",
         bbox_to_anchor=(0.09, 0),
-        ncols=5,
+        ncols=columns,
         borderaxespad=0,
         columnspacing=1,
         handlelength=1.6,
@@ -180,22 +182,55 @@ def heat(worked: Worked, experts: bool) -> str:
     return _svg(figure)
 
 
-def best_so_far(ratios: Mapping[tuple[int, int], float], axis: int) -> dict[int, float]:
-    best, top = {}, 0.0
-    for size, ratio in sorted(ratios.items(), key=lambda item: item[0][axis]):
-        best[size[axis]] = top = max(ratio, top)
-    return best
+def best_by_size(ratios: Mapping[tuple[int, int], float], axis: int) -> dict[int, float]:
+    """The highest ratio at each T, or at each d."""
+    return dict(sorted((size[axis], ratio) for size, ratio in ratios.items()))
 
 
 def tightness(ratios: Mapping[tuple[int, int], float], axis: int) -> str:
-    letter, best = "Td"[axis], best_so_far(ratios, axis)
-    figure, axes = _axes(f"Highest ratio of the sides up to each {letter} (in floats)", letter, 0)
+    letter, best = "Td"[axis], best_by_size(ratios, axis)
+    figure, axes = _axes(f"Highest ratio of the sides at each {letter} (in floats)", letter, 0)
     axes.axhline(1, color=_RED, ls="--", lw=1)
-    axes.plot(np.log2(list(best)), list(best.values()), "o-", color=_COLOURS[0], ms=4)
+    axes.plot(np.log2(list(best)), np.maximum([*best.values()], 0), "o-", color=_COLOURS[0], ms=4)
     last = int(np.log2(max(best)))
     powers = range(0, last + 1, 2 + (last > 14))
     axes.set_xticks(powers, [str(2**k) for k in powers])
     return _svg(figure)
+
+
+def ladders(
+    name: str, lines: Sequence[tuple[str, Array, Array]], fit: tuple[str, Array, Array] | None
+) -> str:
+    """Ratios against a size, on logarithmic axes. Each line has a label, its steps and ratios."""
+    figure, axes = _axes(f"The worst ratio against {_middle(name)}", _middle(name), 2)
+    values = np.concatenate([y for _, _, y in lines])
+    positive = values.min() > 0
+    height = np.log10 if positive else np.asarray
+    for (label, steps, ratios), colour, marker in zip(lines, _COLOURS, "os^vD", strict=False):
+        axes.plot(np.log10(steps), height(ratios), marker=marker, color=colour, ms=4, label=label)
+    if fit:
+        axes.plot(np.log10(fit[1]), height(fit[2]), "--", color=_RED, label=_middle(fit[0]))
+    _powers_of_ten(axes.xaxis, np.log10(np.concatenate([x for _, x, _ in lines])))
+    if positive:  # a range of at least 2, so that noise does not look like growth
+        middle, half = np.log10([values.min(), values.max()]).mean(), np.log10(2) / 2
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, middle - half), max(high, middle + half))
+        _powers_of_ten(axes.yaxis, np.array(axes.get_ylim()))
+    _legend(figure, columns=2)
+    return _svg(figure)
+
+
+def _powers_of_ten(axis: Axis, logs: Array) -> None:
+    """Round ticks, for an axis on which logarithms are drawn. Matplotlib's own need mathtext."""
+    low, high = logs.min(), logs.max()
+    if high - low >= 2:
+        ticks = np.array(MaxNLocator(5, integer=True).tick_values(low, high))
+    elif high - low >= 1:
+        ticks = (np.arange(np.floor(low), high)[:, None] + np.log10([1, 2, 5])).ravel()
+    else:
+        ticks = np.log10(MaxNLocator(4).tick_values(10**low, 10**high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    axis.set_ticks(ticks, [f"{10**x:g}" for x in ticks])
 
 
 def graph(

@@ -43,6 +43,7 @@ def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         words.counted(len(kinds["error"]), "error"): kinds["error"],
         "Refuted statements": [o for o in kinds[""] if o.verdict == "refuted"],
         "Rejected statements": [o for o in kinds[""] if o.verdict == "rejected"],
+        "Rates that keep growing": [o for o in kinds[""] if o.verdict == "growing"],
         "On the given losses": [o for o in outcomes if o.data and o.expected and not o.smallest],
     }
     blocks: list[Block] = []
@@ -79,13 +80,16 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
             " (unexpected)" * (not o.expected),
             ", " * bool(status),
         ]
-        texts = grade, section, words.tightness(o), f"{T:,}", f"{d:,}", f"{cases:,}"
+        long = words.long_tightness(o)
+        tightness = words.tightness(o), words.ratio(long)
+        texts = grade, section, *tightness, f"{T:,}", f"{d:,}", f"{cases:,}"
         rows.append([[_link(o, proofs)], [*verdict, *status], *([text] for text in texts)])
-        ratio = "" if o.tightness is None else o.tightness
-        keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, ratio, T, d, cases])
-    columns = ["Claim", "Verdict", "Grade", "Section", "Tightness", "T", "d", "Cases"]
+        ratios: list[str | float] = ["" if x is None else x for x in (o.tightness, long)]
+        keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, *ratios, T, d, cases])
+    columns = ["Claim", "Verdict", "Grade", "Section", "Tightness", "Long games", "T", "d", "Cases"]
     text = (
-        "Tightness is the highest ratio found to a positive bound. T and d are the largest reached."
+        "Tightness is the highest ratio found to a positive bound; for a rate, its constant C. "
+        f"Long games is the same from T = {words.LONG_GAME:,} on. T and d are the largest reached."
     )
     return [
         Heading("Every claim"),
@@ -128,11 +132,12 @@ def _subject(outcomes: Sequence[Outcome]) -> str:
 def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     outcomes = list(proofs.outcomes.values())
     verdicts = {o.verdict for o in outcomes}
-    rejected = "rejected" in verdicts
+    rejected, evidence = "rejected" in verdicts, verdicts & {"rejected", "growing"}
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
         f"{words.tally(outcomes)} "
-        + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not rejected)
+        + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not evidence)
+        + "A growing ratio is evidence against a rate, and no proof. " * ("growing" in verdicts)
         + "A rejection is statistical evidence, and no proof. " * rejected
         + f"Surviving a search is no proof. {words.level(outcomes)}"
     ).rstrip()

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from verify.forecasters.registry import is_import
-from verify.reports import words
+from verify.reports import repairs, words
 from verify.reports.document import one_line
 from verify.results.result import Outcome
 
@@ -32,6 +32,7 @@ def described(outcome: Outcome, table: bool = True) -> str:
     elif evidence and worked.follows:
         lines.append(f"  {words.follows(worked, outcome.data)}")
     lines.append(f"  {words.reach(outcome)}")
+    lines.append(f"  {repairs.pointer(outcome)}")
     return "\n".join(one_line(line) for line in lines if line.strip())
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from verify.reports.document import MARKS
 from verify.reports.folder import folders
 from verify.results.result import Outcome
 
@@ -17,8 +18,8 @@ class Proofs:
         return [step for step in self.outcomes[claim].claim.uses if step in self.outcomes]
 
     def refuted(self, claim: str) -> bool:
-        """Whether it fell, to a certificate or to a test on samples."""
-        return bool(self.outcomes[claim].smallest)
+        """Whether it fell, to a certificate or to evidence."""
+        return self.outcomes[claim].falls
 
     def grade(self, claim: str) -> str:
         """That of a claim that is refuted."""
@@ -35,7 +36,7 @@ class Proofs:
             whole, grade = outcome.claim.part_of, self.grade(name)
             known = whole in self.outcomes
             if (
-                outcome.smallest
+                outcome.falls
                 and outcome.expected
                 and not (known and self.grade(whole) == grade != "")
             ):
@@ -62,8 +63,8 @@ class Proofs:
         """What follows the verdict, before the list of `faults`."""
         outcome, steps = self.outcomes[claim], self.below(claim)
         if self.faults(claim):
-            certain = any(self.outcomes[step].verdict == "refuted" for step in self.faults(claim))
-            worst = "refuted" if certain else "rejected"
+            verdicts = {self.outcomes[step].verdict for step in self.faults(claim)}
+            worst = next(verdict for verdict in MARKS if verdict in verdicts)
             return "at this step:" if self.refuted(claim) else f"but its proof has a {worst} step:"
         if outcome.verdict != "survived" or not outcome.claim.uses:
             return ""
@@ -93,7 +94,7 @@ class Proofs:
         """A column and a row for each claim on a path from an error to a false step; the paths."""
         kinds = self.findings()
         tops = {o.claim.id for o in (*kinds["error"], *kinds[""])}
-        tops |= {name for name, o in self.outcomes.items() if o.smallest and not o.expected}
+        tops |= {name for name, o in self.outcomes.items() if o.falls and not o.expected}
         kept = {s for top in tops for s in (top, *self.below(top)) if self.false(s)}
         kept |= {c for c in self.outcomes if tops & {*self.below(c)}}
         kept |= {s for c in tops for s in self.below(c) if any(map(self.false, self.below(s)))}

@@ -14,7 +14,7 @@ from verify.errors import InputError, located, quote
 from verify.files import read_bytes, read_text
 from verify.reports.folder import RESULTS, inside
 from verify.reports.proofs import Proofs
-from verify.results.records import Evidence
+from verify.results.records import Evidence, Repair
 from verify.results.result import Outcome, combined
 
 FORMAT = 1
@@ -35,6 +35,7 @@ def with_cases(outcome: Outcome, change: Callable[[str], str]) -> Outcome:
         undefined=one(outcome.undefined),
         suspect=one(outcome.suspect),
         sharpened=[replace(row, evidence=one(row.evidence)) for row in outcome.sharpened],
+        repairs=[replace(row, evidence=one(row.evidence)) for row in outcome.repairs],
     )
 
 
@@ -42,6 +43,7 @@ def case_files(outcome: Outcome, proofs: Proofs) -> dict[str, str]:
     """The path of each case, by its text."""
     named = {
         **{f"sharpened-{k}": row.evidence for k, row in enumerate(outcome.sharpened, 1)},
+        **{f"repair-{k}": row.evidence for k, row in enumerate(outcome.repairs, 1)},
         "undefined": outcome.undefined,
         "suspect": outcome.suspect,
         "severe" if outcome.smallest else "tightest": outcome.tightest,
@@ -49,6 +51,24 @@ def case_files(outcome: Outcome, proofs: Proofs) -> dict[str, str]:
     }
     folder = proofs.folders[outcome.claim.id]
     return {e.case: f"{folder}/{stem}.json" for stem, e in named.items() if e and e.case}
+
+
+def rate_entry(outcome: Outcome) -> dict[str, Any] | None:
+    """None unless the bound is in O(...)."""
+    rate = outcome.rate
+    return {"constant": outcome.tightness, "grows_in": rate.grows_in} if rate else None
+
+
+def _repair_entry(row: Repair) -> dict[str, Any]:
+    return {
+        "term": row.term,
+        "factor": row.factor,
+        "constant": row.constant,
+        "statement": row.statement,
+        "lower_bound": bool(row.rising),
+        "refuted": row.refuted or None,
+        "case": (row.evidence and row.evidence.case) or None,
+    }
 
 
 def results_json(proofs: Proofs, files: Iterable[str]) -> str:
@@ -68,6 +88,8 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
             "cases": outcome.count("cases"),
             "seconds": outcome.seconds,
             "tightness": outcome.tightness,
+            "tightness_by_size": outcome.tightness_by_size,
+            "rate": rate_entry(outcome),
             "interval": outcome.interval,
             "level": outcome.level,
             "counterexample": outcome.smallest and f"{folder}/smallest.json",
@@ -89,6 +111,10 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
                 }
                 for r in details.sharpened
             ],
+            "repairs": [_repair_entry(r) for r in details.repairs if r.factor and r.term],
+            "whole_repair": next(
+                (_repair_entry(r) for r in details.repairs if r.factor and not r.term), None
+            ),
             "details": details,
         }
         entries.append(msgspec.json.encode(entry).decode())

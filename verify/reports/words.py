@@ -9,11 +9,17 @@ from decimal import Decimal, InvalidOperation
 from verify.cases.judgement import Judgement
 from verify.language.parse import parse_formula
 from verify.language.terms import source
+from verify.reports import rates
 from verify.reports.document import MARKS, Block, Code, Command, Inline, Link, Paragraph, Verdict
 from verify.reports.proofs import Proofs
 from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
 from verify.results.result import Outcome
 
+LONG_GAME = 1000  # rounds, from which the lesser terms of most bounds have faded
+BY_SIZE = (
+    "A bound may be tight in one round and loose in a long game. These ratios are in floats, and "
+    "are lower bounds: the search spends less on long games."
+)
 SHARPENED = (
     "Multiplying the term by this factor gives a statement that the search refutes. Near 1, the "
     "constant is tight. Further down it may have room, or the search may have missed a worse case."
@@ -75,7 +81,7 @@ def lesser(proofs: Proofs) -> str:
 
 def gist(outcome: Outcome) -> str:
     """The first sentence of a refuted claim's note; failing that, its finding."""
-    note = outcome.claim.note if outcome.smallest and outcome.expected else ""
+    note = outcome.claim.note if outcome.falls and outcome.expected else ""
     return note.partition(". ")[0].rstrip(".") + "." if note else finding(outcome)
 
 
@@ -123,7 +129,26 @@ def ratio(x: float | None) -> str:
 
 def tightness(outcome: Outcome) -> str:
     """For a table. An estimate is marked."""
+    if outcome.rate and outcome.tightness is not None:
+        return f"C {'≈' if outcome.interval else '≥'} {outcome.tightness:.5g}"
     return "≈ " * bool(outcome.interval) + ratio(outcome.tightness)
+
+
+def long_tightness(outcome: Outcome) -> float | None:
+    """In long games, for a bound that has survived."""
+    plain = outcome.verdict == "survived" and not outcome.rate
+    return outcome.tightness_by_size.get(LONG_GAME) if plain else None
+
+
+def by_size(outcome: Outcome) -> str:
+    """What follows a tightness that was reached in a short game, and so may say little."""
+    best, sizes = outcome.tightest, outcome.tightness_by_size
+    least = min(max(sizes, default=0), LONG_GAME)
+    if best is None or best.worked.T >= least or outcome.outline.local:
+        return ""
+    return (
+        f" with T = {best.worked.T}, and {ratio(sizes[least])} in games of {least:,} rounds or more"
+    )
 
 
 def sides(judgement: Judgement) -> str:
@@ -190,6 +215,8 @@ def _finding(outcome: Outcome) -> str:
         return f"{size}, {failing_link(outcome)}{sides(case.judgement)}."
     if outcome.verdict == "inconclusive":
         return outcome.reason[:1].upper() + outcome.reason[1:].rstrip(".") + "."
+    if outcome.rate:
+        return rates.finding(outcome)
     text = f"None of {outcome.count('cases'):,} cases violated it"
     if outcome.data and outcome.tightest:
         text += f"; on these losses, at the tightest, {sides(outcome.tightest.judgement)}"
@@ -198,6 +225,7 @@ def _finding(outcome: Outcome) -> str:
     elif outcome.tightness is not None:
         text += f"; the ratio of its sides reached {ratio(outcome.tightness)}"
         text += interval(outcome.tightest_judgement)
+        text += by_size(outcome) * (outcome.tightness <= 1)
     undefined, allowed = (
         outcome.count("undefined"),
         outcome.tightest and outcome.tightest.worked.allowed,

@@ -35,6 +35,7 @@ def outline_of(model: Model) -> Outline:
         seeded=list(player.seeded),
         averages=model.chance.averages,
         pathwise=model.chance.pathwise,
+        rate=model.is_rate,
         warnings=slips(model) + unseen_losses(model),
         source=source_of(own) if own else "",
     )

@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from msgspec import Struct
 
 from verify.cases.judgement import Judgement
+from verify.search.growth import Ladder
 
 
 class Record(Struct, omit_defaults=True):
@@ -60,6 +61,7 @@ class Searched(Record):
     longest: int = 0  # the largest T that the claim gave it reason to try
     unaided: bool = False  # whether it had to do without native code
     level: float = 0.0  # the greatest chance that its tests reject a true claim
+    ladders: list[Ladder] = []  # of a rate
 
 
 COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "phantoms", "covered")
@@ -111,6 +113,21 @@ class Sharpened(Record):
     evidence: Evidence | None = None
 
 
+class Repair(Record):
+    """The least factor on one term at which a false bound survives."""
+
+    term: str  # empty for the whole bound
+    link: int
+    factor: float | None = None  # None: no factor will do, for the `reason`
+    constant: str = ""  # the factor as it is written
+    statement: str = ""  # with that factor
+    cases: int = 0  # of the search that it survived
+    rising: list[str] = []  # the sizes with which the factor needed still rises
+    reason: str = ""
+    refuted: str = ""  # the largest factor that the `evidence` refutes
+    evidence: Evidence | None = None
+
+
 class Outline(Record):
     """What the forecaster's class adds to the claim's table."""
 
@@ -133,6 +150,7 @@ class Outline(Record):
     seeded: list[str] = []  # the arguments through which a bandit gets them
     averages: bool = False  # whether the claim has an expectation of something random
     pathwise: bool = False  # whether it has something random outside those
+    rate: bool = False  # whether its bound is in O(...)
 
 
 class Data(Record):

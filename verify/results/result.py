@@ -15,6 +15,7 @@ from verify.game.setting import Setting
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
 from verify.language.tree import Formula
+from verify.results.rates import Rate, rate_of
 from verify.results.records import (
     COUNTS,
     Data,
@@ -22,9 +23,11 @@ from verify.results.records import (
     Outline,
     Previous,
     Record,
+    Repair,
     Searched,
     Sharpened,
 )
+from verify.search.growth import joined
 
 # A search that stays below either of these is called shallow. Most false bounds of the benchmarks
 # need more.
@@ -42,6 +45,7 @@ class Outcome(Record):
     data: Data | None = None
     previous: Previous | None = None
     suspect: Evidence | None = None  # it seems to violate, but could not be certified
+    repairs: list[Repair] = []
 
     @property
     def setting(self) -> Setting:
@@ -69,11 +73,25 @@ class Outcome(Record):
         return len(parse_formula(self.claim.statement).links) > 1
 
     @property
+    def rate(self) -> Rate | None:
+        """None unless the bound is in O(...)."""
+        ladders = joined(ladder for search in self.searches for ladder in search.ladders)
+        return rate_of(tuple(ladders)) if self.outline.rate else None
+
+    @property
+    def falls(self) -> bool:
+        """Whether a certificate or some evidence speaks against the claim."""
+        return bool(self.smallest) or self.verdict == "growing"
+
+    @property
     def verdict(self) -> str:
         if self.smallest:
             return "rejected" if self.smallest.judgement.sample else "refuted"
+        rate = self.rate
+        if rate and rate.grows_in:
+            return "growing"
         earned = any(s.cases and not s.obstacle for s in self.searches)
-        doubted = self.suspect or any(s.failure for s in self.searches)
+        doubted = self.suspect or any(s.failure for s in self.searches) or (rate and rate.doubt)
         return "survived" if self.tightest and earned and not doubted else "inconclusive"
 
     @property
@@ -96,7 +114,8 @@ class Outcome(Record):
             return ""
         if self.reached[0] < min(longest, _DEEP_ROUNDS):
             return f"no game was longer than {self.reached[0]:,} rounds"
-        return f"it tried only {self.count('cases'):,} cases" * (self.count("cases") < _DEEP_CASES)
+        few = self.count("cases") < _DEEP_CASES and not self.rate
+        return f"it tried only {self.count('cases'):,} cases" * few
 
     @property
     def warnings(self) -> list[str]:
@@ -107,7 +126,7 @@ class Outcome(Record):
 
     @property
     def expected(self) -> bool:
-        return ("refuted" if self.smallest else self.verdict) == self.claim.expect
+        return ("refuted" if self.falls else self.verdict) == self.claim.expect
 
     @property
     def level(self) -> float:
@@ -131,6 +150,7 @@ class Outcome(Record):
                 f"{judgement.bits}-bit balls {judgement.reason or 'are too wide to certify that'}"
             )
         reasons = [s.failure for s in self.searches] + [s.obstacle for s in self.searches]
+        reasons += [self.rate.doubt] if self.rate and self.count("cases") else []
         found = next(filter(None, reasons), "the run ended before this claim was searched")
         return found if self.verdict == "inconclusive" else ""
 
@@ -145,6 +165,23 @@ class Outcome(Record):
         return max(
             (x for x in found if x.ratio is not None), key=lambda x: x.least_ratio, default=None
         )
+
+    @property
+    def ratios(self) -> dict[tuple[int, int], float]:
+        """The highest ratio of the sides at each T and d, in floats."""
+        sizes = (size for search in self.searches for size in search.sizes)
+        ranked = sorted((T, d, ratio) for T, d, ratio in sizes if ratio is not None)
+        return {(T, d): ratio for T, d, ratio in ranked}
+
+    @property
+    def tightness_by_size(self) -> dict[int, float]:
+        """The highest of those in games of at least 1, 10, 100, ... rounds."""
+        ratios = self.ratios
+        longest = max((T for T, _ in ratios), default=0)
+        return {
+            least: max(ratio for (T, _), ratio in ratios.items() if T >= least)
+            for least in (10**k for k in range(len(str(longest)) if longest else 0))
+        }
 
     @property
     def interval(self) -> tuple[float | None, float | None] | None:
@@ -218,6 +255,7 @@ def added(first: Searched, second: Searched) -> Searched:
         longest=max(first.longest, second.longest),
         unaided=first.unaided or second.unaided,
         failure=first.failure or second.failure,
+        ladders=joined([*first.ladders, *second.ladders]),
     )
 
 
@@ -234,6 +272,7 @@ def merged(outcomes: Iterable[Outcome]) -> Outcome:
     sharpened: dict[tuple[int, str], Sharpened] = {}
     for row in sorted((row for o in parts for row in o.sharpened), key=_sharpness):
         sharpened[row.link, row.term] = row
+    repairs = sorted((row for o in parts for row in o.repairs), key=_demand)
     earlier = [o.previous for o in parts if o.previous]
     return msgspec.structs.replace(
         first,
@@ -244,12 +283,25 @@ def merged(outcomes: Iterable[Outcome]) -> Outcome:
         undefined=min((o.undefined for o in parts if o.undefined), key=plainness, default=None),
         suspect=min((o.suspect for o in parts if o.suspect), key=plainness, default=None),
         sharpened=[sharpened[key] for key in sorted(sharpened)],
+        repairs=_in_order(repairs, parts),
         previous=min(earlier, key=lambda p: (p.tightness or 0, p.verdict, p.edited), default=None),
     )
 
 
 def _sharpness(row: Sharpened) -> tuple[float, str]:
     return float(row.factor or -1), row.evidence.case if row.evidence else ""
+
+
+def _demand(row: Repair) -> tuple[float, bytes]:
+    return row.factor or math.inf, msgspec.json.encode(row)
+
+
+def _in_order(rows: list[Repair], parts: list[Outcome]) -> list[Repair]:
+    """The last for each term, in the order of the longest list."""
+    found = {(row.link, row.term): row for row in rows}
+    lists = ([(row.link, row.term) for row in o.repairs] for o in parts)
+    order = max(lists, key=lambda keys: (len(keys), keys))
+    return [found[key] for key in dict.fromkeys([*order, *sorted(found)])]
 
 
 def combined(outcomes: Iterable[Outcome]) -> list[Outcome]:

@@ -50,6 +50,8 @@ _NOISE = 0.03, 2.0  # in such a copy, as a share of a range. The most leaves lit
 _LAST_EXPERT = 0.5  # the share of wider copies whose new experts all follow the last one
 _SLOWINGS = 0, 0.5, 0.5, 1  # the customary powers of T in a rate
 _RETIMINGS = "repeat", "stretch", "stretch", "fill", "fill"
+_GROWN = 8  # ways in which one case is taken to the next size, which fill one block of lanes
+_CONTINUATIONS = (2, 1.0), (2, 0.5**0.5), (2, 0.5)  # the last two fade as 1/sqrt(t) and 1/t
 _BLOCKS = 1, 2, 2, 4  # rounds that stay together, so that an alternation stays one
 
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
@@ -220,6 +222,32 @@ class Edits:
             params[name] = self.plan.domains[name].clip(x * (case.T / T) ** slower)
         losses, u = (floats(x)[rounds][:, experts] for x in (case.losses, case.comparator))
         return Case(params, losses, u)
+
+    def grown(self, case: Case, size: Size) -> list[Case]:
+        """A case at a neighbouring size, in several ways.
+
+        A logarithm of T comes from doing the same in each doubling of the game, often more
+        faintly. So a game that is twice as long may also go on as its second half did.
+        """
+        continued = [
+            self._continued(case, *x) for x in _CONTINUATIONS if size == (2 * case.T, case.d)
+        ]
+        return continued + [self.resized(case, size) for _ in range(_GROWN - len(continued))]
+
+    def _continued(self, case: Case, block: int, fading: float) -> Case:
+        """Its second half follows it, stretched to twice the length and multiplied by `fading`."""
+        T, t = case.T, np.arange(case.T)
+        later = np.minimum(T // 2 + t // (2 * block) * block + t % block, T - 1)
+
+        def longer(x: Array, factor: float) -> Array:
+            return np.concatenate([floats(x), floats(x)[later] * factor])
+
+        params = {
+            name: self.plan.domains[name].clip(longer(x, fading)) if "t" in own.axes else x
+            for name, x in case.params.items()
+            for own in [self.plan.model.program.parameters[name]]
+        }
+        return Case(params, longer(case.losses, fading), longer(case.comparator, 1))
 
     def _retimed(self, old: int, T: int) -> Array:
         """For each of T rounds, the one of `old` to copy: stretched, repeated, or filled in."""

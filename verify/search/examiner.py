@@ -86,9 +86,13 @@ class Examiner:
 
     def offshoot(self, model: Model) -> "Examiner":
         """For another claim, with a share of this one's level."""
-        self.tests += 1
         engine = Engine(Plan(model), self.engine.table, self.engine.sampler.seed)
-        return Examiner(engine, [int(self.rng.integers(2**63))], share_of(self.level, self.tests))
+        return Examiner(engine, [int(self.rng.integers(2**63))], self.share())
+
+    def share(self) -> float:
+        """A part of its level, for one more test or for another examiner."""
+        self.tests += 1
+        return share_of(self.level, self.tests)
 
     def _summed(self, case: Case, cost: float) -> Judged:
         self.spent += cost
@@ -98,10 +102,9 @@ class Examiner:
     def _tested(self, case: Case, reported: bool) -> tuple[Judged, bool]:
         """The case on fresh paths; and whether they make it worth summing all of them."""
         sampler = self.engine.sampler
-        self.tests += 1
         seed = int(self.rng.integers(FIRST_FRESH_SEED, limits.SEED))
         begun, samples = sampler.effort, Samples(self.engine, replace(case, seed=seed))
-        test, failure = Test(samples, share_of(self.level, self.tests)), None
+        test, failure = Test(samples, self.share()), None
         allowed = _PLAYED if self.model.player.opaque else _NATIVE
         count, wanted = allowed.first, allowed.reported * reported
         while True:

@@ -1,7 +1,7 @@
 """The ways to make a batch at one size. Each hands it to `absorb`, and returns its effort."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from verify.engine.eager import seat_of
 from verify.engine.engine import Engine, usual_reach
 from verify.engine.plan import Size
 from verify.engine.recipes import COMPARATOR
+from verify.engine.scores import ratio_of_rate
 from verify.program.evaluate import TooLarge
 from verify.search.archive import Archive
 from verify.search.climbers import ISLAND, Climbers
@@ -23,8 +24,10 @@ from verify.search.mutation import Mutation
 _SCRIPTS, _SCRIPT = 1.1e-3, 2e-6
 _EDITS, _EDIT = 3e-4, 1.2e-6
 _ADOPTED = 7.5e-5  # for a case that comes from outside
+_GROWN_CELL = 1.5e-8  # for each cell of one that is resized
 _DRAWS = 0.015  # and for one call to Hypothesis
 _OVERHEAD = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
+_RATE_OVERHEAD = 0.2  # a rate has many sizes, each of which needs a few generations
 _WIDEST = 1024  # of a batch. A wider one would mean fewer generations
 _RACE = 64  # the fewest in a batch whose leaders get more paths, so that there is a choice
 _BLACK_BOX_BATCH = 12  # it plays its games one by one
@@ -32,6 +35,7 @@ _CLASS_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals P
 _FRESH = 0.65  # the share of fresh scripts. With fewer, a size settles on its first good idea
 _FRESH_START = 0.5  # the share of restarts from fresh scripts. Good ones lead back to one basin
 _FOREIGN = 0.35  # the share of parents from other sizes
+_UNCHANGED = 0.6  # the share of carried scripts that are the very best one, only stretched
 _HEIRS = 2 / 3  # the share of fresh scripts that get the parameters of good ones
 _DEFICITS = 0.03, 1  # that a fresh script is taken to fall short by, which prices its comparator
 _MOST_EXCESS = 10  # of a parent that violates, beyond which prices would only overflow
@@ -62,6 +66,7 @@ class Moves:
         self.mutation = Mutation(self.scripts, rng, engine.adversary)
         self.edits = Edits(self.scripts, rng, engine.retouchable)
         self.climbers: dict[int, Climbers] = {}
+        self.windows: dict[int, Mapping[str, tuple[float, float]]] = {}  # for params, at a size
         plan = self.plan
         # What a child takes from its parent's recipe, and the part of it that can be retuned.
         tuning = [*COMPARATOR] * plan.roams + [f"tight:{cap.name}" for cap in plan.caps]
@@ -80,8 +85,9 @@ class Moves:
                 wanted = max(_CLASS_CELLS // size[1], wanted)
         else:
             each = (self.engine.effort(frame, _WIDEST) - self.engine.effort(frame, 0)) / _WIDEST
-            fixed = overhead + _OVERHEAD * self.engine.effort(frame, 0)
-            wanted = math.ceil(fixed / (_OVERHEAD * each) / frame.lanes) * frame.lanes
+            share = _RATE_OVERHEAD if self.plan.model.is_rate else _OVERHEAD
+            fixed = overhead + share * self.engine.effort(frame, 0)
+            wanted = math.ceil(fixed / (share * each) / frame.lanes) * frame.lanes
             wanted = max(wanted, _RACE if self.engine.race else 0)
         return min(wanted, _WIDEST, self.engine.room(frame))
 
@@ -109,7 +115,8 @@ class Moves:
 
     def _aim(self, recipes: Array, objectives: Indices, fitness: Array) -> None:
         recipes[self.rows["objective"]] = objectives
-        recipes[self.rows["deficit"]] = np.clip(-fitness, -_MOST_EXCESS, 1)
+        excess = ratio_of_rate(fitness) - 1 if self.plan.model.is_rate else fitness
+        recipes[self.rows["deficit"]] = np.clip(-excess, -_MOST_EXCESS, 1)
 
     def _run(
         self,
@@ -125,6 +132,8 @@ class Moves:
                 row[self.rng.integers(len(row), size=_WHOLE_VALUES)], usual_reach(self.sizes[k])
             )
             row[:] = few[np.abs(row - few[:, None]).argmin(0)]
+        for name, ends in self.windows.get(k, {}).items():
+            recipes[self._scalars[name]] = np.clip(recipes[self._scalars[name]], *ends)
         batch = self.engine.run(self.sizes[k], recipes, pool, steps, foreign)
         for name, row in self._scalars.items():  # children start from the fitted values
             recipes[row] = batch.parameter(name)
@@ -133,6 +142,8 @@ class Moves:
 
     def play(self, k: int, scripts: Array) -> Batch:
         """These scripts, as they are."""
+        for name, ends in self.windows.get(k, {}).items():  # the clock of a script follows them
+            scripts[self._scalars[name]] = np.clip(scripts[self._scalars[name]], *ends)
         batch = self._run(k, self.scripts.timed(scripts, self.sizes[k]))
         self.archive.keep(k, batch, scripts)
         batch.effort += _SCRIPTS + batch.count * _SCRIPT
@@ -161,6 +172,25 @@ class Moves:
         # Lanes wait for one another at each change of phase, so short cycles go together.
         order = np.argsort(scripts[self.rows["cycles"]], kind="stable")
         return self.play(k, scripts.take(order, 1)).effort
+
+    def carry(self, k: int, source: int, count: int) -> float:
+        """The best scripts of another size, stretched to this one in various ways."""
+        archive, T = self.archive, self.sizes[k][0]
+        objectives = np.zeros(count, int)
+        scripts, fitness, lengths = archive.parents(self.rng, source, objectives, 0.0)
+        plain = math.ceil(count * _UNCHANGED)
+        scripts[:, :plain] = archive.elites[source, 0, archive.fitness[source, 0].argmax(), :, None]
+        fitness[:plain] = archive.fitness[source, 0].max()
+        growth = np.where(np.arange(count) > 0, T / lengths, 1)
+        self.mutation.stretch(scripts[:, :plain], growth[:plain])
+        # A wave's period is counted in rounds, and most forecasters lag by the root of T.
+        scripts[self.rows["beat"], 1:plain:2] *= np.sqrt(growth[1:plain:2])
+        if plain < count:
+            children = scripts[:, plain:].copy()
+            self.mutation.mutate(children, T, growth[plain:])
+            scripts[:, plain:] = children
+        self._aim(scripts, objectives, fitness)
+        return self.play(k, np.ascontiguousarray(scripts)).effort
 
     def plainest(self, k: int, count: int) -> float:
         """Games in which nothing changes."""
@@ -193,6 +223,8 @@ class Moves:
         self._aim(scripts, objectives, fitness)
         batch = self.play(k, scripts)
         own.accept(batch, scripts, places, always=True)
+        if self.plan.model.is_rate:  # its own search brings tables from the neighbouring rungs
+            return own, batch.effort
         return own, batch.effort + self._import(k, own, places[-ISLAND // 2 :])
 
     def _import(self, k: int, own: Climbers, places: Indices) -> float:
@@ -222,6 +254,11 @@ class Moves:
         batch = self._run(k, recipes, pool, foreign=True)
         own.accept(batch, recipes, parents)
         return effort + batch.effort + _EDITS + len(cases) * _ADOPTED
+
+    def grow(self, k: int, case: Case) -> float:
+        """The tables of another size, made to fit this one."""
+        cases = self.edits.grown(case, self.sizes[k])
+        return self.adopt(k, cases) + _GROWN_CELL * sum(x.losses.size for x in cases)
 
     def _inherited(self, own: Climbers, recipes: Array, parents: Indices) -> Array:
         rows, width = self.rows, own.pool.shape[1]

@@ -74,7 +74,7 @@ class Test:
     def rejects(self) -> tuple[int, int] | None:
         """Which comparison surely fails, and in which of its cells."""
         samples = self.samples
-        if samples.broken or self._is_one_path():
+        if samples.broken or self._is_one_path() or self.model.is_rate:
             return None
         estimated = {name: own.error for name, own in samples.moments.items()}
         # Measuring the rounding is slow, so it waits until it could matter.

@@ -188,6 +188,11 @@ class Search:
             elapsed = self._elapsed()
             pace = (self.spent + _MOMENT) / (elapsed + _MOMENT)
             return (budget.seconds - elapsed) * min(1.0, pace)
+        effort = budget.effort or self.model.effort * self._usual_effort()
+        batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
+        return max(effort, batches * float(self.schedule.cost.min())) - self.spent
+
+    def _usual_effort(self) -> float:
         usual = SLOW_EFFORT if self.slow else EFFORT
         overtime = _OVERTIME
         if self.model.chance.averages:
@@ -196,9 +201,7 @@ class Search:
             usual *= _LOCAL_SHARE
         elif self.schedule.closing_in:
             usual *= overtime
-        effort = budget.effort or self.model.effort * usual
-        batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
-        return max(effort, batches * float(self.schedule.cost.min())) - self.spent
+        return usual
 
     def _explore(self, budget: Budget) -> None:
         if not self.tally.tried:  # else this run continues an earlier one
@@ -295,11 +298,11 @@ class Search:
             return self.schedule.move(k, shares, costs)
         return move
 
-    def _visit(self, k: int, move: str) -> None:
+    def _visit(self, k: int, move: str, *arguments: object) -> None:
         size, schedule, before = self.archive.sizes[k], self.schedule, self.archive.top[k].copy()
         begun = self._elapsed()
         try:
-            effort: float = getattr(self.moves, move)(k)
+            effort: float = getattr(self.moves, move)(k, *arguments)
         except TooLarge:
             schedule.allowed[k] = False
             if not schedule.allowed.any() and not self.tally.cases:
@@ -311,7 +314,7 @@ class Search:
             schedule.allowed &= self.archive.d < size[1]
             return
         if self.model.player.opaque:
-            if move == "breed":
+            if move in ("breed", "carry"):
                 self._pace.note(size[1], effort, self._elapsed() - begun)
                 schedule.cost = self._expected[0] * self._pace.factors()
             effort *= self._pace.slowdown(size[1])

@@ -79,7 +79,7 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
         }
         if found:
             model.require_width(min(d for _, d in found))
-            return sorted({*_varied(plan, sorted(found), allowed), *found.intersection(extra)}), ""
+            return sorted({*varied(plan, sorted(found), allowed), *found.intersection(extra)}), ""
     text = model.hypotheses[blocked].text
     far = None if only else _far_size(allowed, [*parts, *bodies])
     if far and math.prod(far) > limits.SEARCH_CELLS:
@@ -88,6 +88,12 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
             f"limit is {limits.SEARCH_CELLS:,} cells, T times d. Assume a smaller game."
         )
     return ([far], "") if far else ([], text)
+
+
+def allows(plan: Plan, size: Size) -> bool:
+    """Whether it meets the hypotheses that are on the sizes alone."""
+    model = plan.model
+    return all(_holds(plan, x, size) for x in model.hypotheses if model.stage(x) == 0)
 
 
 def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
@@ -103,7 +109,7 @@ def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
     return True
 
 
-def _varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> list[Size]:
+def varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> list[Size]:
     """Of a size on which the claim does not depend, only the least values stay."""
     model, program, setting = plan.model, plan.model.program, plan.setting
     formulas = [model.statement, *(f for f in model.hypotheses if model.stage(f))]

@@ -1,0 +1,50 @@
+"""The part of a rate's page that shows its ladders."""
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.reports import figures, rates
+from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Text
+from verify.results.rates import Rate, levelling, span, variable
+from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, fitted, usable
+
+
+def growth(rate: Rate, files: dict[str, str]) -> list[Block]:
+    """A table of the trends, and a plot for each size. The plots go into `files`."""
+    groups: dict[tuple[str, str], list[tuple[Ladder, Trend]]] = {}
+    for ladder, trend in rate.ladders:
+        if len(ladder.rungs) > 1:
+            groups.setdefault((ladder.name, ladder.end), []).append((ladder, trend))
+    rows: list[list[Text]] = []
+    pictures: list[tuple[str, str, list[Text]]] = []
+    for k, group in enumerate(groups.values(), 1):
+        ladder, trend = max(group, key=lambda x: x[1])
+        way = rates.direction(ladder)
+        rows.append([[way], [rates.trend(ladder, trend)], [f"{span(ladder)}, with {ladder.held}"]])
+        # Toward most ends a ratio only falls away, and a plot of that would bury the others.
+        if trend or not ladder.end or all(end for _, end in groups):
+            lines = [(own.held, *_points(own)) for own, _ in group]
+            files[f"growth-{k}.svg"] = figures.ladders(variable(ladder), lines, _fit(ladder, trend))
+            pictures.append((f"growth-{k}.svg", f"The worst ratio against {way}", []))
+    return [
+        Heading("How the ratio grows"),
+        Grid(["In", "The worst ratio", "It goes"], rows),
+        Paragraph([rates.LADDERS]),
+        Pictures(pictures),
+    ] * bool(rows)
+
+
+def _points(ladder: Ladder) -> tuple[Array, Array]:
+    return np.array([x.step for x in ladder.rungs]), np.array([x.ratio for x in ladder.rungs])
+
+
+def _fit(ladder: Ladder, trend: Trend) -> tuple[str, Array, Array] | None:
+    count = len(usable(ladder))
+    if count < FEWEST_RUNGS:
+        return None
+    if trend == Trend.GROWING:
+        _, steps, curve = levelling(ladder)
+        return f"fit: {rates.further(ladder)}", steps, curve
+    steps, ratios = _points(ladder)
+    fit = fitted(steps[:count], ratios[:count], ladder.noise)
+    return f"fit: {rates.trend(ladder, trend)}", fit.steps, fit.curve

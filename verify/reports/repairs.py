@@ -1,0 +1,74 @@
+"""What is said of the factors that mend a bound, and the mended claim."""
+
+from msgspec.structs import replace
+
+from verify.claims.table import Table
+from verify.language.parse import parse_formula
+from verify.results.records import Repair
+from verify.results.result import Outcome
+
+CAVEAT = (
+    "Each mended bound has survived a fresh search, and that is no proof: a case that the search "
+    "missed may need more."
+)
+_LONGEST_ID = 180  # leaves room for a suffix, within the limit on ids
+
+
+def term(row: Repair) -> str:
+    return row.term or "the whole bound"
+
+
+def factor(row: Repair) -> str:
+    """With its value, if it is a simple constant."""
+    if row.factor is None:
+        return "none"
+    value = f"{row.factor:.5g}"
+    exact = float(value) == row.factor
+    plain = row.constant.replace(".", "").isdigit() or "e+" in row.constant
+    return row.constant if plain else f"{row.constant} {'=' if exact else '≈'} {value}"
+
+
+def remark(row: Repair) -> str:
+    """Why no factor will do; or how sure the factor is."""
+    sampled = row.evidence and row.evidence.judgement.sample
+    falls = f"{row.refuted} is {'rejected' if sampled else 'refuted'}" if row.refuted else ""
+    if row.factor is None:
+        return f"no factor will do: {row.reason}"
+    rising = f"a lower bound, since the factor needed still rises with {' and '.join(row.rising)}"
+    return "; ".join(filter(None, (falls, rising * bool(row.rising))))
+
+
+def mended(outcome: Outcome) -> list[Table]:
+    """A claim for each repair."""
+    rows, claim = [row for row in outcome.repairs if row.factor], outcome.claim
+    return [
+        replace(
+            claim,
+            id=f"{claim.id[:_LONGEST_ID]}-repaired" + f"-{k}" * (len(rows) > 1),
+            statement=row.statement,
+            expect="survived",
+            **dict.fromkeys(("grade", "note", "title", "source"), ""),
+        )
+        for k, row in enumerate(rows, 1)
+    ]
+
+
+def obstacle(outcome: Outcome) -> str:
+    """Why no factor on a term could mend the claim, if that is plain from its form."""
+    if outcome.verdict == "growing":
+        return "No constant mends a rate that is growing."
+    if not outcome.smallest:
+        return "It did not fall, so there is nothing to mend."
+    judgement = outcome.smallest.judgement
+    if judgement.reason:
+        return "The fault is in the implementation, and no factor mends that."
+    identity = parse_formula(outcome.claim.statement).links[judgement.link].op == "=="
+    return "An equality has no bound to scale." * identity
+
+
+def pointer(outcome: Outcome) -> str:
+    """For a false bound that has not been repaired."""
+    if obstacle(outcome) or outcome.repairs or outcome.data:
+        return ""
+    flag = ", or add --repair" * (outcome.claim.id == "try")
+    return f"For the least factor on each term that mends it, run regret-verify repair{flag}."

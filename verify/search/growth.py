@@ -1,0 +1,245 @@
+"""Whether the worst ratios on a ladder level off, or keep growing.
+
+With L the logarithm of the size, the upper rungs are fitted by A + B (L^s - 1)/s. That is bounded
+if the shape s is below 0, as it is for 1 - 1/ln T (s = -1) and 3 - 1/sqrt(T) (about -4), and not
+otherwise: ln ln T has s = 0, sqrt(ln T) has 1/2, and T^0.1 about 1. The figures were set on
+tests/benchmarks/rates.toml.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+
+FEWEST_RUNGS = 5  # three numbers are fitted, and the rest show the noise
+_SPAN, _FITTED = 2.2, 6  # the fit goes down to the last L over the one, and has the other in rungs
+_LEAST_HEIGHT = 1e-3  # of the highest ratio. Errors are shares of a ratio, or of this
+# None is 0, where the formula divides by it. The highest are for powers of a param near 1e-256.
+_SHAPES = np.r_[np.arange(-30, 30, 0.05) + 0.025, np.geomspace(31, 1000, 60)]
+_DOUBT = 2.5  # standard deviations, within which a shape or a rise is still possible
+_UNBOUNDED, _BOUNDED = -0.15, -0.3  # shapes. Between them a ladder is too short to tell
+_LIKELY = -0.6  # down to here a shape may be in doubt, if the best fit is unbounded
+_LONG, _STEEP = 2048, 1.0  # below the one T, many ratios still settle, and need the other shape
+# Slopes: the power of L by which the ratio rises on the upper rungs. That of sqrt(ln T) is 1/2.
+_FLAT = 0.005  # below this nothing has moved
+_SLIGHT = 0.21  # up to this, a rise counts only if its shape is beyond doubt
+_PER_NOISE = 40  # and only if the slope is so many times the noise
+_CLEAR = 0.3  # from this on, it counts unless its shape speaks against it
+_UNSETTLED = 0.015  # a ratio that gains this share on its last rungs has further to go
+_AHEAD = 1.1  # a ladder that is so many times as high at one step is not the same curve
+_TURN = 0.05  # a ratio that has stopped falling, and risen by this share, may have begun to grow
+
+
+class Trend(IntEnum):
+    LEVEL = 0
+    UNCLEAR = 1
+    GROWING = 2
+
+
+@dataclass(frozen=True)
+class Rung:
+    """`step` is a size or a param, or one over a param's distance from a finite end."""
+
+    step: float
+    ratio: float  # the worst that was found, in floats
+    weak: bool = False  # whether the search had to do without what helped on the rungs below
+    lesser: float = 1.0  # the rate over its leading term, such as ln(d T) over ln d
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The worst ratios as `name` grows, or nears the `end` of its range."""
+
+    name: str
+    held: str  # what the sizes do meanwhile, such as "d = 2"
+    rungs: tuple[Rung, ...]
+    end: str = ""  # empty for T and d
+    noise: float = 0.0  # the least share by which a ratio may be off
+    joint: bool = False  # whether T and d both grow
+    needs: tuple[tuple[str, str], ...] = ()  # params, each with an end that it must near as well
+    doubted: bool = False  # whether its rise vanished when a case was judged at high precision
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.name, self.end, self.held
+
+
+class Fit(NamedTuple):
+    """Of the upper rungs of a ladder."""
+
+    steps: Array
+    curve: Array  # the fitted ratios
+    shape: float
+    least_shape: float
+    most_shape: float
+    slope: float
+    slope_error: float
+
+
+def fitted(steps: Array, ratios: Array, noise: float = 0.0) -> Fit:
+    """There must be `FEWEST_RUNGS`, and a ratio that is not 0."""
+    logs = np.log(steps)
+    first = min(int(np.searchsorted(logs, logs[-1] / _SPAN)), max(len(logs) - _FITTED, 0))
+    x, y = np.log(logs[first:] / logs[-1]), ratios[first:]
+    unit = np.abs(y).max() or 1.0
+    y = y / unit
+    weights = 1 / np.maximum(np.abs(y), _LEAST_HEIGHT if y.min() > 0 else 1) ** 2
+
+    def centred(z: Array) -> Array:
+        return np.asarray(z - (z * weights).sum(-1, keepdims=True) / weights.sum())
+
+    bases = centred(np.expm1(_SHAPES[:, None] * x) / _SHAPES[:, None])
+    gains = (bases * weights) @ centred(y) / (bases * bases * weights).sum(1)
+    misses = centred(y) - gains[:, None] * bases
+    errors = (misses * misses * weights).sum(1)
+    best = int(errors.argmin())
+    variance = max(errors[best] / (len(x) - 3), noise * noise)
+    possible = _SHAPES[errors <= errors[best] + _DOUBT**2 * variance]
+    along = x - x.mean()
+    heights = np.log(y) if y.min() > 0 else y
+    return Fit(
+        steps[first:],
+        (y - misses[best]) * unit,
+        float(_SHAPES[best]),
+        float(possible.min()),
+        float(possible.max()),
+        float(along @ heights / (along @ along)),
+        math.sqrt(variance / (along @ along)),
+    )
+
+
+def _is_steady(fit: Fit) -> bool:
+    """Whether it rises too much, and too evenly, to be settling."""
+    if fit.slope < _DOUBT * fit.slope_error:
+        return False
+    if fit.slope >= _CLEAR:
+        return fit.shape > _LIKELY and fit.most_shape > 0
+    return fit.slope > _SLIGHT and fit.least_shape > _LIKELY and fit.shape > 0
+
+
+def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
+    if len(steps) < FEWEST_RUNGS:
+        return Trend.UNCLEAR
+    lowest = len(ratios) - 1 - int(ratios[::-1].argmin())
+    rising = ratios[lowest:]
+    if rising[-1] - rising[0] > (_TURN + 2 * _DOUBT * ladder.noise) * abs(rising[0]):
+        if len(rising) >= FEWEST_RUNGS:  # a fall at first says nothing of what follows
+            steps, ratios = steps[lowest:], rising
+        elif len(rising) > 2 and (np.diff(rising) > 0).all():
+            return Trend.UNCLEAR
+    fit = fitted(steps, ratios, ladder.noise)
+    if fit.slope < _FLAT or fit.most_shape < _BOUNDED:
+        return Trend.LEVEL
+    short = ladder.name == "T" and steps[-1] < _LONG
+    sure = fit.least_shape > (_STEEP if short else _UNBOUNDED)
+    # A search that improves with size can draw a gentle curve of any shape.
+    sure &= fit.slope > max(min(_PER_NOISE * ladder.noise, _SLIGHT), _DOUBT * fit.slope_error)
+    if sure or (_is_steady(fit) and not short):
+        return Trend.GROWING if ratios[-1] > 0 else Trend.UNCLEAR
+    return Trend.LEVEL if fit.slope < max(_SLIGHT, fit.slope_error) else Trend.UNCLEAR
+
+
+def is_rising(ladder: Ladder) -> bool:
+    """Whether it has yet to settle, even if it will."""
+    if len(rungs := usable(ladder)) < FEWEST_RUNGS:
+        return False
+    steps, ratios, _ = _columns(rungs)
+    curve = fitted(steps, ratios, ladder.noise).curve
+    return bool(curve[-1] > 0 and curve[-1] - curve[len(curve) // 2] > _UNSETTLED * curve[-1])
+
+
+def is_close_call(ladder: Ladder) -> bool:
+    """Whether a better search could well change its trend."""
+    if len(rungs := usable(ladder)) < FEWEST_RUNGS or trend(ladder) == Trend.UNCLEAR:
+        return True
+    steps, ratios, lesser = _columns(rungs)
+    fits = [fitted(steps, y, ladder.noise) for y in (ratios, ratios * lesser)]
+    fit = min(fits, key=lambda x: x.slope)
+    return fit.slope > _SLIGHT / 2 and fit.least_shape < _UNBOUNDED and fit.most_shape > _BOUNDED
+
+
+def _columns(rungs: Sequence[Rung]) -> Array:
+    return np.array([(x.step, x.ratio, x.lesser) for x in rungs]).reshape(-1, 3).T
+
+
+def _of_rungs(ladder: Ladder, rungs: Sequence[Rung]) -> Trend:
+    """A rate and its leading term are bounded alike, so either may show that a ratio is."""
+    steps, ratios, lesser = _columns(rungs)
+    return min(_trend(ladder, steps, ratios), _trend(ladder, steps, ratios * lesser))
+
+
+def usable(ladder: Ladder) -> list[Rung]:
+    """Without the last rungs, if the search was weak there and fell back."""
+    rungs = list(ladder.rungs)
+    while len(rungs) > 1 and rungs[-1].weak and rungs[-1].ratio < rungs[-2].ratio:
+        rungs.pop()
+    return rungs
+
+
+def weakens(ladder: Ladder) -> bool:
+    """Whether it rises steadily for as long as the search is at its full strength."""
+    strong = [x for x in ladder.rungs if not x.weak]
+    if not FEWEST_RUNGS <= len(strong) < len(ladder.rungs):
+        return False
+    steps, ratios, lesser = _columns(strong)
+    return all(_is_steady(fitted(steps, y, ladder.noise)) for y in (ratios, ratios * lesser))
+
+
+def trend(ladder: Ladder) -> Trend:
+    """Of one ladder by itself. A weak rung can speak for growth, but not against it."""
+    if _of_rungs(ladder, usable(ladder)) == Trend.GROWING:
+        return Trend.UNCLEAR if ladder.doubted else Trend.GROWING
+    if weakens(ladder):
+        return Trend.UNCLEAR
+    return min(_of_rungs(ladder, list(accumulate(ladder.rungs, _no_lower))), Trend.UNCLEAR)
+
+
+def _no_lower(below: Rung, rung: Rung) -> Rung:
+    return replace(rung, ratio=max(rung.ratio, below.ratio)) if rung.weak else rung
+
+
+def _is_behind(ladder: Ladder, other: Ladder) -> bool:
+    """Whether it may only be on its way to a limit, which a level ladder has shown."""
+    if other.end or ladder.end or not ladder.rungs:
+        return False
+    top = max(ladder.rungs, key=lambda x: x.ratio)
+    if ladder.name != other.name:
+        return ladder.joint and other.rungs[-1].ratio > top.ratio
+    return any(x.step == top.step and x.ratio > _AHEAD * top.ratio > 0 for x in other.rungs)
+
+
+def trends(ladders: Sequence[Ladder]) -> list[Trend]:
+    """Of each ladder, beside the others. The first of each size has the last word on a doubt."""
+    alone = list(map(trend, ladders))
+    level = [x for x, own in zip(ladders, alone, strict=True) if own == Trend.LEVEL]
+    apart = [own for x, own in zip(ladders, alone, strict=True) if not (x.end or x.joint)]
+    found = []
+    for ladder, own in zip(ladders, alone, strict=True):
+        behind = any(_is_behind(ladder, other) for other in level)
+        kin = [x for x in ladders if (x.name, x.end) == (ladder.name, ladder.end)]
+        kin = [x for x in kin if len(x.rungs) >= FEWEST_RUNGS] or kin
+        outranked = own == Trend.UNCLEAR and ladder is not kin[0]
+        explained = ladder.joint and ladder is not kin[0] and Trend.GROWING in apart
+        found.append(Trend.LEVEL if behind or outranked or explained else own)
+    return found
+
+
+def joined(ladders: Iterable[Ladder]) -> list[Ladder]:
+    """Those of several searches as one set, with the worst ratio on each rung."""
+    found: dict[tuple[str, str, str], Ladder] = {}
+    for ladder in ladders:
+        old = found.get(ladder.key, ladder)
+        both = sorted((*old.rungs, *ladder.rungs), key=lambda x: (x.step, x.ratio))
+        strong = {x.step for x in both if not x.weak}
+        rungs = {x.step: replace(x, weak=x.step not in strong) for x in both}
+        needs = tuple(sorted({*old.needs, *ladder.needs}))
+        found[ladder.key] = replace(
+            old, rungs=tuple(rungs.values()), needs=needs, doubted=old.doubted or ladder.doubted
+        )
+    return list(found.values())
