@@ -35,7 +35,7 @@ from verify.search.sizes import shortcoming
 _CONFIRMING_SHARE, _MOST_CONFIRMING = 0.25, 5.0  # of its effort
 _GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
 _TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
-_RATE_CONFIRMING = 1.5  # the most for a rate, whose search is long already
+_RATE_CONFIRMING = 1.5  # for a rate, at the usual effort, however soon its search ends
 _HURRIED = 0.1  # the effort after an interruption
 
 
@@ -103,7 +103,9 @@ def _performed(job: Job, search: Search, seed: list[int], interrupted: Callable[
     ladders = _ladders(job, search) if isinstance(search, RateSearch) else []
     seconds = time.monotonic() - search.started
     allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))
-    allowance = min(allowance, _RATE_CONFIRMING if job.model.is_rate else _MOST_CONFIRMING)
+    allowance = min(allowance, _MOST_CONFIRMING)
+    if job.model.is_rate and not job.seconds:
+        allowance = _RATE_CONFIRMING * min(job.model.effort, _MOST_CONFIRMING)
     if job.seconds and job.memories is None:
         allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
     allowance = _HURRIED if interrupted() else allowance

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 import msgspec
 
@@ -22,7 +23,7 @@ from verify.language.terms import source
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
 from verify.search.certify import Judged
-from verify.search.growth import Trend, is_rising
+from verify.search.growth import Ladder, Trend, is_rising, is_steep
 from verify.search.rates import RateSearch
 from verify.search.routes import NothingGrows
 from verify.search.run import Budget, Search, Seed
@@ -56,6 +57,12 @@ def _seeds(search: Search) -> list[Seed]:
     return [Seed(archive.sizes[k], None, script) for k, script in scripts if script is not None]
 
 
+def _is_endless(rate: Rate, ladder: Ladder) -> bool:
+    """To rule out every factor takes a steep rise, or one on the longest ladder of its size."""
+    first = next(x for x, _ in rate.ladders if x.name == ladder.name)
+    return is_steep(ladder) or (ladder is first and not ladder.end)
+
+
 class _Repairer:
     """Of one term. `search` has refuted the claim."""
 
@@ -86,9 +93,10 @@ class _Repairer:
         if not self._note(self.search.smallest):
             return useless
         rate = self._proposed()
-        for ladder in rate.having(Trend.GROWING):
+        for ladder in filter(partial(_is_endless, rate), rate.having(Trend.GROWING)):
             return changed(row, reason=f"the factor needed keeps growing, {span(ladder)}")
-        rising = [variable(x) for x, _ in rate.ladders if is_rising(x)]
+        rising = [variable(x) for x, _ in rate.ladders if not (x.end or x.joint) and is_rising(x)]
+        rising += map(variable, rate.having(Trend.GROWING))
         row = changed(row, rising=list(dict.fromkeys(rising)))
         refuted = self.needed
         for rise in _RAISES:

@@ -113,9 +113,18 @@ def _statement(
     return [scores[j] for j in sorted(scores)], dict(zip(names, flags, strict=True))
 
 
-def _score_of_rate(ratio: Value) -> Value:
-    """It rises with the ratio, and stays below 0, since no case violates a rate."""
-    return select(ratio > 0, -1 / (1 + ratio), ratio - 1)
+def _cell_of_rate(
+    plan: Plan, small: Estimate, rate: Estimate, known: Value, unresolved: Value
+) -> list[tuple[str, Value]]:
+    """Its score rises with the ratio, and stays below 0, since no case violates a rate."""
+    compared, least = known & ~unresolved, small.value - small.error
+    counts = compared & (rate.value > rate.error) & is_finite(abs(small.value) + rate.value)
+    ratio = select(counts, smaller(least / (rate.value + rate.error), _HIGHEST), _NOTHING)
+    undefined = ~known & ~unresolved
+    if not plan.model.program.is_static(plan.model.statement.links[0].large):
+        undefined |= compared & (rate.value <= 0) & (least > 0)  # no constant would do
+    flags = map(floated, (unresolved, undefined, FALSE, compared))
+    return [("max", x) for x in (*flags, ratio, select(ratio > 0, -1 / (1 + ratio), ratio - 1))]
 
 
 def ratio_of_rate(score: Array) -> Array:
@@ -138,12 +147,7 @@ def _cell(
     size = abs(small.value) + abs(large.value)
     unresolved = ~is_finite(gap.error)
     if plan.model.is_rate:
-        undefined, compared = ~defined(excess) & ~unresolved, defined(excess) & ~unresolved
-        counts = compared & (large.value > large.error) & is_finite(size)
-        ratio = (small.value - small.error) / (large.value + large.error)
-        ratio = select(counts, smaller(ratio, _HIGHEST), _NOTHING)
-        flags = map(floated, (unresolved, undefined, FALSE, compared))
-        return [("max", x) for x in (*flags, ratio, _score_of_rate(ratio))]
+        return _cell_of_rate(plan, small, large, defined(excess), unresolved)
     tied = abs(excess) <= smaller(gap.error, _HIGHEST)
     clear = (abs(excess) > gap.error) | (noisy & tied)
     tied &= ~unresolved

@@ -14,6 +14,7 @@ _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely
 _PRECISION = 0.004  # a factor that fits to within this share fits as well as any
 _OFFSET = 1.5  # what it costs a factor to need a constant added, in the units of `Factor.cost`
 _KEPT = 256  # rates, since every page asks for each verdict many times
+_LESSER_TERMS = "Add the lesser terms, as in O(sqrt(L) + 1)"
 _MORE_TIME = "give it --seconds 60"
 
 
@@ -124,14 +125,19 @@ class Rate:
     @property
     def doubt(self) -> str:
         """Why it cannot be said to level off, and what would settle that; if anything is open."""
+        if any(ladder.vanishes for ladder, _ in self.ladders):
+            return (
+                "the rate is 0 or less in some large games in which the other side is positive, so "
+                f"no constant covers those. {_LESSER_TERMS}, or assume that it is at least 1"
+            )
         for ladder in self.having(Trend.UNCLEAR):
             return _doubt(ladder)
         top = max((x.ratio for ladder, _ in self.ladders for x in ladder.rungs), default=0)
         if top > _HUGE:
             return (
                 f"the ratio reaches {top:.3g}, and so may be unbounded in games of one size, as "
-                "when the rate can come near 0. Add the lesser terms, as in O(sqrt(L) + 1). If so "
-                "large a constant is meant, write it inside O"
+                f"when the rate can come near 0. {_LESSER_TERMS}. If so large a constant is meant, "
+                "write it inside O"
             )
         return "" if self.ladders else "no size or param could be varied"
 

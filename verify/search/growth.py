@@ -32,7 +32,10 @@ _SLIGHT = 0.21  # up to this, a rise counts only if its shape is beyond doubt
 _PER_NOISE = 40  # and only if the slope is so many times the noise
 _CLEAR = 0.3  # from this on, it counts unless its shape speaks against it
 _UNSETTLED = 0.015  # a ratio that gains this share on its last rungs has further to go
+_JUMP = 0.65  # of a rise, as a logarithm. The last step of a steady one has under half
+_DOUBLED = 1.9  # ln n gains this factor between 1e6 and 1e12
 _AHEAD = 1.1  # a ladder that is so many times as high at one step is not the same curve
+_CLOSE = 0.1, 0.45  # between these, more effort may change what a ladder shows
 _TURN = 0.05  # a ratio that has stopped falling, and risen by this share, may have begun to grow
 
 
@@ -64,6 +67,7 @@ class Ladder:
     joint: bool = False  # whether T and d both grow
     needs: tuple[tuple[str, str], ...] = ()  # params, each with an end that it must near as well
     doubted: bool = False  # whether its rise vanished when a case was judged at high precision
+    vanishes: bool = False  # whether the rate is 0 in some case whose other side is positive
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -123,6 +127,12 @@ def _is_steady(fit: Fit) -> bool:
     return fit.slope > _SLIGHT and fit.least_shape > _LIKELY and fit.shape > 0
 
 
+def _jumps(ratios: Array) -> bool:
+    """Whether one step makes most of the rise, as when a search comes late on a better case."""
+    logs = np.log(ratios[ratios > 0])
+    return len(logs) == len(ratios) and np.diff(logs).max() > _JUMP * (logs[-1] - logs[0])
+
+
 def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
     if len(steps) < FEWEST_RUNGS:
         return Trend.UNCLEAR
@@ -141,8 +151,16 @@ def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
     # A search that improves with size can draw a gentle curve of any shape.
     sure &= fit.slope > max(min(_PER_NOISE * ladder.noise, _SLIGHT), _DOUBT * fit.slope_error)
     if sure or (_is_steady(fit) and not short):
-        return Trend.GROWING if ratios[-1] > 0 else Trend.UNCLEAR
-    return Trend.LEVEL if fit.slope < max(_SLIGHT, fit.slope_error) else Trend.UNCLEAR
+        even = not _jumps(ratios[-len(fit.steps) :])
+        return Trend.GROWING if ratios[-1] > 0 and even else Trend.UNCLEAR
+    slight = fit.slope < max(_SLIGHT, fit.slope_error) or ratios[-1] <= 0
+    return Trend.LEVEL if slight else Trend.UNCLEAR
+
+
+def is_steep(ladder: Ladder) -> bool:
+    """Whether it about doubles on its upper half, as no ratio that is settling does."""
+    rungs = usable(ladder)
+    return rungs[-1].ratio > _DOUBLED * rungs[len(rungs) // 2].ratio > 0
 
 
 def is_rising(ladder: Ladder) -> bool:
@@ -156,12 +174,15 @@ def is_rising(ladder: Ladder) -> bool:
 
 def is_close_call(ladder: Ladder) -> bool:
     """Whether a better search could well change its trend."""
-    if len(rungs := usable(ladder)) < FEWEST_RUNGS or trend(ladder) == Trend.UNCLEAR:
+    if len(rungs := usable(ladder)) < FEWEST_RUNGS:
+        return not ladder.end
+    if trend(ladder) == Trend.UNCLEAR:
         return True
     steps, ratios, lesser = _columns(rungs)
     fits = [fitted(steps, y, ladder.noise) for y in (ratios, ratios * lesser)]
     fit = min(fits, key=lambda x: x.slope)
-    return fit.slope > _SLIGHT / 2 and fit.least_shape < _UNBOUNDED and fit.most_shape > _BOUNDED
+    open_shape = fit.least_shape < _UNBOUNDED and fit.most_shape > _BOUNDED
+    return open_shape and _CLOSE[0] < fit.slope < _CLOSE[1] and ratios[-1] > 0
 
 
 def _columns(rungs: Sequence[Rung]) -> Array:
@@ -238,8 +259,11 @@ def joined(ladders: Iterable[Ladder]) -> list[Ladder]:
         both = sorted((*old.rungs, *ladder.rungs), key=lambda x: (x.step, x.ratio))
         strong = {x.step for x in both if not x.weak}
         rungs = {x.step: replace(x, weak=x.step not in strong) for x in both}
-        needs = tuple(sorted({*old.needs, *ladder.needs}))
         found[ladder.key] = replace(
-            old, rungs=tuple(rungs.values()), needs=needs, doubted=old.doubted or ladder.doubted
+            old,
+            rungs=tuple(rungs.values()),
+            needs=tuple(sorted({*old.needs, *ladder.needs})),
+            doubted=old.doubted or ladder.doubted,
+            vanishes=old.vanishes or ladder.vanishes,
         )
     return list(found.values())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from verify import limits
 from verify.engine.domains import Domain
@@ -16,16 +17,26 @@ from verify.search.sizes import allows, varied
 _ROUNDS = tuple(2**k for k in range(4, 20))  # shorter games say nothing of long ones
 _EXPERTS = tuple(2**k for k in range(1, 15))
 _MATRIX_EXPERTS = 64  # a forecaster with a matrix costs d times more
-# Each size is climbed twice, since a ratio may only seem to rise, or to level, beside the other.
-_HELD_EXPERTS, _HELD_ROUNDS = (2, 16), (1024, 64)
-_PLAYED_ROUNDS = (128,)  # the same where a black box plays each of many paths
-_ROUNDS_EACH = 16  # for each expert, where both grow. A regret cannot pass T, which hides a rise
 _NEARBY = 7  # sizes that are tried in place of one that a hypothesis rules out, as for an odd T
 _HUGE = (2**20, 2**40, 2**80, 2**160)  # from the second on, an allowed size counts as unbounded
 # The digits of a param, or of its distance from an end. Only near 0 do floats have more.
 DIGITS = 1, 2, 3, 4, 6, 7, 8, 10, 12
 _DIGITS_NEAR_ZERO = 1, 2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256
 SMALLEST_SET = 1e64  # one over its bound. Near underflow, floats let a vector leave a ball
+
+
+class _Held(NamedTuple):
+    """What one size does while the other grows. A regret cannot pass T, which can hide a rise."""
+
+    experts: tuple[int, ...]  # a d for each ladder in T
+    rounds: tuple[tuple[int, int], ...]  # a T for each ladder in d, with the d at which it ends
+    each: int  # rounds for each expert, where both grow
+
+
+# Each size is climbed twice, since a ratio may only seem to rise, or to level, beside the other.
+_NATIVE = _Held((2, 16), ((1024, 1024), (64, 16384)), 16)
+_SLOW = _Held((2,), ((128, 1024),), 16)  # a player in Python gets through far fewer cases
+_PLAYED = _Held((2,), ((256, 32),), 8)  # and fewer still, if each takes many paths
 
 
 class NothingGrows(InputError):
@@ -87,8 +98,8 @@ def _steps_toward(plan: Plan, end: End) -> tuple[float, ...]:
     return tuple(step for step in steps if domain.least <= end.at(step) <= domain.most)
 
 
-def routes_of(plan: Plan, usual: list[Size]) -> list[Route]:
-    """`usual` has the sizes that a search for a counterexample would try."""
+def routes_of(plan: Plan, usual: list[Size], slow: bool) -> list[Route]:
+    """`usual` has the sizes of a search for a counterexample. A `slow` player runs in Python."""
     model = plan.model
 
     @cache
@@ -107,23 +118,25 @@ def routes_of(plan: Plan, usual: list[Size]) -> list[Route]:
     if any(d > 1 for d in widths):  # one expert has no regret, and ln d is 0
         widths = [d for d in widths if d > 1]
     long, wide = _free(plan, allowed, lengths, widths)
-    played = model.player.opaque and model.chance.averages
+    held = _PLAYED if model.player.opaque and model.chance.averages else _SLOW if slow else _NATIVE
     routes: list[Route] = []
-    for target in _HELD_EXPERTS[: 1 if played else None] * long:
-        routes += _straight("T", _ROUNDS, _nearest_first(widths, target), playable)
-    for target in (_PLAYED_ROUNDS if played else _HELD_ROUNDS) * wide:
-        routes += _straight("d", _EXPERTS, _nearest_first(lengths, target), playable)
+    for d in held.experts * long:
+        routes += _straight("T", _ROUNDS, _nearest_first(widths, d), playable)
+    for T, widest in held.rounds * wide:
+        steps = tuple(d for d in _EXPERTS if d <= widest)
+        own = [*_straight("d", steps, _nearest_first(lengths, T), playable)]
+        routes += own or _straight("d", _EXPERTS, _nearest_first(lengths, T), playable)
     if long and wide:
-        sizes = tuple(_diagonal(playable))
+        sizes = tuple(_diagonal(playable, held.each))
         for name in dict.fromkeys(["d", *{"T"} - {route.name for route in routes}]):
-            steps = tuple(float(size[name == "d"]) for size in sizes)
-            routes.append(Route(name, "T and d together", steps, sizes, joint=True))
+            both = tuple(float(size[name == "d"]) for size in sizes)
+            routes.append(Route(name, "T and d together", both, sizes, joint=True))
     # A size that may grow, but not within reach, still needs a ladder that says so.
     free = {name for name, own in zip("Td", (long, wide), strict=True) if own}
     routes += [Route(name, "", (), ()) for name in sorted(free - {x.name for x in routes})]
-    T = _nearest_first(lengths, _PLAYED_ROUNDS[0] if model.player.opaque else _HELD_ROUNDS[0])[0]
+    T = _nearest_first(lengths, held.rounds[0][0])[0]
     fitting = [d for length, d in usual if length == T]
-    size = T, _nearest_first([d for d in fitting if d > 1] or fitting, _HELD_EXPERTS[0])[0]
+    size = T, _nearest_first([d for d in fitting if d > 1] or fitting, held.experts[0])[0]
     routes += _toward_ends(plan, size)
     if not routes:
         raise NothingGrows(
@@ -180,11 +193,12 @@ def _straight(
             return
 
 
-def _diagonal(playable: Callable[[Size], bool]) -> Iterator[Size]:
+def _diagonal(playable: Callable[[Size], bool], each: int) -> Iterator[Size]:
+    """With `each` rounds for each expert, or as near to that as the hypotheses allow."""
     for d in _EXPERTS:
-        if _ROUNDS_EACH * d * d > limits.SEARCH_CELLS and playable((_ROUNDS_EACH * 2, 2)):
+        if each * d * d > limits.SEARCH_CELLS and playable((each * 2, 2)):
             return
-        lengths = _nearest_first((2, 4, 8, *_ROUNDS), _ROUNDS_EACH * d)
+        lengths = _nearest_first((2, 4, 8, *_ROUNDS), each * d)
         yield from [(T, d) for T in lengths if playable((T, d))][:1]
 
 
