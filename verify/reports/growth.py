@@ -43,8 +43,8 @@ def _fit(ladder: Ladder, trend: Trend) -> tuple[str, Array, Array] | None:
     if count < FEWEST_RUNGS:
         return None
     if trend == Trend.GROWING:
-        _, steps, curve = levelling(ladder)
-        return f"fit: {rates.further(ladder)}", steps, curve
+        found = levelling(ladder)
+        return found and (f"fit: {rates.further(ladder)}", *found[1:])
     steps, ratios = _points(ladder)
     fit = fitted(steps[:count], ratios[:count], ladder.noise)
     return f"fit: {rates.trend(ladder, trend)}", fit.steps, fit.curve

@@ -23,21 +23,22 @@ def direction(ladder: Ladder) -> str:
 
 
 def further(ladder: Ladder) -> str:
-    """The simplest factor that would level a growing ladder."""
-    return levelling(ladder)[0].text(variable(ladder))
+    """The simplest factor that would level a growing ladder, if one fits."""
+    found = levelling(ladder)
+    return found[0].text(variable(ladder)) if found else ""
 
 
 def trend(ladder: Ladder, found: Trend) -> str:
-    return _TRENDS[found] + (f", like {further(ladder)}" if found == Trend.GROWING else "")
+    factor = further(ladder) if found == Trend.GROWING else ""
+    return _TRENDS[found] + f", like {factor}" * bool(factor)
 
 
 def _growth(ladder: Ladder) -> str:
     needs = " and ".join(f"{name} → {_end(end)}" for name, end in ladder.needs)
     way = f"as {direction(ladder)}" if ladder.end else f"in {ladder.name}"
-    return (
-        f"keeps growing {way}{f' (with {needs})' * bool(needs)}, {span(ladder)}: a further "
-        f"{further(ladder)} would level it"
-    )
+    mend = f"a further {factor}" if (factor := further(ladder)) else "no simple factor"
+    way += f" (with {needs})" * bool(needs)
+    return f"keeps growing {way}, {span(ladder)}: {mend} would level it"
 
 
 def _constant(outcome: Outcome) -> str:

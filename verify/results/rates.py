@@ -3,16 +3,21 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from verify import limits
 from verify.arithmetic.base import Array
 from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, fitted, trends, usable, weakens
 
 _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely unbounded
 _PRECISION = 0.004  # a factor that fits to within this share fits as well as any
+_EXACT = 1e-4  # the same where nothing had to be searched
+_WORST_MISS = 0.3  # and one that misses by this share does not fit
 _OFFSET = 1.5  # what it costs a factor to need a constant added, in the units of `Factor.cost`
+_WHOLE = 1e7  # a larger size is written as a power of ten
 _KEPT = 256  # rates, since every page asks for each verdict many times
 _LESSER_TERMS = "Add the lesser terms, as in O(sqrt(L) + 1)"
 _MORE_TIME = "give it --seconds 60"
@@ -59,27 +64,38 @@ _FACTORS = [
 ]
 
 
-def levelling(ladder: Ladder) -> tuple[Factor, Array, Array]:
+@np.errstate(all="ignore")
+def levelling(ladder: Ladder) -> tuple[Factor, Array, Array] | None:
     """The simplest factor that the upper rungs follow; with their steps, and what it predicts."""
     rungs = usable(ladder)
     steps, ratios = np.array([(x.step, x.ratio) for x in rungs]).T
     lowest = min(int(ratios.argmin()), len(rungs) - FEWEST_RUNGS)
     count = len(fitted(steps[lowest:], ratios[lowest:]).steps)
     steps, ratios = steps[-count:], ratios[-count:]
-    sizes = np.abs(ratios) if ratios.min() > 0 else np.full(count, np.abs(ratios).max())
+    precision = _PRECISION + ladder.noise if ladder.noise else _EXACT
     options = []
-    for factor in _FACTORS:
-        for offset in (0, 1):
-            columns = np.column_stack([factor.at(steps), *[np.ones(count)] * offset])
-            scaled = columns / sizes[:, None]
-            norms = np.abs(scaled).max(0)
-            weights = np.linalg.lstsq(scaled / norms, ratios / sizes, rcond=None)[0] / norms
-            curve = columns @ weights
-            miss = float(np.sqrt(np.mean(np.square((curve - ratios) / sizes))))
-            cost = math.log(miss + _PRECISION + ladder.noise) + factor.cost + _OFFSET * offset
-            options.append((cost if cost < math.inf else math.inf, factor, curve))
+    for factor, offset in product(_FACTORS, (0, 1)):
+        curve, miss = _followed([factor.at(steps), *[np.ones(count)] * offset], ratios)
+        cost = math.log(miss + precision) + factor.cost + _OFFSET * offset
+        options += [(cost, factor, curve)] * (miss < _WORST_MISS)
+    # If it follows none, take the slowest that outruns it.
+    faster = [x for x in _FACTORS if x.at(steps)[-2] <= ratios[-2] / ratios[-1] and x.cost < _BOTH]
+    options = options or [(-x.at(steps)[0], x, ratios[-1] * x.at(steps)) for x in faster]
+    if not options:
+        return None
     _, factor, curve = min(options, key=lambda x: x[0])
     return factor, steps, curve
+
+
+def _followed(columns: list[Array], ratios: Array) -> tuple[Array, float]:
+    """The mixture of the columns that is nearest to the ratios, and the share by which it misses."""
+    sizes = np.abs(ratios) if ratios.min() > 0 else np.full(len(ratios), np.abs(ratios).max())
+    scaled = np.column_stack(columns) / sizes[:, None]
+    scaled /= np.abs(scaled).max(0)
+    if not np.isfinite(scaled).all():
+        return ratios, math.inf
+    found = scaled @ np.linalg.lstsq(scaled, ratios / sizes, rcond=None)[0]
+    return found * sizes, float(np.sqrt(np.mean(np.square(found - ratios / sizes))))
 
 
 def variable(ladder: Ladder) -> str:
@@ -97,10 +113,15 @@ def span(ladder: Ladder) -> str:
     """How the ratio moved on the upper half of a ladder."""
     rungs = usable(ladder)
     first, last = (
-        f"{x.ratio:.3g} at {variable(ladder)} = {x.step:{'.3g' if ladder.end else ',.0f'}}"
-        for x in (rungs[len(rungs) // 2], rungs[-1])
+        f"{x.ratio:.3g} at {_at(ladder, x.step)}" for x in (rungs[len(rungs) // 2], rungs[-1])
     )
     return f"from {first} to {last}"
+
+
+def _at(ladder: Ladder, step: float) -> str:
+    if ladder.end == "0":
+        return f"{ladder.name} = {1 / step:.3g}"
+    return f"{variable(ladder)} = {step:{'.3g' if ladder.end or step > _WHOLE else ',.0f'}}"
 
 
 @dataclass(frozen=True)
@@ -144,6 +165,11 @@ class Rate:
 
 def _doubt(ladder: Ladder) -> str:
     name, count = variable(ladder), len(ladder.rungs)
+    if not count:
+        return (
+            f"no value of {name} gave a ratio. The rate must be positive, in games of at most "
+            f"{limits.SEARCH_CELLS:,} cells that meet the hypotheses. If it is, {_MORE_TIME}"
+        )
     if count < FEWEST_RUNGS:
         return (
             f"only {count} values of {name} gave a ratio, and a trend needs {FEWEST_RUNGS}. If the "

@@ -32,6 +32,7 @@ _SLIGHT = 0.21  # up to this, a rise counts only if its shape is beyond doubt
 _PER_NOISE = 40  # and only if the slope is so many times the noise
 _CLEAR = 0.3  # from this on, it counts unless its shape speaks against it
 _UNSETTLED = 0.015  # a ratio that gains this share on its last rungs has further to go
+_SLOW_POWERS, _EXACTLY = np.arange(0.04, 0.3, 0.0005), 1.5e-4  # the second is a share of the rise
 _JUMP = 0.65  # of a rise, as a logarithm. The last step of a steady one has under half
 _DOUBLED = 1.9  # ln n gains this factor between 1e6 and 1e12
 _AHEAD = 1.1  # a ladder that is so many times as high at one step is not the same curve
@@ -127,6 +128,15 @@ def _is_steady(fit: Fit) -> bool:
     return fit.slope > _SLIGHT and fit.least_shape > _LIKELY and fit.shape > 0
 
 
+def _is_slow_series(steps: Array, ratios: Array) -> bool:
+    """Whether it is A - B/n^a almost exactly. With a small a, its shape would pass for growth."""
+    bases = (steps / steps[0]) ** -_SLOW_POWERS[:, None]
+    bases -= bases.mean(1, keepdims=True)
+    y = (ratios - ratios.mean()) / np.ptp(ratios)
+    misses = y - (bases @ y / (bases * bases).sum(1))[:, None] * bases
+    return bool(misses.std(1).min() < _EXACTLY)
+
+
 def _jumps(ratios: Array) -> bool:
     """Whether one step makes most of the rise, as when a search comes late on a better case."""
     logs = np.log(ratios[ratios > 0])
@@ -145,6 +155,8 @@ def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
             return Trend.UNCLEAR
     fit = fitted(steps, ratios, ladder.noise)
     if fit.slope < _FLAT or fit.most_shape < _BOUNDED:
+        return Trend.LEVEL
+    if not ladder.noise and _is_slow_series(fit.steps, ratios[-len(fit.steps) :]):
         return Trend.LEVEL
     short = ladder.name == "T" and steps[-1] < _LONG
     sure = fit.least_shape > (_STEEP if short else _UNBOUNDED)

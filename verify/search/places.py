@@ -3,14 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from verify.cases.case import Case
 from verify.engine.plan import Plan, Size
+from verify.search.asymptotics import over_leading_term, rungs_beyond
 from verify.search.growth import Ladder, Rung
-from verify.search.leading import over_leading_term
 from verify.search.routes import SMALLEST_SET, End, Route, routes_of, small_ends_of_sets
-from verify.search.sizes import allows
+from verify.search.sizes import allows, fair
 
 # The constant is for every size, so these are tried beside the ladders.
 _SHORT, _SOME_WIDTHS = (1, 2, 4, 8), (1, 2, 3, 8, 128)
@@ -55,18 +55,20 @@ class Places(list[Place]):
     """
 
     def __init__(self, plan: Plan, usual: list[Size], seeded: Collection[Size], slow: bool) -> None:
-        self.model, self.routes = plan.model, routes_of(plan, usual, slow) if usual else []
+        self.plan, self.model = plan, plan.model
+        self.routes = routes_of(plan, usual, slow) if usual else []
         self.toward_ends = [route for route in self.routes if route.end]
         self.in_size = [route for route in self.routes if not route.end]
         # The first for each of T and d.
         self.main = list({route.name: route for route in reversed(self.in_size)}.values())
         # Whether T and d settle the ratio, so that there is nothing to search.
         self.closed_form = all(map(self.model.program.from_sizes, self.model.links))
-        sizes = [(T, d) for T, d in usual if T in _SHORT and d in _SOME_WIDTHS] or usual[:1]
+        sizes = [(T, d) for T, d in usual if T in _SHORT and d in _SOME_WIDTHS]
+        sizes = sizes or (usual and fair(usual)[:1])
         sizes += [size for size in seeded if usual and allows(plan, size)]
         sizes += [size for route in self.in_size for size in route.sizes]
-        if "T" not in {route.name for route in self.main}:  # the worst may lie at the limit on T
-            sizes += [size for size in usual if size[0] == usual[-1][0]]
+        if usual and all(x.name != "T" for x in self.main):  # the worst may lie at T's limit
+            sizes += [size for size in fair(usual) if size[0] == usual[-1][0]]
         self.free = {size: self._add(Place(size)) for size in sorted(set(sizes))}
         for end in small_ends_of_sets(plan):
             self.confine(end, SMALLEST_SET)
@@ -113,13 +115,15 @@ class Places(list[Place]):
 
     def ladder(self, route: Route) -> Ladder:
         rungs, gain = [], 0.0
-        lesser = dict(zip(route.steps, over_leading_term(self.model, route), strict=True))
+        lesser = dict(zip(route.steps, over_leading_term(self.plan, route), strict=True))
         places = {step: self[k] for step, k in self.by_step(route).items()}
         for step, place in places.items():
             gain = place.gain if place.climbed else gain
             thin = place.cases < _THIN and math.prod(place.size) >= _THIN_CELLS
             weak = (gain > _VITAL and not place.climbed) or (thin and not self.closed_form)
             rungs.append(Rung(step, float(f"{place.ratio:.9g}"), weak, lesser[step]))
+        if beyond := rungs_beyond(self.plan, route):  # there the lesser terms need no allowance
+            rungs = [replace(rung, lesser=1.0) for rung in rungs] + beyond
         return Ladder(
             name=route.name,
             held=route.held,

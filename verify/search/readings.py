@@ -49,7 +49,8 @@ def _judged(case: Case, queue: CertificationQueue) -> Judgement | None:
 def _holds_up(ladder: Ladder, cases: Mapping[float, Case], queue: CertificationQueue) -> bool:
     """Whether its rise also shows in balls, or on fresh samples, where those can be afforded."""
     rungs = usable(ladder)
-    cheap = [x for x in rungs[len(rungs) // 2 + 1 :] if _is_cheap(cases[x.step], queue)]
+    upper = [x for x in rungs[len(rungs) // 2 + 1 :] if x.step in cases]
+    cheap = [x for x in upper if _is_cheap(cases[x.step], queue)]
     for rung in cheap[::-1][:_TRIES]:
         found, rise = _judged(cases[rung.step], queue), min(rung.ratio - rungs[0].ratio, rung.ratio)
         if found is None or (found.ratio or 0) >= rung.ratio - _LOST * abs(rise):
@@ -60,7 +61,7 @@ def _holds_up(ladder: Ladder, cases: Mapping[float, Case], queue: CertificationQ
 def _vanishes(places: Places, route: Route, queue: CertificationQueue) -> bool:
     """Whether the rate can be 0 beside a positive side, at a size where it is not always 0."""
     cases = (places[k].vanishing for k in places.by_step(route).values())
-    for case in [x for x in cases if x and _is_cheap(x, queue)][-_TRIES:]:
+    for case in [x for x in cases if x and _is_cheap(x, queue)][:_TRIES]:
         found = _judged(case, queue)
         if (
             found
