@@ -3,9 +3,11 @@
 import math
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 FITS = 0.015  # a constant that is at most this share above a factor may be what it tends to
 _ROOM = 1.002  # another is rounded up from so much more, since searches differ by about that
+_ROUNDING = 1e-12  # by which a ratio in floats may pass the constant that it equals
 _DIGITS = 3  # of such a one
 _DENOMINATORS, _MOST = (1, 2, 3, 4), 16  # with more fractions, one would always fit by chance
 _NAMED = {
@@ -21,14 +23,21 @@ _FRACTIONS = {Fraction(p, q) for q in _DENOMINATORS for p in range(q + 1, _MOST 
 _SIMPLE = {str(x): float(x) for x in _FRACTIONS} | _NAMED
 
 
-def constant_above(least: float) -> tuple[str, float]:
+class Constant(NamedTuple):
+    value: float
+    text: str  # in the language of statements
+
+    def covers(self, least: float) -> bool:
+        """Whether it is no less, but for rounding."""
+        return self.value >= least * (1 - _ROUNDING)
+
+
+def constant_above(least: float) -> Constant:
     """The nearest simple constant that is no less, if one fits; or else a short decimal.
 
-    >>> [constant_above(x)[0] for x in (1.2493, 1.41, 1.718, 1.1, 123456)]
+    >>> [constant_above(x).text for x in (1.2493, 1.41, 1.718, 1.1, 123456)]
     ['5/4', 'sqrt(2)', 'e - 1', '1.11', '124000']
     """
-    fitting = [(x, text) for text, x in _SIMPLE.items() if least <= x <= least * (1 + FITS)]
-    if fitting:
-        return min(fitting)[::-1]
-    rounded = Context(_DIGITS, ROUND_CEILING).plus(Decimal(least * _ROOM))
-    return f"{float(rounded):.15g}", float(rounded)
+    simple = (Constant(x, text) for text, x in _SIMPLE.items() if x <= least * (1 + FITS))
+    rounded = float(Context(_DIGITS, ROUND_CEILING).plus(Decimal(least * _ROOM)))
+    return min((x for x in simple if x.covers(least)), default=Constant(rounded, f"{rounded:.15g}"))

@@ -18,14 +18,14 @@ from verify.search.run import Search
 STEPS = 10_000  # a refuted factor has four decimals
 
 
-def with_factor(plan: Plan, objective: Objective, factor: str, expect: str = "refuted") -> Model:
+def with_factor(plan: Plan, objective: Objective, factor: str) -> Model:
     """One comparison of the claim, with one term of its bound, or the whole, multiplied."""
     model, terms = plan.model, plan.terms[objective.link]
     link = model.statement.links[objective.link]
     statement = source(scaled(link, terms, objective.term, parse_expression(factor)))
     labels: dict[str, Any] = dict.fromkeys(("corrects", "note", "grade", "part_of"), "")
     table = msgspec.structs.replace(
-        model.table, statement=statement, expect=expect, uses=[], **labels
+        model.table, statement=statement, expect="refuted", uses=[], **labels
     )
     return Model(table, model.player.cls)
 

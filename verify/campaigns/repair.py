@@ -6,19 +6,19 @@ to break it, and it is raised until one fails to.
 """
 
 import math
-from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import TypeVar
 
 import msgspec
 
-from verify.campaigns.constants import FITS, constant_above
+from verify.campaigns.constants import FITS, Constant, constant_above
 from verify.campaigns.factors import STEPS, counterexample, with_factor
 from verify.cases.case import Case, floats
-from verify.cases.judge import NeedsMoreBits
 from verify.claims.model import Model
 from verify.engine.plan import Objective
+from verify.errors import InputError
 from verify.language.terms import source
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
@@ -28,11 +28,19 @@ from verify.search.rates import RateSearch
 from verify.search.routes import NothingGrows
 from verify.search.run import Budget, Search, Seed
 
+S = TypeVar("S", bound=Search)
+
 _PROPOSING, _MOST_EFFORT = 5.0, 3  # the effort of the rate's search; the claim's multiplies it
 _CONFIRMING = 2.0  # the effort for certifying the case that needs the most
-_RAISES = 1, 1.03, 1.1, 1.3, 2, 10, 1000  # of the factor, after each that has been refuted
-_HALVINGS = 4  # of the gap between a refuted factor and one that has survived
+_RAISES = 1, 1.02, 1.05, 1.15, 1.5, 3, 30, 1000  # of the factor, after each that has been refuted
+_HALVINGS = 5  # of the gap between a refuted factor and one that has survived
+_RISING_GAP = 0.06  # which may stay this wide where larger games would need more anyway
+_SHORTFALLS = 0, 1e-3, 1e-2  # of a factor to refute. An implementation's allowance blurs its need
 _SEEDS = 12  # sizes whose best scripts one search hands to the next
+
+
+class _NoFactor(Exception):
+    """Its text says why none will do."""
 
 
 def repairs(search: Search, budget: Budget, seed: list[int]) -> list[Repair]:
@@ -44,9 +52,9 @@ def repairs(search: Search, budget: Budget, seed: list[int]) -> list[Repair]:
     if plan.model.statement.links[k].op == "==":
         return []
     terms = [j for j, term in enumerate(plan.terms[k]) if term.sign > 0]
-    rows = [_Repairer(search, Objective(k, j), budget, [*seed, j]).run() for j in terms]
+    rows = [_Repairer(search, Objective(k, j), budget, [*seed, 1 + j]).run() for j in terms]
     if len(plan.terms[k]) > 1 and not any(row.factor for row in rows):
-        rows.append(_Repairer(search, Objective(k, None), budget, seed).run())
+        rows.append(_Repairer(search, Objective(k, None), budget, [*seed, 0]).run())
     return [] if budget.interrupted() else rows
 
 
@@ -57,10 +65,17 @@ def _seeds(search: Search) -> list[Seed]:
     return [Seed(archive.sizes[k], None, script) for k, script in scripts if script is not None]
 
 
-def _is_endless(rate: Rate, ladder: Ladder) -> bool:
+def _endless(rate: Rate) -> list[Ladder]:
     """To rule out every factor takes a steep rise, or one on the longest ladder of its size."""
-    first = next(x for x, _ in rate.ladders if x.name == ladder.name)
-    return is_steep(ladder) or (ladder is first and not ladder.end)
+    longest = {x.name: x for x, _ in reversed(rate.ladders) if not x.end}
+    growing = (x for x, trend in rate.ladders if trend == Trend.GROWING)
+    return [x for x in growing if is_steep(x) or x is longest.get(x.name)]
+
+
+def _rising(rate: Rate) -> list[str]:
+    """The sizes with which the factor needed has yet to settle."""
+    found = [x for x, _ in rate.ladders if not (x.end or x.joint) and is_rising(x)]
+    return list(dict.fromkeys(map(variable, found + rate.having(Trend.GROWING))))
 
 
 class _Repairer:
@@ -70,75 +85,84 @@ class _Repairer:
         self, search: Search, objective: Objective, budget: Budget, seed: list[int]
     ) -> None:
         self.search, self.objective, self.budget, self.seed = search, objective, budget, seed
-        self.rate = with_factor(search.plan, objective, "O(1)")
-        self.needed, self.worst = 1.0, search.smallest  # the highest factor that a case needs
+        self.needed = 1.0  # the highest factor that a case is known to need
+        self.worst = search.smallest  # that case
+        self.failed = 1.0  # the highest that has not survived
         self.seeds = {search.scripts.layout: _seeds(search)}
-        self.searches = self.cases = 0
-        terms = search.plan.terms[objective.link]
-        term = "" if objective.term is None else source(terms[objective.term].node)
-        self.row = Repair(term=term, link=objective.link)
+        self.searches = 0
+
+    @cached_property
+    def rate(self) -> Model:
+        return self._changed("O(1)")
+
+    def _changed(self, factor: str) -> Model:
+        return with_factor(self.search.plan, self.objective, factor)
 
     def run(self) -> Repair:
-        row = self._mended()
-        if self.worst and math.isfinite(self.needed) and not self.budget.interrupted():
-            factor = f"{max(math.ceil(self.needed * STEPS) - 1, STEPS) / STEPS:.4f}"
-            changed = with_factor(self.search.plan, self.objective, factor)
-            if found := counterexample(self.search, changed, self.worst.case, math.inf):
+        k, j = self.objective.link, self.objective.term
+        row = Repair(term="" if j is None else source(self.search.plan.terms[k][j].node), link=k)
+        try:
+            self._note(self.search.smallest)
+            rising = _rising(self._proposed())
+            factor = self._least(_RISING_GAP if rising else FITS)
+            row = msgspec.structs.replace(
+                row,
+                factor=factor.value,
+                constant=factor.text,
+                statement=self._changed(factor.text).table.statement,
+                rising=rising,
+            )
+            return self._with_evidence(row)
+        except (_NoFactor, InputError) as error:  # the claim itself stays refuted
+            return msgspec.structs.replace(row, reason=str(error))
+
+    def _with_evidence(self, row: Repair) -> Repair:
+        """A counterexample to the factor just below what is needed."""
+        for shortfall in _SHORTFALLS:
+            steps = max(math.ceil(self.needed * (1 - shortfall) * STEPS) - 1, STEPS)
+            factor = f"{steps / STEPS:.4f}"
+            assert self.worst is not None
+            if found := counterexample(
+                self.search, self._changed(factor), self.worst.case, math.inf
+            ):
                 return msgspec.structs.replace(row, refuted=factor, evidence=found)
         return row
 
-    def _mended(self) -> Repair:
-        row, changed = self.row, msgspec.structs.replace
-        useless = changed(row, reason="it is not positive in a case that breaks the bound")
-        if not self._note(self.search.smallest):
-            return useless
-        rate = self._proposed()
-        for ladder in filter(partial(_is_endless, rate), rate.having(Trend.GROWING)):
-            return changed(row, reason=f"the factor needed keeps growing, {span(ladder)}")
-        rising = [variable(x) for x, _ in rate.ladders if not (x.end or x.joint) and is_rising(x)]
-        rising += map(variable, rate.having(Trend.GROWING))
-        row = changed(row, rising=list(dict.fromkeys(rising)))
-        refuted = self.needed
+    def _least(self, gap: float) -> Constant:
+        """A factor that survives, within this share of one that does not."""
         for rise in _RAISES:
-            text, factor = constant_above(max(self.needed, refuted) * rise)
-            if self._survives(text):
+            if self._survives(factor := constant_above(max(self.needed, self.failed) * rise)):
                 break
-            refuted = factor
-            if self.needed == math.inf:
-                return useless
         else:
-            return changed(row, reason=f"no factor up to {text} survived")
-        for _ in range(0 if rising else _HALVINGS):  # else the gap is less than what is unknown
-            middle = constant_above(math.sqrt(max(self.needed, refuted) * factor))
-            if factor <= max(self.needed, refuted) * (1 + FITS) or middle[1] >= factor:
+            raise _NoFactor(f"none up to {factor.text} survived")
+        for _ in range(_HALVINGS):
+            low = max(self.needed, self.failed)
+            middle = constant_above(math.sqrt(low * factor.value))
+            if factor.value <= low * (1 + gap) or middle.value >= factor.value:
                 break
-            if self._survives(middle[0]):
-                text, factor = middle
-            else:
-                refuted = middle[1]
-        if self.needed > factor:  # a later search has broken what an earlier one could not
-            text, factor = constant_above(self.needed)
-            if self.needed == math.inf or not self._survives(text):
-                return changed(row, reason="each search needed a larger factor than the last")
-        mended = with_factor(self.search.plan, self.objective, text).table.statement
-        return changed(row, factor=factor, constant=text, statement=mended, cases=self.cases)
+            factor = middle if self._survives(middle) else factor
+        # A later search may have broken what an earlier one could not.
+        return factor if factor.covers(self.needed) else self._least(gap)
 
-    def _note(self, found: Judged | None) -> bool:
-        """Take in a case that breaks the bound. False if no factor would mend it."""
+    def _note(self, found: Judged | None) -> None:
+        """Take in a case that breaks the bound, at some factor."""
         if found is None:
-            return True
+            return
+        if found.judgement.reason:
+            raise _NoFactor(f"the implementation fails: {found.judgement.reason}")
         judgement = self.search.examiner.offshoot(self.rate).judged(found.case).judgement
-        if judgement.ratio is None and not float(judgement.rhs or "nan") > 0:
-            self.needed = math.inf
-        elif judgement.least_ratio > self.needed:
+        if float(judgement.rhs or "nan") <= 0:
+            raise _NoFactor("it is not positive in a case that breaks the bound")
+        if judgement.least_ratio > self.needed:
             self.needed, self.worst = judgement.least_ratio, found
-        return math.isfinite(self.needed)
 
-    def _start(self, kind: Callable[..., Search], model: Model) -> Search:
+    def _start(self, kind: type[S], model: Model) -> S:
         """With a seed and a level of its own, from the worst that is known."""
+        if self.budget.interrupted():
+            raise _NoFactor("the search was interrupted")
         self.searches += 1
-        table = self.search.engine.table
-        search = kind(model, [*self.seed, 0, self.searches], table, self.search.examiner.share())
+        table, level = self.search.engine.table, self.search.examiner.share()
+        search = kind(model, [*self.seed, self.searches], table, level)
         search.seeds += self.seeds.get(search.scripts.layout, [])
         if self.worst:
             case = self.worst.case
@@ -148,11 +172,15 @@ class _Repairer:
         return search
 
     def _proposed(self) -> Rate:
+        """Search the term's rate. Where no size may grow, the other searches must do it all."""
         effort = _PROPOSING * min(self.rate.effort, _MOST_EFFORT)
         with closing(self._start(RateSearch, self.rate)) as search, suppress(NothingGrows):
-            assert isinstance(search, RateSearch)
             search.run(replace(self.budget, effort=effort), polish=False)
+            self._note(search.smallest)
             rate = rate_of(tuple(search.ladders()))
+            if endless := _endless(rate):
+                ladder = max(endless, key=lambda x: (not x.end, x.rungs[-1].ratio))
+                raise _NoFactor(f"the factor needed keeps growing, {span(ladder)}")
             self.seeds[search.scripts.layout] = _seeds(search)
             best = search.tightest(_CONFIRMING, self.needed)
             if best and best.judgement.least_ratio > self.needed:
@@ -160,15 +188,12 @@ class _Repairer:
             return rate
         return Rate(())
 
-    def _survives(self, factor: str) -> bool:
-        model = with_factor(self.search.plan, self.objective, factor)
-        with closing(self._start(Search, model)) as search:
+    def _survives(self, factor: Constant) -> bool:
+        with closing(self._start(Search, self._changed(factor.text))) as search:
             search.run(self.budget, polish=False)
-            with suppress(NeedsMoreBits):
-                self._note(search.smallest)
-            survived = bool(search.tally.cases) and not (search.smallest or search.queue.suspect)
-            if survived:
-                self.cases = search.tally.cases
-            else:
-                self.seeds[search.scripts.layout] = _seeds(search)
-            return survived
+            self._note(search.smallest)
+            if search.tally.cases and not (search.smallest or search.queue.suspect):
+                return True
+            self.failed = max(self.failed, factor.value)
+            self.seeds[search.scripts.layout] = _seeds(search)
+            return False

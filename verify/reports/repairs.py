@@ -1,5 +1,7 @@
 """What is said of the factors that mend a bound, and the mended claim."""
 
+import re
+
 from msgspec.structs import replace
 
 from verify.claims.table import Table
@@ -24,7 +26,7 @@ def factor(row: Repair) -> str:
         return "none"
     value = f"{row.factor:.5g}"
     exact = float(value) == row.factor
-    plain = row.constant.replace(".", "").isdigit() or "e+" in row.constant
+    plain = re.fullmatch(r"[\d.]+(e\+\d+)?", row.constant)
     return row.constant if plain else f"{row.constant} {'=' if exact else '≈'} {value}"
 
 

@@ -88,7 +88,7 @@ def levelling(ladder: Ladder) -> tuple[Factor, Array, Array] | None:
 
 
 def _followed(columns: list[Array], ratios: Array) -> tuple[Array, float]:
-    """The mixture of the columns that is nearest to the ratios, and the share by which it misses."""
+    """The mixture of columns that is nearest to the ratios, and the share by which it misses."""
     sizes = np.abs(ratios) if ratios.min() > 0 else np.full(len(ratios), np.abs(ratios).max())
     scaled = np.column_stack(columns) / sizes[:, None]
     scaled /= np.abs(scaled).max(0)

@@ -121,7 +121,6 @@ class Repair(Record):
     factor: float | None = None  # None: no factor will do, for the `reason`
     constant: str = ""  # the factor as it is written
     statement: str = ""  # with that factor
-    cases: int = 0  # of the search that it survived
     rising: list[str] = []  # the sizes with which the factor needed still rises
     reason: str = ""
     refuted: str = ""  # the largest factor that the `evidence` refutes
