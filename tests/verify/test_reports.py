@@ -15,7 +15,7 @@ from tests.verify.test_forecasters import ON_EXPERTS
 from verify.campaigns.job import Job
 from verify.forecasters.registry import BUILT_IN
 from verify.reports.document import Math, Page
-from verify.reports.figures import best_so_far
+from verify.reports.figures import best_by_size
 from verify.reports.site import write_report
 from verify.reports.statement import algorithm
 from verify.reports.statement import statement as stated
@@ -199,9 +199,9 @@ def test_every_built_in_update_typesets():
         assert "\\" not in html, name
 
 
-def test_the_plot_of_tightness_never_falls():
+def test_the_plot_of_tightness_shows_each_size_by_itself():
     ratios = {(1, 2): 0.5, (4, 2): 0.9, (4, 8): 0.7, (16, 2): 0.8}
-    assert best_so_far(ratios, 0) == {1: 0.5, 4: 0.9, 16: 0.9}
+    assert best_by_size(ratios, 0) == {1: 0.5, 4: 0.9, 16: 0.8}
 
 
 def test_pages_are_the_same_from_any_number_of_processes(tmp_path, monkeypatch):

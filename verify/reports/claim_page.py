@@ -118,8 +118,9 @@ class ClaimPage:
                 [[Tex(latex(parse_expression(t)))], [v]] for t, v in worked.terms
             ]
             at = "".join(f" at {name} = {k}" for name, k in judgement.at.items())
+            side = "the bound" if link.op != "==" else "the right side"
             totals: list[list[Text]] = [
-                [["the bound" if link.op != "==" else "the right side"], [words.short(large)]],
+                [["the rate" if self.outcome.rate else side], [words.short(large)]],
                 [[Tex(latex(link.small))], [words.short(small)]],
             ]
             self.add(Grid(["Term", f"Value{at}"], terms * (len(terms) > 1) + totals, numeric=True))

@@ -12,7 +12,7 @@ from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, fitted, usable
 def growth(rate: Rate, files: dict[str, str]) -> list[Block]:
     """A table of the trends, and a plot for each size. The plots go into `files`."""
     groups: dict[tuple[str, str], list[tuple[Ladder, Trend]]] = {}
-    for ladder, trend in rate.ladders:
+    for ladder, trend in rate.notable:
         if len(ladder.rungs) > 1:
             groups.setdefault((ladder.name, ladder.end), []).append((ladder, trend))
     rows: list[list[Text]] = []

@@ -30,7 +30,8 @@ def further(ladder: Ladder) -> str:
 
 def trend(ladder: Ladder, found: Trend) -> str:
     factor = further(ladder) if found == Trend.GROWING else ""
-    return _TRENDS[found] + f", like {factor}" * bool(factor)
+    text = "stays bounded" if ladder.end and found == Trend.LEVEL else _TRENDS[found]
+    return text + f", like {factor}" * bool(factor)
 
 
 def _growth(ladder: Ladder) -> str:
@@ -58,7 +59,7 @@ def finding(outcome: Outcome) -> str:
     if growing := rate.having(Trend.GROWING):
         text = ". It also ".join(map(_growth, growing))
         return f"The worst ratio {text}.{_constant(outcome)}{_hint(outcome)} {EVIDENCE}"
-    names = list(dict.fromkeys(x.name for x, _ in rate.ladders if x.name not in ("loss", "u")))
+    names = list(dict.fromkeys(x.name for x, _ in rate.notable))
     listed = " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
     where = f" in {listed}" * bool(listed)
     return f"The worst ratio levels off{where}.{_constant(outcome)} This is no proof."

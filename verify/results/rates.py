@@ -138,6 +138,11 @@ class Rate:
         return list(found.values())
 
     @property
+    def notable(self) -> list[tuple[Ladder, Trend]]:
+        """The scale of the losses, or of the comparator, is worth a word only if it is at fault."""
+        return [(x, own) for x, own in self.ladders if own or x.name not in ("loss", "u")]
+
+    @property
     def grows_in(self) -> list[str]:
         growing = self.having(Trend.GROWING)
         needed = (name for ladder in growing for name, _ in ladder.needs)

@@ -151,7 +151,9 @@ def estimated(plan: Plan, case: Case) -> Judged | None:
         return None
     (gap, k, lhs, rhs, _), best = max(rows), max(row[-1] for row in rows)
     texts, bits = (f"{x:.12g}" for x in (lhs, rhs, gap)), np.finfo(np.longdouble).nmant + 1
-    outcome, top = "satisfied" if gap < 0 else "tie", min(best, 1.0) if best > -np.inf else None
+    outcome, top = "satisfied" if gap < 0 else "tie", best if best > -np.inf else None
+    if top is not None and not model.is_rate:  # it never refutes
+        top = min(top, 1.0)
     return Judged(
         case, Judgement(outcome, next(texts), next(texts), next(texts), top, bits, link=k)
     )

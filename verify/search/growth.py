@@ -23,7 +23,7 @@ _LEAST_HEIGHT = 1e-3  # of the highest ratio. Errors are shares of a ratio, or o
 # None is 0, where the formula divides by it. The highest are for powers of a param near 1e-256.
 _SHAPES = np.r_[np.arange(-30, 30, 0.05) + 0.025, np.geomspace(31, 1000, 60)]
 _DOUBT = 2.5  # standard deviations, within which a shape or a rise is still possible
-_UNBOUNDED, _BOUNDED = -0.15, -0.3  # shapes. Between them a ladder is too short to tell
+_BOUNDED = -0.15  # a shape below this settles. It leaves ln ln T some room for its lesser terms
 _LIKELY = -0.6  # down to here a shape may be in doubt, if the best fit is unbounded
 _LONG, _STEEP = 2048, 1.0  # below the one T, many ratios still settle, and need the other shape
 # Slopes: the power of L by which the ratio rises on the upper rungs. That of sqrt(ln T) is 1/2.
@@ -146,6 +146,8 @@ def _jumps(ratios: Array) -> bool:
 def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
     if len(steps) < FEWEST_RUNGS:
         return Trend.UNCLEAR
+    if ladder.end and ratios[-1] <= ratios[: len(ratios) // 2].max():  # it has been worse before
+        return Trend.LEVEL
     lowest = len(ratios) - 1 - int(ratios[::-1].argmin())
     rising = ratios[lowest:]
     if rising[-1] - rising[0] > (_TURN + 2 * _DOUBT * ladder.noise) * abs(rising[0]):
@@ -159,7 +161,7 @@ def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
     if not ladder.noise and _is_slow_series(fit.steps, ratios[-len(fit.steps) :]):
         return Trend.LEVEL
     short = ladder.name == "T" and steps[-1] < _LONG
-    sure = fit.least_shape > (_STEEP if short else _UNBOUNDED)
+    sure = fit.least_shape > (_STEEP if short else _BOUNDED)
     # A search that improves with size can draw a gentle curve of any shape.
     sure &= fit.slope > max(min(_PER_NOISE * ladder.noise, _SLIGHT), _DOUBT * fit.slope_error)
     if sure or (_is_steady(fit) and not short):
@@ -193,7 +195,7 @@ def is_close_call(ladder: Ladder) -> bool:
     steps, ratios, lesser = _columns(rungs)
     fits = [fitted(steps, y, ladder.noise) for y in (ratios, ratios * lesser)]
     fit = min(fits, key=lambda x: x.slope)
-    open_shape = fit.least_shape < _UNBOUNDED and fit.most_shape > _BOUNDED
+    open_shape = fit.least_shape < _BOUNDED < fit.most_shape
     return open_shape and _CLOSE[0] < fit.slope < _CLOSE[1] and ratios[-1] > 0
 
 
@@ -221,7 +223,8 @@ def weakens(ladder: Ladder) -> bool:
     if not FEWEST_RUNGS <= len(strong) < len(ladder.rungs):
         return False
     steps, ratios, lesser = _columns(strong)
-    return all(_is_steady(fitted(steps, y, ladder.noise)) for y in (ratios, ratios * lesser))
+    fits = (fitted(steps, y, ladder.noise) for y in (ratios, ratios * lesser))
+    return all(fit.slope >= _CLEAR and _is_steady(fit) for fit in fits)
 
 
 def trend(ladder: Ladder) -> Trend:
@@ -237,29 +240,32 @@ def _no_lower(below: Rung, rung: Rung) -> Rung:
     return replace(rung, ratio=max(rung.ratio, below.ratio)) if rung.weak else rung
 
 
-def _is_behind(ladder: Ladder, other: Ladder) -> bool:
-    """Whether it may only be on its way to a limit, which a level ladder has shown."""
+def _is_behind(ladder: Ladder, other: Ladder, first: bool) -> bool:
+    """Whether it may only be on its way to a limit that another ladder, a level one, has shown.
+
+    `first` says that it is the first of its size, which no ladder of the other size overrules.
+    """
     if other.end or ladder.end or not ladder.rungs:
         return False
     top = max(ladder.rungs, key=lambda x: x.ratio)
-    if ladder.name != other.name:
-        return ladder.joint and other.rungs[-1].ratio > top.ratio
-    return any(x.step == top.step and x.ratio > _AHEAD * top.ratio > 0 for x in other.rungs)
+    if ladder.name == other.name:
+        return any(x.step == top.step and x.ratio > _AHEAD * top.ratio > 0 for x in other.rungs)
+    gentle = ladder.joint or not (first or is_steep(ladder))
+    return gentle and other.rungs[-1].ratio > top.ratio
 
 
 def trends(ladders: Sequence[Ladder]) -> list[Trend]:
     """Of each ladder, beside the others. The first of each size has the last word on a doubt."""
-    alone = list(map(trend, ladders))
-    level = [x for x, own in zip(ladders, alone, strict=True) if own == Trend.LEVEL]
-    apart = [own for x, own in zip(ladders, alone, strict=True) if not (x.end or x.joint)]
+    alone = list(zip(ladders, map(trend, ladders), strict=True))
+    level = [x for x, own in alone if own == Trend.LEVEL]
+    one_size_grows = any(own == Trend.GROWING and not (x.end or x.joint) for x, own in alone)
     found = []
-    for ladder, own in zip(ladders, alone, strict=True):
-        behind = any(_is_behind(ladder, other) for other in level)
+    for ladder, own in alone:
         kin = [x for x in ladders if (x.name, x.end) == (ladder.name, ladder.end)]
-        kin = [x for x in kin if len(x.rungs) >= FEWEST_RUNGS] or kin
-        outranked = own == Trend.UNCLEAR and ladder is not kin[0]
-        explained = ladder.joint and ladder is not kin[0] and Trend.GROWING in apart
-        found.append(Trend.LEVEL if behind or outranked or explained else own)
+        first = ladder is ([x for x in kin if len(x.rungs) >= FEWEST_RUNGS] or kin)[0]
+        behind = any(_is_behind(ladder, other, first) for other in level)
+        idle = not first and (own == Trend.UNCLEAR or (ladder.joint and one_size_grows))
+        found.append(Trend.LEVEL if behind or idle else own)
     return found
 
 

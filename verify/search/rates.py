@@ -35,6 +35,7 @@ _DEARER = 0.25  # each times this power of the rung's cost, unless cases are few
 _FEW, _FEW_PLAYED = 8, 3  # cases in the least batch; and if a black box plays them
 _FULL_BATCHES = 3  # a rung that can afford so many full batches carries with one of them
 _SHARES = {"breed": 1.0, "edit": 0.7, "ascend": 0.7}  # of a rung's effort, after carrying
+_EXAMINED_CELLS = 1024  # a larger game goes to the judge only for the fault of an implementation
 _TABLE_CELLS = 600_000  # a larger game is left to scripts
 
 _MODERATE = 100  # a param is held within this step of an end, to see if a rise needs it nearer
@@ -197,7 +198,8 @@ class RateSearch(Search):
         place, scores = self.places[k], batch.scores
         if not self._replaying:
             self.tally.add(batch)
-        self.queue.examine(batch)
+        if scores.violated.any() or math.prod(batch.size) <= _EXAMINED_CELLS:
+            self.queue.examine(batch)
         place.cases += batch.count
         for name, (low, high) in place.windows.items():  # a cap may have moved it
             x = batch.parameter(name)

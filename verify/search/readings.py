@@ -3,19 +3,22 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 from verify.cases.case import Case
 from verify.cases.judge import NeedsMoreBits
 from verify.cases.judgement import Judgement
 from verify.search.certification import CertificationQueue
-from verify.search.certify import judging_effort
-from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, trends, usable
+from verify.search.certify import estimated, judging_effort
+from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, trend, trends, usable
 from verify.search.places import Places
 from verify.search.routes import Route
 from verify.search.scales import scale_ladders
 
-_EFFORT, _TRIES = 0.4, 2  # the most effort for a case that confirms a ladder; and how many may try
-_LOST = 0.25  # the share of a rise that may vanish then
+_EFFORT, _LONGEST = 0.5, 2**15  # the most for a case in balls, and rounds in long doubles
+_RISE = 0.1  # a ladder is confirmed at the first rung that has risen by this share, or halfway
+_NOISES = 4  # it must keep half of its rise, but for so many times the ladder's noise
+_TRIES = 2  # cases in which the rate seems to vanish
 
 
 def ladders_of(places: Places, queue: CertificationQueue) -> list[Ladder]:
@@ -29,40 +32,47 @@ def ladders_of(places: Places, queue: CertificationQueue) -> list[Ladder]:
     if bests and not places.closed_form:
         found += scale_ladders(queue.engine, bests, places.noise([]))
     found = [(x, cases) for x, cases in found if not x.end or len(x.rungs) >= FEWEST_RUNGS]
-    return [
-        replace(ladder, doubted=trend == Trend.GROWING and not _holds_up(ladder, cases, queue))
-        for (ladder, cases), trend in zip(found, trends([x for x, _ in found]), strict=True)
-    ]
+    # Cutting one ladder short can leave another with the last word, so each is asked in turn.
+    ladders = [ladder for ladder, _ in found]
+    for k, (ladder, cases) in enumerate(found):
+        if trends(ladders)[k] != Trend.LEVEL:
+            ladders[k] = _confirmed(ladder, cases, queue)
+    return ladders
 
 
-def _is_cheap(case: Case, queue: CertificationQueue) -> bool:
-    return judging_effort(queue.model, case.size) <= _EFFORT
+def _judged(case: Case, queue: CertificationQueue, rough: bool = True) -> Judgement | None:
+    """In balls or on fresh samples; or else, if `rough` will do, in long doubles."""
+    model = queue.model
+    if judging_effort(model, case.size) <= _EFFORT:
+        with suppress(NeedsMoreBits):
+            return queue.judge(case, effort=_EFFORT).judgement
+    if not rough or model.chance.averages or case.T > _LONGEST:
+        return None
+    found = estimated(queue.plan, case)
+    return found.judgement if found else None
 
 
-def _judged(case: Case, queue: CertificationQueue) -> Judgement | None:
-    """None if it would take too long."""
-    with suppress(NeedsMoreBits):
-        return queue.judge(case, effort=2 * _EFFORT).judgement
-    return None
-
-
-def _holds_up(ladder: Ladder, cases: Mapping[float, Case], queue: CertificationQueue) -> bool:
-    """Whether its rise also shows in balls, or on fresh samples, where those can be afforded."""
+def _confirmed(ladder: Ladder, cases: Mapping[float, Case], queue: CertificationQueue) -> Ladder:
+    """Its rise must show in balls too, or on fresh samples. If not, it ends where that fails."""
     rungs = usable(ladder)
-    upper = [x for x in rungs[len(rungs) // 2 + 1 :] if x.step in cases]
-    cheap = [x for x in upper if _is_cheap(cases[x.step], queue)]
-    for rung in cheap[::-1][:_TRIES]:
-        found, rise = _judged(cases[rung.step], queue), min(rung.ratio - rungs[0].ratio, rung.ratio)
-        if found is None or (found.ratio or 0) >= rung.ratio - _LOST * abs(rise):
-            return True
-    return not cheap
+    lowest = min(range(len(rungs) // 2, len(rungs)), key=lambda k: rungs[k].ratio, default=0)
+    if len(rungs) < FEWEST_RUNGS or rungs[-1].ratio <= (base := rungs[lowest].ratio):
+        return ladder
+    clear = base + min(_RISE * abs(base), (rungs[-1].ratio - base) / 2)
+    rung = next(x for x in rungs[lowest:] if x.ratio >= clear)
+    found = _judged(cases[rung.step], queue) if rung.step in cases else None
+    least = (base + rung.ratio) / 2 - _NOISES * ladder.noise * abs(rung.ratio)
+    if found is None or (found.ratio is not None and found.ratio >= least):
+        return ladder
+    shorter = replace(ladder, rungs=tuple(x for x in ladder.rungs if x.step < rung.step))
+    return shorter if trend(shorter) == Trend.LEVEL else replace(ladder, doubted=True)
 
 
 def _vanishes(places: Places, route: Route, queue: CertificationQueue) -> bool:
     """Whether the rate can be 0 beside a positive side, at a size where it is not always 0."""
     cases = (places[k].vanishing for k in places.by_step(route).values())
-    for case in [x for x in cases if x and _is_cheap(x, queue)][:_TRIES]:
-        found = _judged(case, queue)
+    for case in islice(filter(None, cases), _TRIES):
+        found = _judged(case, queue, rough=False)
         if (
             found
             and not found.reason

@@ -38,7 +38,9 @@ def scale_ladders(
             steps = (10.0**k for k in DIGITS)
             scaled = {x: _with(engine, case, name, table / peak * end.at(x)) for x in steps}
             own = {step: x for step, x in scaled.items() if x}
-            ratios = engine.cases(list(own.values())).scores.ratio.tolist() if own else []
+            if max(scaled) not in own:  # its set keeps it from this end
+                continue
+            ratios = engine.cases(list(own.values())).scores.ratio.tolist()
             rungs = (Rung(x, y) for x, y in zip(own, ratios, strict=True) if math.isfinite(y))
             yield Ladder(name, f"T = {case.T}, d = {case.d}", tuple(rungs), end.text, noise), own
 
