@@ -40,6 +40,8 @@ class Result:
         self.cases: int = outcome.count("cases")
         self.seconds: float = outcome.seconds
         self.tightness: float | None = outcome.tightness
+        # The same in floats, among games of at least 1, 10, 100, ... rounds.
+        self.tightness_by_size: dict[int, float] = outcome.tightness_by_size
         # A 95% interval for a tightness that is an estimate. None stands for a missing end.
         self.interval: tuple[float | None, float | None] | None = outcome.interval
         self.level: float = outcome.level  # the greatest chance that a true claim was rejected

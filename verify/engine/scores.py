@@ -157,7 +157,8 @@ def _cell(
     whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
     if plan.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
         whole = larger(1 - small.value, EPS)
-    ratio = select(positive & clear & is_finite(size), 1 + sure / large.value, _NOTHING)
+    counts = positive & (clear | tied) & is_finite(size)
+    ratio = select(counts, 1 + (excess - gap.error) / large.value, _NOTHING)
     found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
     for objective in (objective for objective in plan.objectives if objective.link == k):
         yardstick = whole if objective.term is None else terms[objective.term].value

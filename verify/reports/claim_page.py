@@ -216,7 +216,7 @@ class ClaimPage:
         self._case(tightest, "tightest", plots=whole_game or bool(self.outcome.data))
         stored: Text = [" It is stored in ", self._file(tightest), "."] if tightest.case else []
         self.add(Paragraph([words.precision(tightest.judgement), *stored]))
-        if not (rate or self.outcome.outline.local) and len(self.outcome.tightness_by_size) > 1:
+        if not self.outcome.outline.local and len(self.outcome.tightness_by_size) > 1:
             self._by_size()
 
     def _by_size(self) -> None:

@@ -18,6 +18,7 @@ from verify.reports.document import (
 )
 from verify.reports.proofs import Proofs
 from verify.results.result import Outcome
+from verify.search.sizes import LONG_GAME
 
 _GRAPH_NODES = 200
 _LISTED = 8  # a longer list is folded after this many
@@ -89,7 +90,7 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     columns = ["Claim", "Verdict", "Grade", "Section", "Tightness", "Long games", "T", "d", "Cases"]
     text = (
         "Tightness is the highest ratio found to a positive bound; for a rate, its constant C. "
-        f"Long games is the same from T = {words.LONG_GAME:,} on. T and d are the largest reached."
+        f"Long games is the same from T = {LONG_GAME:,} on. T and d are the largest reached."
     )
     return [
         Heading("Every claim"),

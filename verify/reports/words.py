@@ -14,8 +14,8 @@ from verify.reports.document import MARKS, Block, Code, Command, Inline, Link, P
 from verify.reports.proofs import Proofs
 from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
 from verify.results.result import Outcome
+from verify.search.sizes import LONG_GAME
 
-LONG_GAME = 1000  # rounds, from which the lesser terms of most bounds have faded
 BY_SIZE = (
     "A bound may be tight in one round and loose in a long game. These ratios are in floats, and "
     "are lower bounds: the search spends less on long games."
@@ -136,8 +136,7 @@ def tightness(outcome: Outcome) -> str:
 
 def long_tightness(outcome: Outcome) -> float | None:
     """In long games, for a bound that has survived."""
-    plain = outcome.verdict == "survived" and not outcome.rate
-    return outcome.tightness_by_size.get(LONG_GAME) if plain else None
+    return outcome.tightness_by_size.get(LONG_GAME) if outcome.verdict == "survived" else None
 
 
 def by_size(outcome: Outcome) -> str:

@@ -175,8 +175,8 @@ class Outcome(Record):
 
     @property
     def tightness_by_size(self) -> dict[int, float]:
-        """The highest of those in games of at least 1, 10, 100, ... rounds."""
-        ratios = self.ratios
+        """The highest of those in games of at least 1, 10, 100, ... rounds. A rate has none."""
+        ratios = {} if self.outline.rate else self.ratios
         longest = max((T for T, _ in ratios), default=0)
         return {
             least: max(ratio for (T, _), ratio in ratios.items() if T >= least)

@@ -26,7 +26,7 @@ from verify.search.pace import Pace
 from verify.search.schedule import Schedule
 from verify.search.scripts import Scripts
 from verify.search.shrink import Shrinker
-from verify.search.sizes import LONGEST, admissible_sizes, fair
+from verify.search.sizes import LONG_GAME, LONGEST, admissible_sizes, fair
 from verify.search.tally import Tally
 
 # Effort is a model of running time, in seconds of a typical core. See `Engine`.
@@ -61,6 +61,8 @@ _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
 _WIDE = 16  # from this d on, a call that does not return in time may only be slow
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
 _CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
+_AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
+_LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
 _LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
 _MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
 
@@ -211,6 +213,29 @@ class Search:
             remaining = self._remaining(budget)
             if not (self._play_plainest(remaining) or self._step(remaining)):
                 break
+        if not (self.plan.local or self.slow or self.model.chance.averages or budget.interrupted()):
+            self._lengthen()
+
+    def _lengthen(self) -> None:
+        """A short game that is tight draws all the effort. So grow it into a long one."""
+        archive, goal = self.archive, self.spent * (1 + _LENGTHENING)
+        long = archive.T >= LONG_GAME
+        if not long.any() or archive.ratio[long].max() >= archive.ratio.max() - _AS_TIGHT:
+            return
+        source = int(np.where(long, -np.inf, archive.fitness[:, 0].max(1)).argmax())
+        wide = archive.d == max(archive.d[source], min(2, archive.d.max()))
+        longer = wide & (archive.T > archive.T[source]) & (archive.T < 2 * LONG_GAME)
+        longer &= self.schedule.allowed & np.isfinite(self._expected[0])
+        for k in np.flatnonzero(longer).tolist():
+            known = np.isfinite(archive.fitness[source, 0]).any()
+            if (
+                self.smallest
+                or not known
+                or self.spent + self.moves.cost(archive.sizes[k], _CARRIED) > goal
+            ):
+                return
+            self._visit(k, "carry", source, _CARRIED)
+            source = k
 
     def _replay(self, budget: Budget) -> None:
         """Stored cases come first, and are judged afresh."""

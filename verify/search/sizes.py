@@ -20,6 +20,7 @@ from verify.search.tally import Tally
 _ROUNDS = (1, 2, 3, 4, 6, 10, 16, 32, 64, 128, 256, 512, 1024, 2048, 8192, 32768, 131072)
 _EXPERTS = (1, 2, 3, 4, 8, 16, 32, 128, 512, 2048, 8192)
 LONGEST = _ROUNDS[-1]
+LONG_GAME = 1000  # rounds, from which the lesser terms of most bounds have faded
 _CASE_CELLS = 270_000  # beyond this, certifying one case takes longer than a search
 _MATRIX_EXPERTS = 32  # a forecaster with a matrix costs d times more
 _TRIVIAL_CELLS = 64  # of a game with one expert, in which there is nothing to decide
