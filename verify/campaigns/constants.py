@@ -32,12 +32,17 @@ class Constant(NamedTuple):
         return self.value >= least * (1 - _ROUNDING)
 
 
+def simple_above(least: float) -> Constant | None:
+    """The nearest simple constant that is no less, if one fits."""
+    near = (Constant(x, text) for text, x in _SIMPLE.items() if x <= least * (1 + FITS))
+    return min((x for x in near if x.covers(least)), default=None)
+
+
 def constant_above(least: float) -> Constant:
-    """The nearest simple constant that is no less, if one fits; or else a short decimal.
+    """That, or else a short decimal.
 
     >>> [constant_above(x).text for x in (1.2493, 1.41, 1.718, 1.1, 123456)]
     ['5/4', 'sqrt(2)', 'e - 1', '1.11', '124000']
     """
-    simple = (Constant(x, text) for text, x in _SIMPLE.items() if x <= least * (1 + FITS))
     rounded = float(Context(_DIGITS, ROUND_CEILING).plus(Decimal(least * _ROOM)))
-    return min((x for x in simple if x.covers(least)), default=Constant(rounded, f"{rounded:.15g}"))
+    return simple_above(least) or Constant(rounded, f"{rounded:.15g}")

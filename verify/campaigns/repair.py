@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import msgspec
 
-from verify.campaigns.constants import FITS, Constant, constant_above
+from verify.campaigns.constants import FITS, Constant, constant_above, simple_above
 from verify.campaigns.factors import STEPS, counterexample, with_factor
 from verify.cases.case import Case, floats
 from verify.claims.model import Model
@@ -141,6 +141,9 @@ class _Repairer:
             if factor.value <= low * (1 + gap) or middle.value >= factor.value:
                 break
             factor = middle if self._survives(middle) else factor
+        simple = simple_above(max(self.needed, self.failed))
+        if simple and self.failed < simple.value < factor.value and self._survives(simple):
+            factor = simple
         # A later search may have broken what an earlier one could not.
         return factor if factor.covers(self.needed) else self._least(gap)
 

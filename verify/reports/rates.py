@@ -58,6 +58,7 @@ def finding(outcome: Outcome) -> str:
     assert rate is not None
     if growing := rate.having(Trend.GROWING):
         text = ". It also ".join(map(_growth, growing))
+        text += f". Besides, {rate.vanishing}" * bool(rate.vanishing)
         return f"The worst ratio {text}.{_constant(outcome)}{_hint(outcome)} {EVIDENCE}"
     names = list(dict.fromkeys(x.name for x, _ in rate.notable))
     listed = " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -149,13 +149,18 @@ class Rate:
         return list(dict.fromkeys([*(ladder.name for ladder in growing), *needed]))
 
     @property
+    def vanishing(self) -> str:
+        """What to say if the rate can be 0 where the other side is not."""
+        return (
+            "the rate is 0 or less in some games in which the other side is positive, so no "
+            f"constant covers those. {_LESSER_TERMS}, or assume that it is at least 1"
+        ) * any(ladder.vanishes for ladder, _ in self.ladders)
+
+    @property
     def doubt(self) -> str:
         """Why it cannot be said to level off, and what would settle that; if anything is open."""
-        if any(ladder.vanishes for ladder, _ in self.ladders):
-            return (
-                "the rate is 0 or less in some large games in which the other side is positive, so "
-                f"no constant covers those. {_LESSER_TERMS}, or assume that it is at least 1"
-            )
+        if self.vanishing:
+            return self.vanishing
         for ladder in self.having(Trend.UNCLEAR):
             return _doubt(ladder)
         top = max((x.ratio for ladder, _ in self.ladders for x in ladder.rungs), default=0)

@@ -213,10 +213,10 @@ class RateSearch(Search):
     def _control(self, route: Route, end: End, effort: float) -> None:
         """If a param is near an end where a ratio grows, see whether it grows without that."""
         places, ladder = self.places, self.places.ladder(route)
-        if self.smallest or trend(ladder) != Trend.GROWING:
+        if self.smallest or places.closed_form or trend(ladder) != Trend.GROWING:
             return
-        rungs = usable(ladder)
-        pair = [places.by_step(route)[x.step] for x in (rungs[len(rungs) // 2], rungs[-1])]
+        rungs = [places.by_step(route)[x.step] for x in usable(ladder)]
+        pair = rungs[len(rungs) // 2], rungs[-1]
         bests = (best for k in pair if (best := places[k].best))
         before, after = (end.step(float(floats(x.params[end.name])[0, 0])) for x in bests)
         if after < _DRIFT * (limit := min(max(before, 1), _MODERATE)):
