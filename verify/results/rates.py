@@ -10,7 +10,16 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.base import Array
-from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, fitted, trends, usable, weakens
+from verify.search.growth import (
+    FEWEST_RUNGS,
+    Ladder,
+    Trend,
+    fitted,
+    is_steep,
+    trends,
+    usable,
+    weakens,
+)
 
 _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely unbounded
 _PRECISION = 0.004  # a factor that fits to within this share fits as well as any
@@ -205,5 +214,13 @@ def _doubt(ladder: Ladder) -> str:
 
 @lru_cache(_KEPT)
 def rate_of(ladders: tuple[Ladder, ...]) -> Rate:
+    """If the rate can vanish, luck decides how high the ratio gets, so a slow rise is noise."""
+    vanishes = any(ladder.vanishes for ladder in ladders)
     with np.errstate(all="ignore"):
-        return Rate(tuple(zip(ladders, trends(ladders), strict=True)))
+        found = zip(ladders, trends(ladders), strict=True)
+    return Rate(
+        tuple(
+            (x, Trend.UNCLEAR if vanishes and own == Trend.GROWING and not is_steep(x) else own)
+            for x, own in found
+        )
+    )
