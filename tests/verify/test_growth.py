@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from verify.reports.rates import further
 from verify.results.rates import rate_of
-from verify.search.growth import Ladder, Rung, Trend, joined, trend, trends
+from verify.search.growth import Trend, trend, trends
+from verify.search.ladders import Ladder, Rung, joined
 
 T = 2.0 ** np.arange(4, 19)
 D = 2.0 ** np.arange(1, 10)

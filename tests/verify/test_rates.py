@@ -139,6 +139,12 @@ def test_the_sum_in_adams_lemma_grows_in_t():
     assert "√ln T" in str(found)
 
 
+def test_a_logarithm_that_only_a_knockout_shows():
+    found = from_the_benchmark("small-loss-no-experts", 0.3)
+    assert found.rate["grows_in"] == ["d"]
+    assert "a further ln d" in str(found)
+
+
 def test_a_mean_grows():
     assert from_the_benchmark("exp3-no-arms", 0.3).rate["grows_in"] == ["d"]
 

@@ -28,7 +28,7 @@ def test_hedge_needs_an_eighth(command, tmp_path):
     assert "no factor will do: the factor needed keeps growing" in printed
     assert "no proof" in printed
     row = rows["eta*T/10"]
-    assert 1.23 < float(row["refuted"]) < 1.25
+    assert 0.98 * 1.25 < float(row["refuted"]) < 1.25
     assert verify.replay(tmp_path / "out" / row["case"]).outcome == "violated"
     pasted = printed[printed.index("[[claim]]") :].partition("\n\n")[0]
     assert tomllib.loads(pasted)["claim"][0]["statement"] == "regret <= log(d)/eta + 5/4*(eta*T/10)"

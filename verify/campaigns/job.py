@@ -26,7 +26,7 @@ from verify.results.worked import evidence
 from verify.search.certification import tightness
 from verify.search.certify import Judged
 from verify.search.examiner import LEVEL
-from verify.search.growth import Ladder, joined
+from verify.search.ladders import Ladder, joined
 from verify.search.rates import RateSearch
 from verify.search.run import Budget, Search
 from verify.search.sizes import shortcoming

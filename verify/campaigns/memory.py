@@ -13,7 +13,7 @@ from verify.errors import InputError
 from verify.results.records import Evidence, Previous, Record
 from verify.results.result import Outcome, severity
 from verify.search.archive import UNSCORED
-from verify.search.growth import Ladder
+from verify.search.ladders import Ladder
 from verify.search.run import Search, Seed
 
 FORMAT = 1

@@ -23,7 +23,8 @@ from verify.language.terms import source
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
 from verify.search.certify import Judged
-from verify.search.growth import Ladder, Trend, is_rising, is_steep
+from verify.search.growth import Trend, is_rising, is_steep
+from verify.search.ladders import Ladder
 from verify.search.rates import RateSearch
 from verify.search.routes import NothingGrows
 from verify.search.run import Budget, Search, Seed

@@ -6,7 +6,9 @@ from verify.arithmetic.base import Array
 from verify.reports import figures, rates
 from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Text
 from verify.results.rates import Rate, levelling, span, variable
-from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, fitted, usable
+from verify.search.fits import fitted
+from verify.search.growth import Trend
+from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 
 
 def growth(rate: Rate, files: dict[str, str]) -> list[Block]:

@@ -2,7 +2,8 @@
 
 from verify.results.rates import levelling, span, variable
 from verify.results.result import Outcome
-from verify.search.growth import Ladder, Trend
+from verify.search.growth import Trend
+from verify.search.ladders import Ladder
 
 EVIDENCE = "This is evidence, and no proof."
 ONE_CASE = "No single case can violate a rate. These are its sides with a constant of 1."

@@ -10,22 +10,16 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.base import Array
-from verify.search.growth import (
-    FEWEST_RUNGS,
-    Ladder,
-    Trend,
-    fitted,
-    is_steep,
-    trends,
-    usable,
-    weakens,
-)
+from verify.search.fits import fitted
+from verify.search.growth import Trend, is_steep, slope, trends, weakens
+from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 
 _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely unbounded
 _PRECISION = 0.004  # a factor that fits to within this share fits as well as any
 _EXACT = 1e-4  # the same where nothing had to be searched
 _WORST_MISS = 0.3  # and one that misses by this share does not fit
 _OFFSET = 1.5  # what it costs a factor to need a constant added, in the units of `Factor.cost`
+_STEEPER = 1.3  # a later ladder speaks for its size if its slope is so many times the first's
 _WHOLE = 1e7  # a larger size is written as a power of ten
 _KEPT = 256  # rates, since every page asks for each verdict many times
 _LESSER_TERMS = "Add the lesser terms, as in O(sqrt(L) + 1)"
@@ -140,10 +134,15 @@ class Rate:
     ladders: tuple[tuple[Ladder, Trend], ...]
 
     def having(self, trend: Trend) -> list[Ladder]:
-        """The first ladder with this trend, for each size and each end of a param."""
+        """A ladder with this trend, for each size and each end of a param.
+
+        Of those that grow it is the steepest, since a factor must level them all.
+        """
         found: dict[tuple[str, str], Ladder] = {}
         for ladder in (ladder for ladder, own in self.ladders if own == trend):
-            found.setdefault((ladder.name, ladder.end), ladder)
+            kept = found.setdefault(key := (ladder.name, ladder.end), ladder)
+            if trend == Trend.GROWING and slope(ladder) > _STEEPER * slope(kept):
+                found[key] = ladder
         return list(found.values())
 
     @property

@@ -8,7 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from msgspec import Struct
 
 from verify.cases.judgement import Judgement
-from verify.search.growth import Ladder
+from verify.search.ladders import Ladder
 
 
 class Record(Struct, omit_defaults=True):

@@ -27,7 +27,7 @@ from verify.results.records import (
     Searched,
     Sharpened,
 )
-from verify.search.growth import joined
+from verify.search.ladders import joined
 
 # A search that stays below either of these is called shallow. Most false bounds of the benchmarks
 # need more.

@@ -14,7 +14,7 @@ from verify.errors import InputError
 from verify.language.tree import Big, Entry, Node, walk
 from verify.program.evaluate import Scope, unplayed
 from verify.program.names import CONSTANTS, SIZES
-from verify.search.growth import Rung
+from verify.search.ladders import Rung
 from verify.search.routes import Route
 from verify.search.sizes import allows
 

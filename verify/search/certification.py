@@ -240,15 +240,17 @@ class CertificationQueue:
         costs = [judging_effort(self.model, case.size) for case in candidates]
         if table or not (found or known > -math.inf):  # one must be confirmed
             allowance = max(allowance, min(costs, default=0.0))
+        too_long = math.inf  # balls widen with the rounds, so one failure stands for longer games
         for case, cost in zip(candidates, costs, strict=True):
             if table and case.losses.size > _BALL_CELLS and not self.model.chance.averages:
                 found += filter(None, [estimated(self.plan, case)])
                 break
-            if cost <= allowance:
-                last = case is candidates[-1]
+            last = case is candidates[-1]
+            if cost <= allowance and (last or too_long > case.T):
                 try:
                     judged = self.judge(case, effort=math.inf if last else _PATIENCE + allowance)
                 except NeedsMoreBits:
+                    too_long = case.T
                     continue
                 if judged.judgement.outcome in _EVALUATED:
                     found.append(judged)

@@ -52,6 +52,7 @@ _SLOWINGS = 0, 0.5, 0.5, 1  # the customary powers of T in a rate
 _RETIMINGS = "repeat", "stretch", "stretch", "fill", "fill"
 _GROWN = 8  # ways in which one case is taken to the next size, which fill one block of lanes
 _CONTINUATIONS = (2, 1.0), (2, 0.5**0.5), (2, 0.5)  # the last two fade as 1/sqrt(t) and 1/t
+_KNOCKOUTS = 1, 3  # rounds in which the new half of the experts drops out
 _BLOCKS = 1, 2, 2, 4  # rounds that stay together, so that an alternation stays one
 
 # What becomes of a region, with the odds. Each of these has its size drawn for each edit.
@@ -226,13 +227,30 @@ class Edits:
     def grown(self, case: Case, size: Size) -> list[Case]:
         """A case at a neighbouring size, in several ways.
 
-        A logarithm of T comes from doing the same in each doubling of the game, often more
-        faintly. So a game that is twice as long may also go on as its second half did.
+        A logarithm comes from doing the same in each doubling. So a game that is twice as long
+        may go on as its second half did, often more faintly. One that is twice as wide may open
+        with rounds in which the new experts drop out.
         """
-        continued = [
-            self._continued(case, *x) for x in _CONTINUATIONS if size == (2 * case.T, case.d)
-        ]
-        return continued + [self.resized(case, size) for _ in range(_GROWN - len(continued))]
+        cases = []
+        if size == (2 * case.T, case.d):
+            cases = [self._continued(case, *x) for x in _CONTINUATIONS]
+        elif size[1] == 2 * case.d and size[0] >= case.T and self.plan.setting.experts:
+            cases = [self._with_knockout(case, size[0], x) for x in _KNOCKOUTS]
+        return cases + [self.resized(case, size) for _ in range(_GROWN - len(cases))]
+
+    def _with_knockout(self, case: Case, T: int, opening: int) -> Case:
+        """New experts start to lose during the `opening`. The old game follows, as far as fits."""
+        d, t = case.d, np.arange(T)[:, None]
+        rounds, experts = np.clip(t[:, 0] - opening, 0, case.T - 1), np.arange(2 * d) % d
+        losses, u = floats(case.losses), floats(case.comparator)[rounds]
+        old = np.where(t < opening, losses.min(), losses[rounds])
+        new = np.where(t < np.arange(d) * opening // d, losses.min(), losses.max())
+        parameters = self.plan.model.program.parameters
+        params = {
+            name: taken_from(floats(x), parameters[name].axes, np.arange(T) * case.T // T, experts)
+            for name, x in case.params.items()
+        }
+        return Case(params, np.hstack([old, new]), np.hstack([u, 0 * u]))
 
     def _continued(self, case: Case, block: int, fading: float) -> Case:
         """Its second half follows it, stretched to twice the length and multiplied by `fading`."""

@@ -1,28 +1,19 @@
 """Whether the worst ratios on a ladder level off, or keep growing.
 
-With L the logarithm of the size, the upper rungs are fitted by A + B (L^s - 1)/s. That is bounded
-if the shape s is below 0, as it is for 1 - 1/ln T (s = -1) and 3 - 1/sqrt(T) (about -4), and not
-otherwise: ln ln T has s = 0, sqrt(ln T) has 1/2, and T^0.1 about 1. The figures were set on
-tests/benchmarks/rates.toml.
+`fits.py` says what a shape is. The figures were set on tests/benchmarks/rates.toml.
 """
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from verify.arithmetic.base import Array
+from verify.search.fits import DOUBT, Fit, fitted
+from verify.search.ladders import FEWEST_RUNGS, Ladder, Rung, usable
 
-FEWEST_RUNGS = 5  # three numbers are fitted, and the rest show the noise
-_SPAN, _FITTED = 2.2, 6  # the fit goes down to the last L over the one, and has the other in rungs
-_LEAST_HEIGHT = 1e-3  # of the highest ratio. Errors are shares of a ratio, or of this
-# None is 0, where the formula divides by it. The highest are for powers of a param near 1e-256.
-_SHAPES = np.r_[np.arange(-30, 30, 0.05) + 0.025, np.geomspace(31, 1000, 60)]
-_DOUBT = 2.5  # standard deviations, within which a shape or a rise is still possible
 _BOUNDED = -0.15  # a shape below this settles. It leaves ln ln T some room for its lesser terms
 _LIKELY = -0.6  # down to here a shape may be in doubt, if the best fit is unbounded
 _LONG, _STEEP = 2048, 1.0  # below the one T, many ratios still settle, and need the other shape
@@ -46,82 +37,9 @@ class Trend(IntEnum):
     GROWING = 2
 
 
-@dataclass(frozen=True)
-class Rung:
-    """`step` is a size or a param, or one over a param's distance from a finite end."""
-
-    step: float
-    ratio: float  # the worst that was found, in floats
-    weak: bool = False  # whether the search had to do without what helped on the rungs below
-    lesser: float = 1.0  # the rate over its leading term, such as ln(d T) over ln d
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """The worst ratios as `name` grows, or nears the `end` of its range."""
-
-    name: str
-    held: str  # what the sizes do meanwhile, such as "d = 2"
-    rungs: tuple[Rung, ...]
-    end: str = ""  # empty for T and d
-    noise: float = 0.0  # the least share by which a ratio may be off
-    joint: bool = False  # whether T and d both grow
-    needs: tuple[tuple[str, str], ...] = ()  # params, each with an end that it must near as well
-    doubted: bool = False  # whether its rise vanished when a case was judged at high precision
-    vanishes: bool = False  # whether the rate is 0 in some case whose other side is positive
-
-    @property
-    def key(self) -> tuple[str, str, str]:
-        return self.name, self.end, self.held
-
-
-class Fit(NamedTuple):
-    """Of the upper rungs of a ladder."""
-
-    steps: Array
-    curve: Array  # the fitted ratios
-    shape: float
-    least_shape: float
-    most_shape: float
-    slope: float
-    slope_error: float
-
-
-def fitted(steps: Array, ratios: Array, noise: float = 0.0) -> Fit:
-    """There must be `FEWEST_RUNGS`, and a ratio that is not 0."""
-    logs = np.log(steps)
-    first = min(int(np.searchsorted(logs, logs[-1] / _SPAN)), max(len(logs) - _FITTED, 0))
-    x, y = np.log(logs[first:] / logs[-1]), ratios[first:]
-    unit = np.abs(y).max() or 1.0
-    y = y / unit
-    weights = 1 / np.maximum(np.abs(y), _LEAST_HEIGHT if y.min() > 0 else 1) ** 2
-
-    def centred(z: Array) -> Array:
-        return np.asarray(z - (z * weights).sum(-1, keepdims=True) / weights.sum())
-
-    bases = centred(np.expm1(_SHAPES[:, None] * x) / _SHAPES[:, None])
-    gains = (bases * weights) @ centred(y) / (bases * bases * weights).sum(1)
-    misses = centred(y) - gains[:, None] * bases
-    errors = (misses * misses * weights).sum(1)
-    best = int(errors.argmin())
-    variance = max(errors[best] / (len(x) - 3), noise * noise)
-    possible = _SHAPES[errors <= errors[best] + _DOUBT**2 * variance]
-    along = x - x.mean()
-    heights = np.log(y) if y.min() > 0 else y
-    return Fit(
-        steps[first:],
-        (y - misses[best]) * unit,
-        float(_SHAPES[best]),
-        float(possible.min()),
-        float(possible.max()),
-        float(along @ heights / (along @ along)),
-        math.sqrt(variance / (along @ along)),
-    )
-
-
 def _is_steady(fit: Fit) -> bool:
     """Whether it rises too much, and too evenly, to be settling."""
-    if fit.slope < _DOUBT * fit.slope_error:
+    if fit.slope < DOUBT * fit.slope_error:
         return False
     if fit.slope >= _CLEAR:
         return fit.shape > _LIKELY and fit.most_shape > 0
@@ -150,7 +68,7 @@ def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
         return Trend.LEVEL
     lowest = len(ratios) - 1 - int(ratios[::-1].argmin())
     rising = ratios[lowest:]
-    if rising[-1] - rising[0] > (_TURN + 2 * _DOUBT * ladder.noise) * abs(rising[0]):
+    if rising[-1] - rising[0] > (_TURN + 2 * DOUBT * ladder.noise) * abs(rising[0]):
         if len(rising) >= FEWEST_RUNGS:  # a fall at first says nothing of what follows
             steps, ratios = steps[lowest:], rising
         elif len(rising) > 2 and (np.diff(rising) > 0).all():
@@ -163,12 +81,18 @@ def _trend(ladder: Ladder, steps: Array, ratios: Array) -> Trend:
     short = ladder.name == "T" and steps[-1] < _LONG
     sure = fit.least_shape > (_STEEP if short else _BOUNDED)
     # A search that improves with size can draw a gentle curve of any shape.
-    sure &= fit.slope > max(min(_PER_NOISE * ladder.noise, _SLIGHT), _DOUBT * fit.slope_error)
+    sure &= fit.slope > max(min(_PER_NOISE * ladder.noise, _SLIGHT), DOUBT * fit.slope_error)
     if sure or (_is_steady(fit) and not short):
         even = not _jumps(ratios[-len(fit.steps) :])
         return Trend.GROWING if ratios[-1] > 0 and even else Trend.UNCLEAR
     slight = fit.slope < max(_SLIGHT, fit.slope_error) or ratios[-1] <= 0
     return Trend.LEVEL if slight else Trend.UNCLEAR
+
+
+def slope(ladder: Ladder) -> float:
+    """The power of the size's logarithm by which its upper rungs rise. It has `FEWEST_RUNGS`."""
+    steps, ratios, _ = _columns(usable(ladder))
+    return fitted(steps, ratios, ladder.noise).slope
 
 
 def is_steep(ladder: Ladder) -> bool:
@@ -207,14 +131,6 @@ def _of_rungs(ladder: Ladder, rungs: Sequence[Rung]) -> Trend:
     """A rate and its leading term are bounded alike, so either may show that a ratio is."""
     steps, ratios, lesser = _columns(rungs)
     return min(_trend(ladder, steps, ratios), _trend(ladder, steps, ratios * lesser))
-
-
-def usable(ladder: Ladder) -> list[Rung]:
-    """Without the last rungs, if the search was weak there and fell back."""
-    rungs = list(ladder.rungs)
-    while len(rungs) > 1 and rungs[-1].weak and rungs[-1].ratio < rungs[-2].ratio:
-        rungs.pop()
-    return rungs
 
 
 def weakens(ladder: Ladder) -> bool:
@@ -267,21 +183,3 @@ def trends(ladders: Sequence[Ladder]) -> list[Trend]:
         idle = not first and (own == Trend.UNCLEAR or (ladder.joint and one_size_grows))
         found.append(Trend.LEVEL if behind or idle else own)
     return found
-
-
-def joined(ladders: Iterable[Ladder]) -> list[Ladder]:
-    """Those of several searches as one set, with the worst ratio on each rung."""
-    found: dict[tuple[str, str, str], Ladder] = {}
-    for ladder in ladders:
-        old = found.get(ladder.key, ladder)
-        both = sorted((*old.rungs, *ladder.rungs), key=lambda x: (x.step, x.ratio))
-        strong = {x.step for x in both if not x.weak}
-        rungs = {x.step: replace(x, weak=x.step not in strong) for x in both}
-        found[ladder.key] = replace(
-            old,
-            rungs=tuple(rungs.values()),
-            needs=tuple(sorted({*old.needs, *ladder.needs})),
-            doubted=old.doubted or ladder.doubted,
-            vanishes=old.vanishes or ladder.vanishes,
-        )
-    return list(found.values())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from verify.cases.case import Case
 from verify.engine.plan import Plan, Size
 from verify.search.asymptotics import over_leading_term, rungs_beyond
-from verify.search.growth import Ladder, Rung
+from verify.search.ladders import Ladder, Rung
 from verify.search.routes import SMALLEST_SET, End, Route, routes_of, small_ends_of_sets
 from verify.search.sizes import allows, fair
 

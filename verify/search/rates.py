@@ -12,7 +12,8 @@ from verify.cases.case import floats
 from verify.engine.batches import Batch
 from verify.engine.plan import Size
 from verify.engine.scores import ratio_of_rate
-from verify.search.growth import Ladder, Trend, is_close_call, is_steep, trend, usable
+from verify.search.growth import Trend, is_close_call, is_steep, trend
+from verify.search.ladders import Ladder, usable
 from verify.search.places import NOTABLE, Places
 from verify.search.readings import ladders_of
 from verify.search.routes import End, NothingGrows, Route

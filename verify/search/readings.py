@@ -10,7 +10,8 @@ from verify.cases.judge import NeedsMoreBits
 from verify.cases.judgement import Judgement
 from verify.search.certification import CertificationQueue
 from verify.search.certify import estimated, judging_effort
-from verify.search.growth import FEWEST_RUNGS, Ladder, Trend, trend, trends, usable
+from verify.search.growth import Trend, trend, trends
+from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 from verify.search.places import Places
 from verify.search.routes import Route
 from verify.search.scales import scale_ladders

@@ -11,7 +11,7 @@ from verify.engine.domains import Domain
 from verify.engine.plan import Plan, Size
 from verify.errors import InputError
 from verify.program.evaluate import TooLarge
-from verify.search.growth import FEWEST_RUNGS
+from verify.search.ladders import FEWEST_RUNGS
 from verify.search.sizes import allows, varied
 
 _ROUNDS = tuple(2**k for k in range(4, 20))  # shorter games say nothing of long ones

@@ -10,7 +10,7 @@ from verify.arithmetic.base import Array
 from verify.cases.case import Case
 from verify.engine.batches import within_sets
 from verify.engine.engine import Engine
-from verify.search.growth import Ladder, Rung
+from verify.search.ladders import Ladder, Rung
 from verify.search.routes import DIGITS, End
 
 _SIZE = 256, 2  # the case that is scaled is the worst of about this size
