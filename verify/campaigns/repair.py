@@ -19,6 +19,7 @@ from verify.cases.case import Case, floats
 from verify.claims.model import Model
 from verify.engine.plan import Objective
 from verify.errors import InputError
+from verify.language.spelling import as_typed
 from verify.language.terms import source
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
@@ -101,7 +102,10 @@ class _Repairer:
 
     def run(self) -> Repair:
         k, j = self.objective.link, self.objective.term
-        row = Repair(term="" if j is None else source(self.search.plan.terms[k][j].node), link=k)
+        plan, term = self.search.plan, ""
+        if j is not None:
+            term = as_typed(source(plan.terms[k][j].node), plan.model.table.statement)
+        row = Repair(term=term, link=k)
         try:
             self._note(self.search.smallest)
             rising = _rising(self._proposed())

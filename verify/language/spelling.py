@@ -53,6 +53,21 @@ def tidy(text: str) -> str:
     return _QUOTED_SET.sub(r", \2", _BRACED_POWER.sub(r"**(\1)", text))
 
 
+def as_typed(part: str, formula: str) -> str:
+    """A part that we have printed, as the formula spells it; or unchanged, if it is not there.
+
+    >>> as_typed("eta*T**2/10", "regret <= ln(d)/eta + η * T^2 / 10")
+    'η * T^2 / 10'
+    """
+    spelt = ["".join(x.translate(_PASTED).split()) for x in formula]
+    origins = [k for k, own in enumerate(spelt) for _ in own]
+    whole = rf"(?<![\w.*/]){re.escape(part.replace(' ', ''))}(?![\w.*/])"
+    found = re.search(whole, "".join(spelt))
+    if found is None:
+        return part
+    return " ".join(formula[origins[found.start()] : origins[found.end() - 1] + 1].split())
+
+
 def with_upper_bound(text: str) -> str:
     """Papers write an upper bound in O with an equals sign.
 
