@@ -55,6 +55,7 @@ def test_forgotten_importance_weights_are_found():
     assert checked(libraries.Unweighted, effort=1).verdict == "rejected"
 
 
+@pytest.mark.slow
 def test_the_river_example(tmp_path):
     pytest.importorskip("river")
     words = "-m", "verify", "check", "river_bandit.toml", "--jobs=1", "--out", tmp_path

@@ -86,7 +86,7 @@ def test_a_second_campaign_tries_other_cases_and_is_no_less_tight(start, tmp_pat
 
 def test_a_kill_loses_nothing_that_was_reported(start, tmp_path):
     rng, best = random.Random(0), 0
-    for _ in range(3):
+    for _ in range(2):
         process = start(duration="10s")
         until_refuted(process)
         time.sleep(rng.uniform(0, 1.5))

@@ -43,7 +43,7 @@ def test_a_seeded_fault_is_refuted_shrunk_and_reproduced(name, reason, tmp_path)
     assert python(tmp_path / "mine/reproduce.py", cwd=ROOT).returncode == 0
 
 
-@pytest.mark.parametrize("name", ["Hedge", "FixedShare"])
+@pytest.mark.parametrize("name", ["Hedge", pytest.param("FixedShare", marks=pytest.mark.slow)])
 def test_a_right_implementation_survives(name):
     assert verify.check(about(name, effort=0.3))[0].verdict == "survived"
 

@@ -17,7 +17,13 @@ TUNING, TRUE = SETS["tuning"] | SETS["outside"], SETS["true"]
 FALSE = TUNING | SETS["held-out"] | SETS["outside-held-out"] | SETS["unseen"]
 RANDOM = SETS["random-short"] | SETS["random-long"]
 FALSE |= RANDOM
-PACKED = [table.id for pack in packs().values() for table in pack if table.expect == "survived"]
+# One true claim for each player and family of losses. `make test-slow` searches them all.
+PACKED = {
+    (table.forecaster, table.algorithm, table.losses): table.id
+    for pack in packs().values()
+    for table in pack
+    if table.expect == "survived"
+}.values()
 ONE_OF_EACH_KIND = [
     "eta-hedge",
     "shift-projected",
