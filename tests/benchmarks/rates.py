@@ -37,7 +37,10 @@ def trial(text, seed):
     grows_in = found["rate"]["grows_in"]
     right = set(grows_in) == wanted and found["verdict"] == ("growing" if wanted else "survived")
     if not right:
-        print(f"{claim['id']}, seed {seed}: {found['verdict']} {grows_in} {found['reason']}")
+        print(
+            f"{claim['id']}, seed {seed}: {found['verdict']} {grows_in} {found['reason']}",
+            flush=True,
+        )
     return bool(wanted), right, seconds
 
 

@@ -93,6 +93,13 @@ def test_a_rise_toward_a_limit_that_shorter_games_have_reached_is_no_growth():
     assert trends(both) == [Trend.LEVEL, Trend.LEVEL]
 
 
+@pytest.mark.parametrize(("power", "found"), [(0.33, Trend.LEVEL), (0.5, Trend.GROWING)])
+def test_a_later_ladder_overrules_a_level_one_only_with_a_clear_rise(power, found):
+    later = ladder(np.log(T) ** power, held="d = 16")
+    assert trend(later) == Trend.GROWING
+    assert trends([ladder(T**0), later]) == [Trend.LEVEL, found]
+
+
 def test_growth_in_one_size_is_not_blamed_on_the_other():
     diagonal = ladder(np.sqrt(np.log(16 * D)), D, name="d", held="both", joint=True)
     rate = rate_of((ladder(GROWING["√ln T"]), ladder(D**0, D, name="d"), diagonal))

@@ -22,6 +22,7 @@ _FLAT = 0.005  # below this nothing has moved
 _SLIGHT = 0.21  # up to this, a rise counts only if its shape is beyond doubt
 _PER_NOISE = 40  # and only if the slope is so many times the noise
 _CLEAR = 0.3  # from this on, it counts unless its shape speaks against it
+_OVERRULING = 0.4  # a later ladder needs this, if the first of its size is level
 _UNSETTLED = 0.015  # a ratio that gains this share on its last rungs has further to go
 _SLOW_POWERS, _EXACTLY = np.arange(0.04, 0.3, 0.0005), 1.5e-4  # the second is a share of the rise
 _JUMP = 0.65  # of a rise, as a logarithm. The last step of a steady one has under half
@@ -178,8 +179,11 @@ def trends(ladders: Sequence[Ladder]) -> list[Trend]:
     found = []
     for ladder, own in alone:
         kin = [x for x in ladders if (x.name, x.end) == (ladder.name, ladder.end)]
-        first = ladder is ([x for x in kin if len(x.rungs) >= FEWEST_RUNGS] or kin)[0]
+        leader = ([x for x in kin if len(x.rungs) >= FEWEST_RUNGS] or kin)[0]
+        first = ladder is leader
         behind = any(_is_behind(ladder, other, first) for other in level)
+        # The other size is larger on a later ladder, which is therefore further from its limit.
+        behind |= own == Trend.GROWING and leader in level and slope(ladder) < _OVERRULING
         idle = not first and (own == Trend.UNCLEAR or (ladder.joint and one_size_grows))
         found.append(Trend.LEVEL if behind or idle else own)
     return found
