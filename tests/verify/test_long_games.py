@@ -16,9 +16,11 @@ from verify.campaigns.job import Job, perform
 from verify.cases.case import Case, extents
 from verify.cases.judge import NeedsMoreBits, judge
 from verify.cases.stage import Stage
+from verify.claims.load import resolve
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.results.records import new_run
 from verify.search import certification
+from verify.search.certify import judging_effort
 from verify.search.run import Budget, Search
 
 T = 101
@@ -155,3 +157,9 @@ def test_rounding_in_a_long_sum_does_not_bar_a_case(d):
     heavier = case([[0] * d], q=[[Fraction(10**9 + 1, 10**9 * d)] * d])
     scores = Search(claimed, [0]).engine.cases([uniform, heavier]).scores
     assert scores.admissible.tolist() == [True, False]
+
+
+def test_a_long_game_with_a_delay_is_too_dear_to_confirm_unasked():
+    """It takes over a minute in balls, where the same game without a delay takes seconds."""
+    delayed, plain = resolve(["delayed-descent-bound", "descent-constant"])
+    assert judging_effort(delayed, (131_072, 1)) > 60 > judging_effort(plain, (131_072, 1))

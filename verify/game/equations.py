@@ -43,7 +43,7 @@ class Equations(Player):
         self.absent = Nobody.absent if self.trusted else {}
         count = Count(loop.names)
         count.add_loop(loop)
-        self.habits = Habits(matrices=count.has_matrices)
+        self.habits = Habits(matrices=count.has_matrices, delays=bool(loop.kept))
 
     def start(self, seat: Seat) -> Run:
         return _Playing(self.runner(seat), seat)

@@ -62,6 +62,7 @@ class Habits:
     whole: tuple[str, ...] = ()  # parameters that are used as indices, and so split a batch
     # A class's uses of ctx in a round: at least, for each coordinate, and for each earlier round.
     calls: tuple[float, float, float] = (8.0, 0.0, 0.0)
+    delays: bool = False  # whether its equations read rounds that may lie any distance back
 
 
 class Run(ABC):

@@ -18,6 +18,7 @@ _REGIONS = len(_EDGES) + 1
 _NEAR = 4  # a game up to so many times as long, or as short, is much like this one
 _SOURCES = 3, 3, 2, 2  # the odds of a parent from each kind of size, in `neighbours`
 _SPARES = 6  # cases, for when none has a ratio and one must still be confirmed
+_ROUNDING = 1e-12  # a larger case must be tighter by more, since a long tie is dear to confirm
 UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
 
 
@@ -51,7 +52,7 @@ class Archive:
         ratio = float(scores.ratio[b := int(scores.ratio.argmax())])
         if ratio > self.ratio[k]:
             self.ratio[k] = ratio
-            if all(ratio > r or case.losses.size > cells for r, case in self.tightest):
+            if all(ratio > r + _ROUNDING or case.losses.size > cells for r, case in self.tightest):
                 kept = [(r, x) for r, x in self.tightest if r > ratio or x.losses.size < cells]
                 self.tightest = sorted([*kept, (ratio, batch.case(b))], key=lambda x: -x[0])
         wanted = not self.tightest and k not in self.spares and len(self.spares) < _SPARES

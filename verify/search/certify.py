@@ -24,6 +24,7 @@ from verify.engine.plan import Plan, Size
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
+_DELAYED_ROUND = 6e-4  # a rule with a delay has no tape, and checks its indices in every round
 _RANGED_CELL = 3e-5  # in intervals
 _BARE = 0.2  # the share of a game's that is left in bare balls
 _TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
@@ -43,6 +44,7 @@ def judging_effort(model: Model, size: Size) -> float:
     (T, d), cells = size, model.count.cells(*size)[1]
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
     game *= _BARE if T >= long_games.LONG and long_games.can_play(model.rules) else 1
+    game += T * _DELAYED_ROUND * model.player.habits.delays
     if model.chance.averages:  # its ranges. Its sums and samples are counted as they are made
         return _CASE + T * d * _RANGED_CELL
     return _CASE + model.count.operations.total() * _PART + game + cells * _TERM
