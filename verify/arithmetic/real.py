@@ -326,10 +326,11 @@ def larger(a: Real, b: Real) -> Real:
     if is_unknown(a) or is_unknown(b):
         return UNKNOWN
     x, y = a.x, b.x
+    # Ordering a NaN raises the processor's flag, which NumPy then reports as a warning.
     if type(x) is float:
-        return b if x < 0 or math.isnan(b.sign()) else a
+        return b if not math.isnan(x) and (x < 0 or math.isnan(b.sign())) else a
     if type(y) is float:
-        return a if y < 0 else b
+        return a if not math.isnan(y) and y < 0 else b
     if a is b or x >= y:
         return a
     if x <= y:
