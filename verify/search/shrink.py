@@ -8,16 +8,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from verify.arithmetic.base import Array, array
-from verify.cases.case import Case, each, floats, fractions, taken_from
+from verify.cases.case import Case, floats, fractions, taken_from
 from verify.cases.judge import judge
+from verify.cases.phases import SHORT, Phasing, choices_of
 from verify.engine.batches import within_sets
-from verify.numbers import write_number
 from verify.search.certify import Judged, exact, judging_effort
 from verify.search.examiner import Examiner
+from verify.search.layouts import layouts, shifted
+from verify.search.plain_numbers import (
+    distinct_in,
+    intricacy_of,
+    plainer_than,
+    rounded_to,
+    weight_of,
+)
 
 _LONG = 500  # rounds, from which candidates are played together
 _CASE, _CELL = 4e-4, 1e-7  # the effort of making a candidate, and each of its cells
@@ -26,63 +35,18 @@ _FITTING = 1 / 12  # and of fitting the caps, as a share of judging
 _KEPT_SHARE, _CLEAR = 0.25, 0.01  # a candidate keeps this much of the excess, or else this excess
 _KEPT_FOR_A_TEST, _CLEAR_FOR_A_TEST = 0.7, 0.1  # the same, where samples must show it
 _SET_TOLERANCE = 1e-14  # by which rounding may take a row out of its set
+_PHASING, _PHASING_CELL = 1.5e-3, 1.5e-7  # the effort of cutting a case into phases
+_FEW_PHASES = 4  # up to here a case may gain a phase, if it loses rounds
 _STARTS = 8  # the places at which a block's removal is tried
 _FEW_VALUES, _FEW_ENTRIES = 12, 24  # so many are each made plain on their own
-_WEIGHED_ENTRIES = 64  # in a larger table, each distinct value counts once
 _GRIDS = 1, 2, 4, 10, 100, 10**4  # a table is rounded to multiples of 1/each
-_DIGITS, _NINES = (0, 1, 2, 3, 5), (1, 2, 3, 4, 6)  # kept after the first; and in 0.99...
-_POWERS = 8  # of ten are tried, evenly between 1 and a number
 _INWARD = 0, 1, 2, 3, 6, 12  # a parameter moves off an end by 1/10^each of its range
-_SIGN, _RANK = 0.05, 10  # the complexity of a minus sign, and how many plain numbers make a digit
-_PLAIN = [
-    Fraction(x) for x in ("0", "1", "1/2", "2", "3", "4", "5", "10", "1/3", "1/4", "3/4", "1/10")
-]
-
-
-def _complexity(x: Fraction) -> float:
-    if x < 0:
-        return _complexity(-x) + _SIGN
-    if x in _PLAIN:
-        return _PLAIN.index(x) / _RANK
-    return len(write_number(x)) + abs(math.log10(abs(x.numerator)) - math.log10(x.denominator))
-
-
-def _plainer(x: Fraction) -> list[Fraction]:
-    if x < 0:
-        return [*(-y for y in _plainer(-x)), -x]
-    options = list(_PLAIN)
-    if x:
-        exponent = math.floor(math.log10(abs(x.numerator)) - math.log10(x.denominator))
-        options += [Fraction(10) ** (exponent * k // _POWERS) for k in range(1, _POWERS + 1)]
-        options += [1 - Fraction(10) ** -k for k in _NINES if Fraction(1, 2) < x < 1]
-        for digits in _DIGITS:
-            unit = Fraction(10) ** (exponent - digits)
-            options += [math.floor(x / unit) * unit, math.ceil(x / unit) * unit]
-    limit = _complexity(x)
-    return sorted({y for y in options if _complexity(y) < limit}, key=lambda y: (_complexity(y), y))
-
-
-def _rounded(x: Array, steps: int, how: Callable[[Fraction], int]) -> Array:
-    return each(lambda value: Fraction(how(value * steps), steps), x)
-
-
-def _distinct(x: Array) -> set[Fraction]:
-    """A long case repeats a few objects, and a Fraction is slow to hash."""
-    return set({id(value): value for value in x.flat}.values())
 
 
 def _normalized(x: Array) -> Array:
     """Exact rows that sum to 1."""
     x = x + (x.sum(1, keepdims=True) == 0).astype(int)
     return array(x / x.sum(1, keepdims=True))
-
-
-def _weight(x: Array) -> float:
-    return sum(map(_complexity, x.flat if x.size <= _WEIGHED_ENTRIES else _distinct(x)))
-
-
-def _intricacy(case: Case) -> float:
-    return sum(_weight(fractions(x)) for x in (case.losses, case.comparator, *case.params.values()))
 
 
 class Shrinker:
@@ -106,6 +70,8 @@ class Shrinker:
         self.least = min(self.strength * share, clear)
         self.trail: list[Case] = []
         self.inner: list[str] = []
+        self._phasings: WeakKeyDictionary[Case, Phasing] = WeakKeyDictionary()
+        self.tidying = 0.0  # the effort spent on phases, which has an allowance of its own
 
     def run(self) -> Judged:
         record = self.case.record
@@ -117,8 +83,8 @@ class Shrinker:
             return self.found
         self._scale()
         self._inward()
-        passes = [self._numbers] if self.table else [self._rounds, self._experts, self._numbers]
-        while not self.stop(self.spent) and any([step() for step in passes]):  # noqa: C419
+        passes = [self._tidy, self._rounds, self._experts] * (not self.table) + [self._numbers]
+        while any([step() for step in passes]):  # noqa: C419
             pass
         for case in [*self.trail[:-3:-1], *self.trail[:1]]:
             shrunk = self.examiner.judged(case, seems_false=True)
@@ -158,8 +124,13 @@ class Shrinker:
         self.spent += batch.effort + len(cases) * (_CASE + cases[0].losses.size * _CELL)
         return array(batch.scores.values[: len(self.plan.terms)].max(0))
 
-    def _accept(self, candidates: Iterator[Case] | list[Case], plainer: bool = True) -> bool:
-        """Move to the first candidate that is still a clear counterexample."""
+    def _accept(
+        self,
+        candidates: Iterator[Case] | list[Case],
+        plainer: bool = True,
+        wanted: Callable[[Case], bool] = lambda _: True,
+    ) -> bool:
+        """Move to the first candidate that is still a clear counterexample, and is `wanted`."""
         for case in candidates:
             if self.stop(self.spent):
                 break
@@ -171,8 +142,8 @@ class Shrinker:
                     case = exact(self.plan, case, tight)
                 # Fitting the caps changes other numbers, which can undo the gain.
                 doubtful = plainer and self.plan.caps and size == self.case.size
-                simpler = not doubtful or _intricacy(case) < _intricacy(self.case)
-                if simpler and self._violates(case):
+                simpler = not doubtful or intricacy_of(case) < intricacy_of(self.case)
+                if simpler and self._violates(case) and wanted(case):
                     self.case = case
                     self.trail = [*self.trail[:1], *self.trail[1:][-1:], case]
                     return True
@@ -214,20 +185,82 @@ class Shrinker:
         strengths = self._strengths(cases)
         return (cases[k] for k in np.argsort(-strengths, kind="stable") if strengths[k] > 0)
 
+    def _tidy(self) -> bool:
+        """Lay a long case out in fewer phases, with shorter periods."""
+        shrinking, self.spent, moved = self.spent, self.tidying, False
+        while self.case.T > SHORT and not self.stop(self.spent) and self._accept_layout():
+            moved = True
+        self.spent, self.tidying = shrinking, self.spent
+        return moved
+
+    def _phasing(self, case: Case) -> Phasing:
+        if case not in self._phasings:
+            self.spent += _PHASING + case.losses.size * _PHASING_CELL
+            self._phasings[case] = Phasing(choices_of(self.plan.model, case).values(), case.T)
+        return self._phasings[case]
+
+    def _accept_layout(self) -> bool:
+        phasing = self._phasing(self.case)
+        length = phasing.length()
+        for group in layouts(phasing.table, phasing.phases):
+            if self.stop(self.spent):
+                break
+            if self._accept(self._briefer(group, length), plainer=False):
+                return True
+        return False
+
+    def _briefer(self, group: list[Array], length: float) -> Iterator[Case]:
+        """The cases in these layouts that are worth trying, and briefer to describe."""
+        cases = [self._laid_out(layout) for layout in group]
+        if cases and not (self.by_balls or self.plan.caps or self.plan.model.player.opaque):
+            strengths = self._strengths(cases)
+            if strengths.max() < self.least:  # the nearest may need a phase moved by a little
+                cases += map(self._laid_out, shifted(group[int(strengths.argmax())]))
+                strengths = self._strengths(cases)
+            ranked = np.argsort(-strengths, kind="stable")
+            cases = [cases[k] for k in ranked if strengths[k] >= self.least]
+        for case in cases:
+            if not self.stop(self.spent) and self._phasing(case).length() < length:
+                yield case
+
+    def _laid_out(self, layout: Array) -> Case:
+        """A schedule that must keep its order stays as it is."""
+        case, domains = self._cut(layout, 0), self.plan.domains
+        ordered = [name for name in domains if domains[name].span.kind.startswith("non-")]
+        return replace(case, params=case.params | {n: self.case.params[n] for n in ordered})
+
     def _removals(self, axis: int, least: int) -> bool:
         """Take out blocks of rounds or of experts, the largest first."""
         moved, block = False, self.case.losses.shape[axis] // 2
         while block and not self.stop(self.spent):
-            count = self.case.losses.shape[axis]
-            starts = np.unique(np.linspace(0, max(count - block, 0), _STARTS).astype(int))[::-1]
-            keeps = (np.delete(np.arange(count), slice(s, s + block)) for s in starts)
-            if count - block >= least and self._accept(
-                self._sifted(self._cut(k, axis) for k in keeps)
-            ):
+            if self.case.losses.shape[axis] - block >= least and self._remove(block, axis):
                 moved = True
             else:
                 block //= 2
         return moved
+
+    def _remove(self, block: int, axis: int) -> bool:
+        """A case with a pattern must keep one. Rounds from the end of a phase never spoil it."""
+        count = self.case.losses.shape[axis]
+        ends = [] if axis else self._ends_of_phases(self.case)
+        starts = [max(end - block, 0) for end in reversed(ends)]
+        if not ends or count < _LONG:
+            starts += np.linspace(count - block, 0, _STARTS).astype(int).tolist()
+        keeps = (np.delete(np.arange(count), slice(s, s + block)) for s in dict.fromkeys(starts))
+
+        def keeps_a_pattern(case: Case) -> bool:
+            if not ends or case.T <= SHORT:
+                return True
+            return 0 < len(self._ends_of_phases(case)) <= max(len(ends), _FEW_PHASES)
+
+        cases = self._sifted(self._cut(keep, axis) for keep in keeps)
+        return self._accept(cases, wanted=keeps_a_pattern)
+
+    def _ends_of_phases(self, case: Case) -> list[int]:
+        """Empty for a short case, and for one with a long stretch that does not repeat."""
+        if case.T <= SHORT or not (phasing := self._phasing(case)).repeats:
+            return []
+        return [phase.stop for phase in phasing.phases]
 
     def _rounds(self) -> bool:
         return self._removals(0, 1)
@@ -245,8 +278,8 @@ class Shrinker:
     def _scale(self) -> bool:
         if not self.setting.rivals.cone:
             return False
-        peak = max(_distinct(fractions(self.case.comparator)))
-        return peak > 0 and self._accept(self._scaled(y / peak) for y in _plainer(peak) if y)
+        peak = max(distinct_in(fractions(self.case.comparator)))
+        return peak > 0 and self._accept(self._scaled(y / peak) for y in plainer_than(peak) if y)
 
     def _scaled(self, factor: Fraction) -> Case:
         """The budgets go with the comparator, so that a tuning by their ratios stays."""
@@ -271,7 +304,7 @@ class Shrinker:
             for changed in arrays:
                 x = self._of_its_class(changed) if name == "comparator" else changed
                 x = _normalized(changed) if name in self.distributions else x
-                if x is not None and _weight(x) < _weight(current()):
+                if x is not None and weight_of(x) < weight_of(current()):
                     change: dict[str, Any] = {name: x}
                     yield replace(
                         self.case, **({"params": self.case.params | change} if own else change)
@@ -282,15 +315,15 @@ class Shrinker:
         self.spent += current().size * _EXACT_CELL
         # Rounding toward 0 stays within a ball.
         ways: list[Callable[[Fraction], int]] = [round, *[math.trunc] * (not self.setting.plain)]
-        rounded = (_rounded(current(), n, how) for n in _GRIDS for how in ways)
-        moved = self._accept(cases(x for x in rounded if all(map(allowed, _distinct(x)))))
-        distinct = sorted(_distinct(current()))
+        rounded = (rounded_to(current(), n, how) for n in _GRIDS for how in ways)
+        moved = self._accept(cases(x for x in rounded if all(map(allowed, distinct_in(x)))))
+        distinct = sorted(distinct_in(current()))
         masks = [current() == value for value in distinct] if len(distinct) <= _FEW_VALUES else []
         if 1 < current().size <= _FEW_ENTRIES:
             masks += list(np.eye(current().size, dtype=bool).reshape(-1, *current().shape))
         for mask in masks:
             x = current()
-            options = filter(allowed, _plainer(x[mask][0]))
+            options = filter(allowed, plainer_than(x[mask][0]))
             moved |= self._accept(cases(np.where(mask, np.array(y), x) for y in options))
         return moved
 
