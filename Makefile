@@ -27,7 +27,7 @@ lint: $(VENV)/installed-dev
 findings: $(VENV)/installed
 	$(BIN)/regret-verify check --out reports/latest
 	$(BIN)/regret-verify sharpen 'theorem-[123]' corollary-4 --seconds 20 --out reports/latest/sharpened
-	$(BIN)/regret-verify report reports/latest reports/latest/sharpened --out reports --brief
+	$(BIN)/regret-verify report reports/latest reports/latest/sharpened --out reports --brief --findings
 
 $(VENV)/installed: pyproject.toml verify/plugin/entry.py
 	$(PYTHON) -m venv $(VENV)

@@ -37,6 +37,6 @@ class Noise:
         return found
 
 
-def some_path(model: Model, size: tuple[int, int]) -> dict[str, Array]:
-    """Always the same one, to show to a reader."""
-    return {name: x[0] for name, x in Noise(model, 0).paths(size, 1).items()}
+def some_paths(model: Model, size: tuple[int, int], count: int) -> dict[str, Array]:
+    """Always the same ones, to show to a reader."""
+    return Noise(model, 0).paths(size, count)

@@ -13,7 +13,7 @@ from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
 from verify.cases import long_games
 from verify.cases.case import Case, Exact, each, floats, shaped
-from verify.cases.noise import some_path
+from verify.cases.noise import some_paths
 from verify.claims.model import Model
 from verify.game.comparators import MEASURES, Comparator, Dense, Path
 from verify.game.loop import Game, play
@@ -25,7 +25,8 @@ class Stage:
     """The game is played on first use, so that hypotheses on parameters can be decided first.
 
     With `bare`, it is played in bare balls, or raises Unsettled. `noise` picks a path, and has
-    each table as a case holds a parameter. Without it, a claim about means gets a plain one.
+    each table as a case holds a parameter. Without it, a claim about means gets a plain one; or in
+    floats, `count` of them side by side.
     """
 
     def __init__(
@@ -36,8 +37,9 @@ class Stage:
         weights: bool = False,
         bare: bool = False,
         noise: Mapping[str, Array] | None = None,
+        count: int = 1,
     ) -> None:
-        self.noise = noise or {}
+        self.noise, self.count = noise or {}, count
         self.ctx, self.model, self.case, self.bare = ctx, model, case, bare
         self.rules = replace(model.rules, player=model.player.given(case.record))
         if weights:  # it is for showing, so all that is drawn is kept too
@@ -46,7 +48,7 @@ class Stage:
             offers = {x: axes for x, axes in model.offers.items() if x in drawn | model.used}
             self.rules = replace(self.rules, weights=True, offers=offers)
         static = Balls(share=True) if type(ctx) is Balls else ctx
-        self._before = Scope(static, model.program, *case.size, 1, self.lookup, unplayed)
+        self._before = Scope(static, model.program, *case.size, count, self.lookup, unplayed)
         self._after = replace(
             self._before, ctx=ctx, adaptive_regret=lambda tau: self.game.adaptive_regret(tau)
         )
@@ -69,7 +71,8 @@ class Stage:
 
     @cached_property
     def seat(self) -> Seat:
-        return self.model.seat(self.ctx, self.model.inputs_in(self._before), self.case.size, 1)
+        inputs = self.model.inputs_in(self._before)
+        return self.model.seat(self.ctx, inputs, self.case.size, self.count)
 
     @cached_property
     def comparator(self) -> Comparator:
@@ -90,7 +93,13 @@ class Stage:
 
     @cached_property
     def losses(self) -> Array:
-        return self.numbers(self.case.losses)
+        losses = self.numbers(self.case.losses)
+        return losses if self.count == 1 else losses.repeat(self.count, -1)
+
+    @cached_property
+    def _plain_paths(self) -> dict[str, Array]:
+        paths = some_paths(self.model, self.case.size, self.count).items()
+        return {name: np.moveaxis(self.numbers(x)[..., 0], 0, -1) for name, x in paths}
 
     def lookup(self, name: str) -> Array:
         program = self.model.program
@@ -99,8 +108,10 @@ class Stage:
                 raise Unsettled
             return self.ctx.number(self.case.means[name])
         if name in self.noise or name in program.draws.keys() - program.parameters.keys():
-            noise = self.noise if name in self.noise else some_path(self.model, self.case.size)
-            return shaped(self.numbers(noise[name]), program.signatures[name].axes)
+            noise = (
+                self.numbers(self.noise[name]) if name in self.noise else self._plain_paths[name]
+            )
+            return shaped(noise, program.signatures[name].axes)
         if parameter := program.parameters.get(name):
             return shaped(self.numbers(self.case.params[name]), parameter.axes)
         if name in MEASURES and name in self.model.program.measures:

@@ -296,6 +296,12 @@ def report(
             "--brief", help="For version control: no HTML, and no large cases but counterexamples."
         ),
     ] = False,
+    findings: Annotated[
+        bool,
+        Option(
+            "--findings", help="Pages only for what fell, its repairs and the numbered results."
+        ),
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Merge stored results and render them again, without searching."""
@@ -303,4 +309,4 @@ def report(
     from verify.cli.runs import finish
     from verify.reports.stored import read_results
 
-    finish(read_results(folders), [], out, verbose, cores(), brief)
+    finish(read_results(folders), [], out, verbose, cores(), brief, findings=findings)

@@ -57,6 +57,7 @@ def finish(
     jobs: int,
     brief: bool = False,
     repair: bool = False,
+    findings: bool = False,
 ) -> None:
     if len(errors) < len(outcomes):
         try:  # drawing pages can take longer than the search, so the verdicts do not wait for it
@@ -65,7 +66,7 @@ def finish(
                 if obstacle := repairs.obstacle(outcome):
                     terminal.say(f"{outcome.claim.id} has no repair. {obstacle}")
         finally:
-            write_report(outcomes, out, brief=brief, jobs=jobs)
+            write_report(outcomes, out, brief=brief, findings=findings, jobs=jobs)
         terminal.say(f"Report: {out / ('README.md' if brief else 'index.html')}")
     if errors:
         raise InputError("\n".join(errors))

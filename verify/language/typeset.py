@@ -40,6 +40,7 @@ _SYMBOLS = {
     "lam": r"\lambda",
     "convex_regret": r"\mathrm{regret}_f",
 }
+_WIDEST_PRODUCT = 30  # symbols
 _LOGARITHMS = ("log", "ln", "log2", "logdet")
 _RELATIONS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "<": "<", ">": ">", "!=": r"\neq"}
 
@@ -223,8 +224,29 @@ def _operator(op: str, clause: Clause) -> str:
 def summands(node: Node) -> list[str]:
     """The node in pieces, between which a line may break."""
     if isinstance(node, Bin) and node.op in "+-":
-        return [*summands(node.left), f"{{}} {node.op} {_factor(node.right, True)}"]
-    return [latex(node)]
+        first, *rest = _factors(node.right) or [_factor(node.right, True)]
+        return [*summands(node.left), f"{{}} {node.op} {first}", *rest]
+    return _factors(node) or [latex(node)]
+
+
+def _factors(node: Node) -> list[str]:
+    """A product that is too wide for a phone, in two pieces or more. Otherwise, nothing."""
+    if not (isinstance(node, Bin) and node.op == "*") or _signed(node):
+        return []
+    if width_of(latex(node)) <= _WIDEST_PRODUCT or _open_ended(node.left):
+        return []
+    first = _factors(node.left) or [_first_factor(node.left)]
+    return [*first, r"{} \cdot " + _factor(node.right, True)]
+
+
+def width_of(text: str) -> int:
+    r"""About how many symbols some LaTeX shows.
+
+    >>> width_of(r"\alpha_{t} \, \left( x + 1 \right)")
+    7
+    """
+    text = re.sub(r"\\(left|right|frac|hat|math[a-z]+|,)", "", text)
+    return len(re.sub(r"[{}_^ ]", "", re.sub(r"\\[A-Za-z]+", "x", text)))
 
 
 def equation_pieces(equation: Equation) -> list[str]:

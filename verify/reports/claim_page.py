@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from verify.cases.phases import SHORT
 from verify.language.parse import parse_expression, parse_formula
-from verify.language.rates import as_ratio
-from verify.language.tree import Ref
-from verify.language.typeset import latex, pieces, symbol
+from verify.language.typeset import latex
 from verify.reports import figures, rates, repairs, words
+from verify.reports.case_section import CaseSection
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
     Block,
@@ -20,43 +20,41 @@ from verify.reports.document import (
     Page,
     Paragraph,
     Pictures,
+    Strong,
     Tex,
     Text,
     Verdict,
-    template,
 )
 from verify.reports.growth import growth
 from verify.reports.plain import replay_command
 from verify.reports.proofs import Proofs
+from verify.reports.referee import referee
 from verify.reports.scripts.script import imports, script
-from verify.reports.statement import algorithm, definitions, statement
+from verify.reports.statement import statement
 from verify.reports.stored import case_files
-from verify.results.records import Evidence, Repair, Sharpened, Worked
+from verify.results.records import Evidence, Repair, Sharpened
 from verify.results.result import Outcome
 
-Picture = tuple[str, str, str, list[Text]]  # name, description, SVG and legend
-
-
-def _column(name: str) -> Inline:
-    if name in ("suffered", "f_p"):
-        return Tex(latex(Ref(name, (Ref("t"),))))
-    return name if " " in name else Tex(symbol(name, "t" * (name != "t")))
+# What a verdict rests on, and its class in style.css.
+_STANDING = {
+    "refuted": ("Certified.", "certificate"),
+    "rejected": ("Evidence only.", "evidence"),
+    "growing": ("Evidence only.", "evidence"),
+}
 
 
 class ClaimPage:
     def __init__(self, outcome: Outcome, proofs: Proofs) -> None:
         self.outcome, self.proofs, self.claim = outcome, proofs, outcome.claim
         self.formula = parse_formula(self.claim.statement)
-        if outcome.rate:  # its cases are shown with a constant of 1
-            self.formula = as_ratio(self.formula)
         self.files: dict[str, str] = {}
         self.page = Page(words.title(outcome), up=True)
         self._paths = case_files(outcome, proofs)
         self._summary()
         self.add(*statement(outcome))
         if outcome.smallest:
-            self._repairs()
             self._counterexample(outcome.smallest)
+            self._repairs()
         elif outcome.rate:
             self.add(*growth(outcome.rate, self.files))
         if outcome.tightest and not outcome.smallest:
@@ -76,87 +74,50 @@ class ClaimPage:
         outcome, claim, proofs = self.outcome, self.claim, self.proofs
         grade, verdict = proofs.grade(claim.id), outcome.verdict
         finding = f" {words.finding(outcome)}" + f" {words.reach(outcome)}" * (not outcome.smallest)
-        self.add(Paragraph([Verdict(verdict, grade), finding], lead=True))
+        standing, style = _STANDING.get(verdict, ("", ""))
+        label: list[Inline] = [" ", Strong(standing)] if standing else []
+        self.add(Paragraph([Verdict(verdict, grade), *label, finding], f"lead {style}".strip()))
         texts: list[Text] = [[f"Warning: {text}"] for text in outcome.outline.warnings]
         if not outcome.expected:
             texts.append([f"This was not expected: the claim says expect = {claim.expect}."])
         texts.append([" ".join(filter(None, (words.GRADES.get(grade), claim.note)))])
+        if (
+            outcome.smallest
+            and outcome.smallest.worked.T > SHORT
+            and outcome.smallest.worked.phases
+        ):
+            texts.append(self._preview(outcome.smallest))
         if status := words.status(proofs, claim.id, "../"):
             texts.append([f"It {'is ' * (verdict != 'survived')}{verdict}, ", *status, "."])
+        mends = proofs.repairs(claim.id)
         related = {
-            "Corrected: ": proofs.corrections(claim.id),
+            "Corrected: ": mends,
             "This corrects ": [claim.corrects],
             "This is part of ": [claim.part_of],
         }
         for lead, names in related.items():
             texts += [[lead, *words.links(proofs, names, "../"), "."]] * any(names)
-        texts.append([repairs.pointer(outcome) * (not proofs.corrections(claim.id))])
+        if any(row.factor for row in outcome.repairs):
+            texts.append(["A larger constant mends it: see ", Link("the repairs", "#repairs"), "."])
+        texts.append([repairs.pointer(outcome) * (not mends)])
         texts.append([outcome.change.capitalize()])
         self.add(*(Paragraph(text) for text in texts if any(text)))
 
+    def _preview(self, smallest: Evidence) -> Text:
+        names = "; ".join(phase.name.lower() for phase in smallest.worked.phases)
+        section = Heading(f"The smallest {smallest.kind}")
+        phases = words.counted(len(smallest.worked.phases), "phase")
+        return [Link(section.text, f"#{section.anchor}"), f" has {phases}: {names}."]
+
     def _case(self, evidence: Evidence, stem: str, plots: bool) -> None:
-        worked = evidence.worked
-        values: list[Inline] = [Tex("T"), f" = {worked.T}, ", Tex("d"), f" = {worked.d}"]
-        for name, value in worked.values.items():
-            values += [", ", Tex(symbol(name)), words.equals(value)]
-        if self.outcome.outline.averages and not evidence.judgement.reason:
-            values.append(f". {words.SOME_PATH}")
-        self.add(Paragraph(values))
-        if len(worked.rows) >= worked.T or stem == "smallest":
-            rows = [[[cell] for cell in row] for row in worked.rows]
-            self.add(Grid(list(map(_column, worked.columns)), rows, numeric=True))
-            if len(worked.rows) < worked.T:
-                self.add(Paragraph([f"These are the first {len(worked.rows)} rounds."]))
-        elif worked.follows:
-            self.add(Paragraph([words.follows(worked, self.outcome.data)]))
-        if worked.terms:
-            judgement, link = evidence.judgement, self.formula.links[evidence.judgement.link]
-            small, large = (
-                (judgement.rhs, judgement.lhs) if link.flipped else (judgement.lhs, judgement.rhs)
-            )
-            terms: list[list[Text]] = [
-                [[Tex(latex(parse_expression(t)))], [v]] for t, v in worked.terms
-            ]
-            at = "".join(f" at {name} = {k}" for name, k in judgement.at.items())
-            side = "the bound" if link.op != "==" else "the right side"
-            totals: list[list[Text]] = [
-                [["the rate" if self.outcome.rate else side], [words.short(large)]],
-                [[Tex(latex(link.small))], [words.short(small)]],
-            ]
-            self.add(Grid(["Term", f"Value{at}"], terms * (len(terms) > 1) + totals, numeric=True))
-        if plots and worked.T > 1:
-            self._plots(evidence, stem)
-        if worked.traceback:
-            self.add(Listing(worked.traceback, "text"))
-
-    def _plots(self, evidence: Evidence, stem: str) -> None:
-        worked, experts = evidence.worked, self.outcome.setting.experts
-        pictures: list[Picture] = []
-        if any(y is not None for y in worked.lhs):
-            link, several = self.formula.links[evidence.judgement.link], len(worked.terms) > 1
-            legend: list[Text] = [["bounded: ", Tex(latex(link.small))]]
-            legend += [
-                [f"term {k}: " if several else "bound: ", Tex(latex(parse_expression(text)))]
-                for k, (text, _) in enumerate(worked.terms, 1)
-            ]
-            pictures.append(("bound", "Both sides over time", figures.timeline(worked), legend))
-        if worked.weights:
-            name = "weights" if experts else "decisions"
-            pictures.append((name, f"The {name} over time", figures.decisions(worked, experts), []))
-        if worked.T > 3:
-            pictures.append(("heat", "The losses over time", figures.heat(worked, experts), []))
-        self._pictures(stem, pictures)
-
-    def _pictures(self, stem: str, pictures: list[Picture]) -> None:
-        self.files |= {f"{stem}-{name}.svg": svg for name, _, svg, _ in pictures}
-        self.add(Pictures([(f"{stem}-{name}.svg", text, key) for name, text, _, key in pictures]))
+        self.add(*CaseSection(self.outcome, evidence, stem, self.files).blocks(plots))
 
     def _counterexample(self, smallest: Evidence) -> None:
         outcome = self.outcome
         self.add(Heading(f"The smallest {smallest.kind}"))
         self._case(smallest, "smallest", plots=True)
         self.files["reproduce.py"] = script(outcome, smallest)
-        self.files["referee.tex"] = self._referee(smallest.worked)
+        self.files["referee.tex"] = referee(outcome, smallest)
         does = "repeats the test" if smallest.judgement.sample else "recomputes it"
         how = "without regret-verify"
         if imports(outcome, smallest):
@@ -187,26 +148,9 @@ class ClaimPage:
                 Heading(f"The most severe {severe.kind}"),
                 Paragraph([f"The ratio of the sides is {ratio} in ", self._file(severe), "."]),
             )
-            self._case(severe, "severe", plots=severe.worked.T > max(12, smallest.worked.T))
+            self._case(severe, "severe", plots=severe.worked.T > max(SHORT, smallest.worked.T))
         else:
             self.add(Paragraph([f"No more severe {smallest.kind} was found."]))
-
-    def _referee(self, worked: Worked) -> str:
-        values = {"T": str(worked.T), "d": str(worked.d)} | worked.values
-        own = algorithm(self.outcome) if self.claim.algorithm else []
-        rejected = self.outcome.verdict == "rejected"
-        return template("referee.tex").render(
-            heading="Statistical evidence" if rejected else "A counterexample",
-            title=self.page.title,
-            forecaster=self.claim.forecaster,
-            statement=pieces(parse_formula(self.claim.statement)),
-            definitions=[" ".join(parts) for parts in (*definitions(self.outcome), *own)],
-            values=[(symbol(name), words.equals(value)) for name, value in values.items()],
-            columns=list(map(_column, worked.columns)),
-            rows=worked.rows,
-            worked=worked,
-            conclusion=f"{words.finding(self.outcome)} {words.certificate(self.outcome)}",
-        )
 
     def _tightest(self, tightest: Evidence) -> None:
         whole_game = tightest.judgement.outcome != "tie" and not self.outcome.outline.local
@@ -225,16 +169,12 @@ class ClaimPage:
         self.add(
             Heading("Tightness by size"),
             Paragraph([words.BY_SIZE]),
-            Grid(["Rounds, at least", "Highest ratio"], rows, numeric=True),
+            Grid(["Rounds, at least", "Highest ratio"], rows, "numeric"),
         )
         if "regret" in self.claim.statement:
-            self._pictures(
-                "tightness",
-                [
-                    (x.lower(), f"Tightness at each {x}", figures.tightness(ratios, k), [])
-                    for k, x in enumerate("Td")
-                ],
-            )
+            paths = {x: f"tightness-{x.lower()}.svg" for x in "Td"}
+            self.files |= {paths[x]: figures.tightness(ratios, k) for k, x in enumerate(paths)}
+            self.add(Pictures([(path, f"Tightness at each {x}", []) for x, path in paths.items()]))
 
     def _case_link(self, evidence: Evidence | None) -> Text:
         if evidence is None:
@@ -266,7 +206,7 @@ class ClaimPage:
             self.add(
                 Heading("Which constants are tight"),
                 Paragraph([words.SHARPENED]),
-                Grid(["Term", "Largest refuted factor", "Case"], rows, numeric=True),
+                Grid(["Term", "Largest refuted factor", "Case"], rows),
             )
 
     def _proof(self) -> None:
@@ -282,9 +222,7 @@ class ClaimPage:
 
     def _searched(self) -> None:
         outcome = self.outcome
-        self.add(
-            Heading("What was searched"), Items([(0, [line]) for line in words.searched(outcome)])
-        )
+        self.add(Heading("What was searched"), Items([(0, x) for x in words.searched(outcome)]))
         doubts = {
             "A side is undefined in ": outcome.undefined,
             "It seems to fail in ": outcome.suspect,

@@ -11,7 +11,10 @@ import jinja2
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
+from verify.language.typeset import width_of
+
 MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
+_PAGE_WIDTH, _PHONE_WIDTH = 56, 16  # the symbols that surely fit in a line of mathematics
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,14 @@ class Code:
 
 
 @dataclass(frozen=True)
+class Strong:
+    text: str
+
+
+@dataclass(frozen=True)
 class Link:
     text: str
-    target: str  # a path of ours; one that ends in a slash is a page
+    target: str  # a path of ours; one that ends in a slash is a page, and # begins a heading's
 
 
 @dataclass(frozen=True)
@@ -43,8 +51,12 @@ class Verdict:
 class Tex:
     latex: str
 
+    @property
+    def may_scroll(self) -> bool:
+        return width_of(self.latex) > _PHONE_WIDTH
 
-Inline = str | Code | Link | Verdict | Tex
+
+Inline = str | Code | Strong | Link | Verdict | Tex
 Text = Sequence[Inline]
 
 
@@ -53,11 +65,16 @@ class Heading:
     text: str
     level: int = 2
 
+    @property
+    def anchor(self) -> str:
+        """As GitHub makes it."""
+        return re.sub(r"[^\w-]", "", self.text.lower().replace(" ", "-"))
+
 
 @dataclass(frozen=True)
 class Paragraph:
     text: Text
-    lead: bool = False
+    style: str = ""  # its classes in style.css
 
 
 @dataclass(frozen=True)
@@ -75,9 +92,10 @@ class Math:
 class Grid:
     columns: Sequence[Inline]
     rows: Sequence[Sequence[Text]]
-    numeric: bool = False
+    style: str = ""  # its classes in style.css
     filters: Sequence[str] = ()  # columns by which a script lets the reader filter, and then sort
     keys: Sequence[Sequence[str | float]] = ()  # for each cell, what it is filtered and sorted by
+    steps: Sequence[Sequence[int]] = ()  # for each row, the rows that a search for it brings along
 
 
 @dataclass(frozen=True)
@@ -140,6 +158,8 @@ def _markdown(text: Text, in_table: bool = False) -> str:
                 if re.search(r"<[^ =]|\]\(|\|", code):  # not every renderer keeps these inert
                     return _markdown_text(code)
                 return f"{fence} {code} {fence}" if "`" in code else f"{fence}{code}{fence}"
+            case Strong():
+                return f"**{_markdown_text(x.text)}**"
             case Link():
                 return (
                     f"[{_markdown_text(x.text)}]({x.target}{'README.md' * x.target.endswith('/')})"
@@ -169,8 +189,8 @@ def _latex_text(text: str) -> str:
     def character(c: str) -> str:
         if c in special:
             return f"\\{special[c]}{{}}"
-        if c == "≈":
-            return r"$\approx$"
+        if c in "≈–":
+            return r"$\approx$" if c == "≈" else "--"
         if c in "&%$#_{}":
             return "\\" + c
         if c.isascii():
@@ -185,10 +205,8 @@ def _aligned(pieces: Sequence[str]) -> str:
     """The pieces in lines of about a page's width."""
     lines, width = [""], 0
     for piece in pieces:
-        size = len(
-            re.sub(r"\\[A-Za-z]+", "x", re.sub(r"\\left|\\right|\\frac|\\,|[{}_^ ]", "", piece))
-        )
-        if width and width + size > 56:
+        size = width_of(piece)
+        if width and width + size > _PAGE_WIDTH:
             lines, width = [*lines, r"\quad "], 0
         lines[-1] += piece + " "
         width += size

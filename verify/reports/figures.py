@@ -1,4 +1,4 @@
-"""Small SVG figures. They are transparent and mid-toned, to suit light and dark pages alike."""
+"""Small SVG figures. They are transparent, and their ink follows a light or a dark page."""
 
 import io
 import re
@@ -11,33 +11,40 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from verify.arithmetic.base import Array
 from verify.reports.document import MARKS, one_line
-from verify.results.records import SHADES, Worked
 
-_INK, _RED = "#7d8590", "#e5534b"
-_COLOURS = ("#3b8eea", "#d9932b", "#2fa874", "#a371f7", "#26a6b8", "#c76b98")
-_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+INK, RED = "#7d8590", "#e5534b"
+COLOURS = ("#3b8eea", "#d9932b", "#2fa874", "#a371f7", "#26a6b8", "#c76b98")
+# A browser puts these in place of INK. Other viewers keep it, and it is legible on both.
+_INKS = (
+    "<style>svg{--ink:#30363d}@media (prefers-color-scheme:dark){svg{--ink:#dfe4ea}}"
+    + "".join(
+        f'[style*="{paint}: {INK}"]{{{paint}:var(--ink,{INK})!important}}'
+        for paint in ("fill", "stroke")
+    )
+    + "</style>"
+)
+_WIDTH = 3.9  # inches. On a phone, its text is then as large as a caption's
+_LINE, _GAP = 0.19, 0.32  # the inches of a line of text, and between two panels
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "regret-verify",
-    "font.size": 9,
+    "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
-    "axes.titley": 1.02,
+    "axes.titlepad": 4,
     "axes.titlesize": 10,
     "axes.formatter.limits": (-3, 7),
     "legend.frameon": False,
-    "legend.fontsize": 8,
 } | dict.fromkeys(
-    ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), _INK
+    ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), INK
 )
 
 
@@ -51,135 +58,60 @@ def styled() -> Iterator[None]:
         yield
 
 
-def _svg(figure: Figure) -> str:
+def svg_of(figure: Figure) -> str:
     out = io.StringIO()
     metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     figure.savefig(out, format="svg", transparent=True, metadata=metadata)
     text = " ".join(map(str.strip, out.getvalue().split("<svg", 1)[1].splitlines()))
     # A tenth of a point is fine enough for a line, and makes the file smaller.
-    return "<svg " + re.sub(r' d="M [^"<]*"', _coarser, text) + "\n"
+    text = re.sub(r' d="M [^"<]*"', _coarser, text)
+    return f"<svg {text.replace('>', '>' + _INKS, 1)}\n"
 
 
 def _coarser(attribute: re.Match[str]) -> str:
     return re.sub(r"\d+\.\d+", lambda x: f"{float(x[0]):.1f}", attribute[0])
 
 
-def _axes(title: str, label: str, legend_rows: int = 1) -> tuple[Figure, Axes]:
+def panels(
+    title: str, heights: Sequence[float], legend_rows: int, above: float = 0, note: str = ""
+) -> tuple[Figure, list[Axes]]:
+    """Axes under one another, with these heights in inches, and so much room `above` the first."""
     # Fixed margins: a layout engine would double the time that a report takes.
-    below = 0.5 + 0.17 * legend_rows
-    figure = Figure((4.6, 2.1 + below))
-    axes = figure.add_axes((0.12, below / (2.1 + below), 0.82, 1.72 / (2.1 + below)))
-    figure.text(0.12, 1 - 0.16 / (2.1 + below), title, fontsize=10)
-    axes.set_xlabel(label, labelpad=1)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
+    top = _LINE * (1.6 + bool(note)) + above
+    total = top + sum(heights) + _GAP * (len(heights) - 1) + _LINE * (2.5 + legend_rows)
+    figure, found = Figure((_WIDTH, total)), []
+    figure.text(0.01, 1 - 0.8 * _LINE / total, title, fontweight="bold")
+    figure.text(0.01, 1 - 1.8 * _LINE / total, note)
+    for height in heights:
+        axes = figure.add_axes((0.15, 1 - (top + height) / total, 0.79, height / total))
+        axes.yaxis.set_major_locator(MaxNLocator(5 if height > 1 else 3, steps=(1, 2, 5, 10)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y + 0:.6g}"))
+        found.append(axes)
+        top += height + _GAP
+    return figure, found
+
+
+def _axes(title: str, label: str, legend_rows: int) -> tuple[Figure, Axes]:
+    figure, [axes] = panels(title, [1.7], legend_rows)
+    axes.set_xlabel(label, labelpad=2)
     return figure, axes
 
 
-def _legend(figure: Figure, columns: int = 5) -> None:
+def add_legend(figure: Figure, columns: int) -> None:
     figure.legend(
         loc="lower left",
-        bbox_to_anchor=(0.09, 0),
         ncols=columns,
         borderaxespad=0,
+        borderpad=0.2,
         columnspacing=1,
+        labelspacing=0.35,
         handlelength=1.6,
+        handletextpad=0.5,
     )
 
 
 def _middle(name: str) -> str:
     return one_line(name if len(name) <= 27 else f"{name[:14]}…{name[-12:]}")
-
-
-def _numbers(series: Sequence[float | None]) -> Any:
-    return np.clip(np.array(series, float), -1e300, 1e300)
-
-
-def timeline(worked: Worked) -> str:
-    """Its legend names the parts, and the page typesets them."""
-    terms = np.array([_numbers(series) for series in worked.bound])
-    several = len(terms) > 1
-    figure, axes = _axes("Had the game ended after round t", "t", (6 + several * len(terms)) // 5)
-    marker = "o" if len(worked.times) <= 12 else ""
-    axes.plot(worked.times, _numbers(worked.lhs), color=_RED, marker=marker, lw=2, label="bounded")
-    axes.plot(
-        worked.times,
-        terms.sum(0),
-        "--",
-        color=_INK,
-        marker=marker and "s",
-        lw=1.6,
-        label="bound",
-    )
-    above, below = np.zeros((2, len(worked.times)))
-    for k, y in enumerate(np.nan_to_num(terms)):
-        if several:
-            base = np.where(y >= 0, above, below)
-            label = f"term {k + 1}"
-            axes.fill_between(
-                worked.times, base, base + y, color=_COLOURS[k % 6], alpha=0.35, lw=0, label=label
-            )
-            above, below = above + np.maximum(y, 0), below + np.minimum(y, 0)
-    _legend(figure)
-    return _svg(figure)
-
-
-def decisions(worked: Worked, experts: bool) -> str:
-    """Among experts, the weights. Elsewhere, each coordinate beside the comparator's."""
-    title = (
-        "The forecaster's weights"
-        if experts
-        else "The decisions" + ", and the comparator (dashed)" * bool(worked.path)
-    )
-    figure, axes = _axes(title + ", in part" * (worked.d > len(worked.weights)), "t")
-    marker = "o" if len(worked.times) <= 12 else ""
-    for (i, series), colour, dashes in zip(worked.weights.items(), _COLOURS, _DASHES, strict=False):
-        style: Any = "-" if worked.path else dashes
-        axes.plot(
-            worked.times,
-            _numbers(series),
-            color=colour,
-            ls=style,
-            marker=marker,
-            ms=4,
-            label=f"i = {i}",
-        )
-        if i in worked.path:
-            axes.plot(worked.times, _numbers(worked.path[i]), color=colour, ls="--")
-    _legend(figure)
-    return _svg(figure)
-
-
-def heat(worked: Worked, experts: bool) -> str:
-    signed = any(not row.isdecimal() for row in worked.losses)
-    maps = {
-        f"Losses (more solid: larger{'; blue: negative' * signed})": worked.losses,
-        "The comparator": worked.comparator,
-    }
-    figure, middle = Figure((4.6, 2.8)), SHADES.index("0")
-    for k, (title, rows) in enumerate(maps.items()):
-        if not rows:
-            continue
-        axes = figure.add_axes(
-            (0.12, 0.62 - 0.48 * k, 0.82, 0.28) if worked.comparator else (0.12, 0.24, 0.82, 0.62)
-        )
-        shades = [
-            to_rgba(_COLOURS[int(x >= 0 and not k)], 0.06 + 0.94 * abs(x) / middle)
-            for x in range(-middle, middle + 1)
-        ]
-        axes.imshow(
-            [list(map(SHADES.index, row)) for row in rows],
-            cmap=ListedColormap(shades),
-            vmin=-0.5,
-            vmax=len(SHADES) - 0.5,
-            aspect="auto",
-            extent=(0.5, worked.T + 0.5, worked.d + 0.5, 0.5),
-            interpolation="none",
-        )
-        axes.set(title=title, ylabel="expert" if experts else "i", yticks=sorted({1, worked.d}))
-        axes.set_xticks(sorted({1, (worked.T + 1) // 2, worked.T}))
-    figure.axes[-1].set_xlabel("t", labelpad=1)
-    return _svg(figure)
 
 
 def best_by_size(ratios: Mapping[tuple[int, int], float], axis: int) -> dict[int, float]:
@@ -189,35 +121,35 @@ def best_by_size(ratios: Mapping[tuple[int, int], float], axis: int) -> dict[int
 
 def tightness(ratios: Mapping[tuple[int, int], float], axis: int) -> str:
     letter, best = "Td"[axis], best_by_size(ratios, axis)
-    figure, axes = _axes(f"Highest ratio of the sides at each {letter} (in floats)", letter, 0)
-    axes.axhline(1, color=_RED, ls="--", lw=1)
-    axes.plot(np.log2(list(best)), np.maximum([*best.values()], 0), "o-", color=_COLOURS[0], ms=4)
+    figure, axes = _axes(f"Highest ratio at each {letter}, in floats", letter, 0)
+    axes.axhline(1, color=RED, ls="--", lw=1)
+    axes.plot(np.log2(list(best)), np.maximum([*best.values()], 0), "o-", color=COLOURS[0], ms=4)
     last = int(np.log2(max(best)))
-    powers = range(0, last + 1, 2 + (last > 14))
+    powers = range(0, last + 1, 2 + (last > 10) + (last > 15))
     axes.set_xticks(powers, [str(2**k) for k in powers])
-    return _svg(figure)
+    return svg_of(figure)
 
 
 def ladders(
     name: str, lines: Sequence[tuple[str, Array, Array]], fit: tuple[str, Array, Array] | None
 ) -> str:
     """Ratios against a size, on logarithmic axes. Each line has a label, its steps and ratios."""
-    figure, axes = _axes(f"The worst ratio against {_middle(name)}", _middle(name), 2)
+    figure, axes = _axes("The worst ratio", _middle(name), len(lines) + bool(fit))
     values = np.concatenate([y for _, _, y in lines])
     positive = values.min() > 0
     height = np.log10 if positive else np.asarray
-    for (label, steps, ratios), colour, marker in zip(lines, _COLOURS, "os^vD", strict=False):
+    for (label, steps, ratios), colour, marker in zip(lines, COLOURS, "os^vD", strict=False):
         axes.plot(np.log10(steps), height(ratios), marker=marker, color=colour, ms=4, label=label)
     if fit:
-        axes.plot(np.log10(fit[1]), height(fit[2]), "--", color=_RED, label=_middle(fit[0]))
+        axes.plot(np.log10(fit[1]), height(fit[2]), "--", color=RED, label=_middle(fit[0]))
     _powers_of_ten(axes.xaxis, np.log10(np.concatenate([x for _, x, _ in lines])))
     if positive:  # a range of at least 2, so that noise does not look like growth
         middle, half = np.log10([values.min(), values.max()]).mean(), np.log10(2) / 2
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, middle - half), max(high, middle + half))
         _powers_of_ten(axes.yaxis, np.array(axes.get_ylim()))
-    _legend(figure, columns=2)
-    return _svg(figure)
+    add_legend(figure, columns=1)
+    return svg_of(figure)
 
 
 def _powers_of_ten(axis: Axis, logs: Array) -> None:
@@ -251,7 +183,7 @@ def graph(
         axes.plot(
             [start, *(bend + (x1 - 0.02 - bend) * s)],
             [y0, *(y0 + (y1 - y0) * s * s * (3 - 2 * s))],
-            color=_INK,
+            color=INK,
             lw=0.7,
         )
     for name, (x, y) in places.items():
@@ -261,8 +193,8 @@ def graph(
             y,
             labels[name],
             va="center",
-            color=_RED if refuted else _INK,
+            color=RED if refuted else INK,
             family="monospace",
             size=8,
         )
-    return _svg(figure)
+    return svg_of(figure)

@@ -24,15 +24,16 @@ _GRAPH_NODES = 200
 _LISTED = 8  # a longer list is folded after this many
 
 
-def _link(outcome: Outcome, proofs: Proofs) -> Link:
-    return Link(words.title(outcome), f"{proofs.folders[outcome.claim.id]}/")
+def _link(outcome: Outcome, proofs: Proofs) -> Inline:
+    name, title = outcome.claim.id, words.title(outcome)
+    return Link(title, f"{proofs.folders[name]}/") if name in proofs.paged else title
 
 
 def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
     name = outcome.claim.id
     text: list[Inline] = [Verdict(outcome.verdict, proofs.grade(name)), " ", _link(outcome, proofs)]
     text.append(f". {words.gist(outcome)}")
-    if corrections := proofs.corrections(name)[:1]:
+    if corrections := proofs.repairs(name)[:1]:
         text += [" See ", *words.links(proofs, corrections), "."]
     return 0, text
 
@@ -73,9 +74,10 @@ def _changes(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
 def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     rows: list[list[Text]] = []
     keys: list[list[str | float]] = []
+    kinds, places = proofs.kinds(), {name: k for k, name in enumerate(proofs.outcomes)}
     for o in outcomes:
         name, section, cases = o.claim.id, o.claim.section, o.count("cases")
-        status, grade, (T, d) = words.status(proofs, name), proofs.grade(name), o.reached
+        status, grade, (T, d) = words.status(proofs, name), kinds.get(name, ""), o.reached
         verdict: Text = [
             Verdict(o.verdict),
             " (unexpected)" * (not o.expected),
@@ -92,10 +94,13 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         "Tightness is the highest ratio found to a positive bound; for a rate, its constant C. "
         f"Long games is the same from T = {LONG_GAME:,} on. T and d are the largest reached."
     )
+    if len(proofs.paged) < len(outcomes):
+        text += " Only the findings have a page here. A report of a check has one for every claim."
+    steps = [[places[x] for x in (*proofs.below(name), *proofs.parts(name))] for name in places]
     return [
         Heading("Every claim"),
         Paragraph([text]),
-        Grid(columns, rows, filters=columns[1:4], keys=keys),
+        Grid(columns, rows, "claims", filters=columns[1:4], keys=keys, steps=steps),
     ]
 
 
@@ -136,7 +141,8 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     rejected, evidence = "rejected" in verdicts, verdicts & {"rejected", "growing"}
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
-        f"{words.tally(outcomes)} "
+        + f"{words.tally(outcomes)} {words.breakdown(proofs)}".rstrip()
+        + " "
         + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not evidence)
         + "A growing ratio is evidence against a rate, and no proof. " * ("growing" in verdicts)
         + "A rejection is statistical evidence, and no proof. " * rejected
@@ -144,7 +150,7 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     ).rstrip()
     tables = dict.fromkeys(words.data(o.data) for o in outcomes if o.data)
     blocks = [
-        Paragraph([lead], lead=True),
+        Paragraph([lead], "lead"),
         *(Paragraph([text]) for text in tables),
         *_findings(outcomes, proofs),
         *_changes(outcomes, proofs),

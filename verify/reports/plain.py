@@ -6,7 +6,16 @@ from pathlib import Path
 from verify.forecasters.registry import is_import
 from verify.reports import repairs, words
 from verify.reports.document import one_line
+from verify.reports.story import Story
+from verify.results.records import Worked
 from verify.results.result import Outcome
+
+
+def _rounds(worked: Worked) -> list[str]:
+    rows = [worked.columns, *worked.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return lines + ["..."] * (len(worked.rows) < worked.T)
 
 
 def described(outcome: Outcome, table: bool = True) -> str:
@@ -22,10 +31,9 @@ def described(outcome: Outcome, table: bool = True) -> str:
         ]
     if outcome.smallest:
         lines += [f"  {words.SOME_PATH}"] * (outcome.outline.averages and not outcome.reason)
-        rows = [worked.columns, *worked.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["    " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        lines += ["    ..."] * (len(worked.rows) < worked.T)
+        story, long = Story(outcome, outcome.smallest), len(worked.rows) < worked.T
+        lines += [f"    {x}" for x in (story.lines() if long and story.phases else _rounds(worked))]
+        lines.append(f"  {story.summary()}")
         lines += [
             f"  {line}" for line in (*worked.traceback.splitlines(), words.certificate(outcome))
         ]

@@ -1,17 +1,35 @@
 """Which result rests on which step, and where a proof breaks."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from verify.reports.document import MARKS
 from verify.reports.folder import folders
 from verify.results.result import Outcome
 
+PART = "part of another"
+_NUMBERED = re.compile(r"(Theorem|Lemma|Corollary|Proposition) [\w.]+")
+
 
 class Proofs:
-    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+    """With `findings_only`, just the findings get a page."""
+
+    def __init__(self, outcomes: Sequence[Outcome], findings_only: bool = False) -> None:
         self.outcomes = {outcome.claim.id: outcome for outcome in outcomes}
         self.folders = folders(self.outcomes)
         self.used = {step for outcome in outcomes for step in outcome.claim.uses}
+        self.paged = self._findings_and_repairs() if findings_only else {*self.outcomes}
+
+    def _findings_and_repairs(self) -> set[str]:
+        """What fell or was unexpected, what corrects that, and the numbered results."""
+        return {
+            name
+            for name, o in self.outcomes.items()
+            if o.falls
+            or not o.expected
+            or _NUMBERED.fullmatch(o.claim.title)
+            or (o.claim.corrects in self.outcomes and self.refuted(o.claim.corrects))
+        }
 
     def steps(self, claim: str) -> list[str]:
         """Those that were run."""
@@ -42,6 +60,15 @@ class Proofs:
             ):
                 kinds["step" if known and grade == "error" else grade].append(outcome)
         return kinds
+
+    def kinds(self) -> dict[str, str]:
+        """For each graded claim that fell: which kind of fault it is, or of which it is a part."""
+        found = {o.claim.id: kind for kind, group in self.findings().items() for o in group}
+        return {
+            name: found.get(name, PART).replace("step", "false step")
+            for name, o in self.outcomes.items()
+            if o.falls and o.expected and self.grade(name)
+        }
 
     def parts(self, claim: str) -> list[str]:
         return [name for name, outcome in self.outcomes.items() if outcome.claim.part_of == claim]
@@ -75,6 +102,16 @@ class Proofs:
 
     def corrections(self, claim: str) -> list[str]:
         return [name for name, outcome in self.outcomes.items() if outcome.claim.corrects == claim]
+
+    def repairs(self, claim: str) -> list[str]:
+        """The corrections of a claim that fell; or failing those, of the one that it is part of."""
+        seen = {claim}
+        while not (found := self.corrections(claim)) and self.refuted(claim):
+            claim = self.outcomes[claim].claim.part_of
+            if claim in seen or claim not in self.outcomes:
+                break
+            seen.add(claim)
+        return found
 
     def roots(self) -> list[str]:
         return [name for name in self.outcomes if self.steps(name) and name not in self.used]

@@ -31,12 +31,20 @@ def _lightened(outcome: Outcome) -> Outcome:
 
 
 def write_report(
-    outcomes: Sequence[Outcome], folder: Path, *, brief: bool = False, jobs: int = 1
+    outcomes: Sequence[Outcome],
+    folder: Path,
+    *,
+    brief: bool = False,
+    findings: bool = False,
+    jobs: int = 1,
 ) -> None:
     """The results are stored first, so that nothing that befalls a page can cost them."""
     if brief:
         outcomes = list(map(_lightened, outcomes))
-    proofs = Proofs(outcomes)
+    if findings:
+        kept = Proofs(outcomes, findings).paged
+        outcomes = [o if o.claim.id in kept else with_cases(o, lambda _: "") for o in outcomes]
+    proofs = Proofs(outcomes, findings)
     cases = {path: text for o in outcomes for text, path in case_files(o, proofs).items()}
     write_files(folder, cases | {RESULTS: results_json(proofs, cases)})
     try:
@@ -50,7 +58,7 @@ def write_report(
 
 
 def _pages(proofs: Proofs, brief: bool, jobs: int) -> dict[str, str]:
-    names = ["", *proofs.outcomes]
+    names = ["", *(name for name in proofs.outcomes if name in proofs.paged)]
     jobs = min(jobs, len(names) // _PAGES_EACH)
     if jobs < 2:
         return _drawn(proofs, names, brief)

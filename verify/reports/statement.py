@@ -1,10 +1,12 @@
 """A claim, typeset: its setting, its definitions, its hypotheses and its algorithm."""
 
+from collections.abc import Sequence
+
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.forecasters.registry import CLASSES
-from verify.language.equations import parse_algorithm
+from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
-from verify.language.tree import Formula
+from verify.language.tree import Call, Formula, Part
 from verify.language.typeset import LEGEND, PLAIN_REGRET, equation_pieces, pieces, symbol
 from verify.reports import words
 from verify.reports.document import (
@@ -16,9 +18,11 @@ from verify.reports.document import (
     Listing,
     Math,
     Paragraph,
+    Strong,
     Tex,
     Text,
 )
+from verify.reports.notation import notation
 from verify.results.result import Outcome
 from verify.sets import SETS
 
@@ -33,13 +37,34 @@ def _hypotheses(outcome: Outcome) -> list[Formula]:
     return found
 
 
+def _parts(outcome: Outcome) -> list[Part]:
+    """The statement, the hypotheses and the lets."""
+    formulas = [parse_formula(outcome.claim.statement), *_hypotheses(outcome)]
+    return [*(link for f in formulas for link in f.links), *(x.body for x in outcome.definitions)]
+
+
+def _own_names(outcome: Outcome) -> set[str]:
+    own = {x.name for x in (*outcome.definitions, *outcome.claim.equations())}
+    return own | {*(parse_key(key)[0] for key in outcome.outline.ranges), *outcome.outline.offers}
+
+
+def _equations(outcome: Outcome) -> Sequence[Equation]:
+    name = outcome.claim.forecaster
+    built_in = parse_algorithm(ALGORITHMS[name].algorithm) if name in ALGORITHMS else ()
+    return built_in or outcome.claim.equations()
+
+
+def symbols(outcome: Outcome, with_algorithm: bool = True) -> list[Text]:
+    """What the symbols mean that the claim does not define."""
+    parts = _parts(outcome) + [x.body for x in _equations(outcome) if with_algorithm]
+    if with_algorithm and any("KL" in line for lines in algorithm(outcome) for line in lines):
+        parts.append(Call("KL", ()))  # a class's update is typeset by hand
+    return notation(outcome, parts, _own_names(outcome))
+
+
 def definitions(outcome: Outcome) -> list[list[str]]:
     lets, setting = outcome.definitions, outcome.setting
-    formulas = [parse_formula(outcome.claim.statement), *_hypotheses(outcome)]
-    parts = [*(link for f in formulas for link in f.links), *(x.body for x in lets)]
-    own = {x.name for x in (*lets, *outcome.claim.equations())}
-    own |= {*(parse_key(key)[0] for key in outcome.outline.ranges), *outcome.outline.offers}
-    used = set[str]().union(*(part.free for part in parts)) - own
+    used = set[str]().union(*(part.free for part in _parts(outcome))) - _own_names(outcome)
     legend = LEGEND | ({} if setting.rivals.cone else {"regret": PLAIN_REGRET})
     found = [[setting.family.latex]] * bool(setting.family.latex)
     found += [[f"{symbol(name)} = {text}"] for name, text in legend.items() if name in used]
@@ -51,10 +76,9 @@ def algorithm(outcome: Outcome) -> list[list[str]]:
     name = outcome.claim.forecaster
     if name in CLASSES:
         return [[line] for line in getattr(CLASSES[name], "latex", ())]
-    built_in = parse_algorithm(ALGORITHMS[name].algorithm) if name in ALGORITHMS else ()
     lines: list[list[str]] = []
     after_a_start = False
-    for equation in built_in or outcome.claim.equations():
+    for equation in _equations(outcome):
         is_start = equation.start is not None
         if is_start and after_a_start:  # start values are short, and share a line
             lines[-1][-1] += r", \quad"
@@ -105,4 +129,6 @@ def statement(outcome: Outcome) -> list[Block]:
         blocks += [Paragraph(["Hypotheses:"]), Items([(0, item) for item in items])]
     update: list[Block] = list(map(Math, algorithm(outcome)))
     update += [Listing(outcome.outline.source)] * bool(outcome.outline.source)
-    return [*blocks, Heading("The algorithm"), *update] if update else blocks
+    blocks += [Heading("The algorithm"), *update] * bool(update)
+    meanings = [part for text in symbols(outcome) for part in ("; ", *text)][1:]
+    return [*blocks, Paragraph([Strong("Notation."), " ", *meanings, "."])]

@@ -9,9 +9,22 @@ from decimal import Decimal, InvalidOperation
 from verify.cases.judgement import Judgement
 from verify.language.parse import parse_formula
 from verify.language.terms import source
+from verify.language.typeset import symbol
 from verify.reports import rates
-from verify.reports.document import MARKS, Block, Code, Command, Inline, Link, Paragraph, Verdict
-from verify.reports.proofs import Proofs
+from verify.reports.document import (
+    MARKS,
+    Block,
+    Code,
+    Command,
+    Inline,
+    Link,
+    Paragraph,
+    Tex,
+    Text,
+    Verdict,
+)
+from verify.reports.proofs import PART, Proofs
+from verify.results.narration import listed
 from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
 from verify.results.result import Outcome
 from verify.search.sizes import LONG_GAME
@@ -39,7 +52,7 @@ ONE_STORED_PATH = (
     "This case is one path of something random. It says nothing of a bound in expectation or with "
     "high probability."
 )
-SOME_PATH = "What is random is shown as on one of the paths."
+SOME_PATH = "Where a random value is given, it is as on one of the paths."
 REPLAYED = "A replay repeats the test on the same paths, and is no new evidence."
 GRADES = {
     "error": "An error: the statement has to change.",
@@ -77,6 +90,29 @@ def lesser(proofs: Proofs) -> str:
     groups = {kind: group for kind, group in proofs.findings().items() if kind in KINDS and group}
     kinds = ", ".join(counted(len(group), *KINDS[kind]) for kind, group in groups.items())
     return kinds and f"{counted(sum(map(len, groups.values())), 'lesser fault')}: {kinds}."
+
+
+def breakdown(proofs: Proofs) -> str:
+    """How the claims that fell add up, if some have a grade."""
+    kinds, fallen = Counter(proofs.kinds().values()), sum(map(proofs.refuted, proofs.outcomes))
+    errors, parts = kinds["error"], kinds[PART]
+    counts = {
+        counted(errors, "error"): errors,
+        counted(lesser := kinds.total() - errors - parts, "lesser fault"): lesser,
+        f"{counted(parts, 'part')} of those": parts,
+        counted(others := fallen - kinds.total(), "other"): others,
+    }
+    terms = [text for text, count in counts.items() if count]
+    return f"The {fallen:,} that fell are {listed(terms)}." if len(terms) > 1 and kinds else ""
+
+
+def shown_rounds(worked: Worked) -> str:
+    """Which rounds the table of a long case has."""
+    if not worked.phases:
+        return f"These are the first {len(worked.rows)} rounds."
+    where = ", and where the bound is passed" if worked.passed else ", and where it fails"
+    where *= bool(worked.passed or worked.fails_in)
+    return f"These are the rounds that open and end each phase{where}."
 
 
 def gist(outcome: Outcome) -> str:
@@ -216,7 +252,10 @@ def _finding(outcome: Outcome) -> str:
         return outcome.reason[:1].upper() + outcome.reason[1:].rstrip(".") + "."
     if outcome.rate:
         return rates.finding(outcome)
-    text = f"None of {outcome.count('cases'):,} cases violated it"
+    cases = outcome.count("cases")
+    text = (
+        f"None of {cases:,} cases violated it" if cases != 1 else "Its one case did not violate it"
+    )
     if outcome.data and outcome.tightest:
         text += f"; on these losses, at the tightest, {sides(outcome.tightest.judgement)}"
         if outcome.interval:
@@ -316,11 +355,12 @@ def _end(x: float) -> str:
     return f"{x:.4g}" if f"{x:.4g}" != "1" else f"{x:.15g}"
 
 
-def searched(outcome: Outcome) -> list[str]:
+def searched(outcome: Outcome) -> list[Text]:
     searches, count = outcome.searches, outcome.count
     lines = [data(outcome.data)] if outcome.data else []
     lines.append(
-        f"{count('cases'):,} admissible cases, in {outcome.seconds:.1f} s. {reach(outcome)}"
+        f"{counted(count('cases'), 'admissible case')}, in {outcome.seconds:.1f} s. "
+        + reach(outcome)
     )
     lines.append(f"The games ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
     sizes = {(T, d) for s in searches for T, d, _ in s.sizes}
@@ -337,9 +377,6 @@ def searched(outcome: Outcome) -> list[str]:
             "Every table of 0s and 1s was played, with sampled parameters, "
             f"at (T, d) = {', '.join(map(str, full))}."
         )
-    for name in dict.fromkeys(name for s in searches for name in s.ranges):
-        ends = [end for s in searches for end in s.ranges.get(name, ())]
-        lines.append(f"{name} from {_end(min(ends))} to {_end(max(ends))}.")
     if outcome.outline.comparator and count("cases"):
         lines.append(
             "Every comparator was covered for the losses and parameters tried: "
@@ -348,15 +385,21 @@ def searched(outcome: Outcome) -> list[str]:
             else "Comparators were searched, and not all were covered."
         )
     lines.append(
-        f"Floats saw {count('ties'):,} ties, left {count('unresolved'):,} cases unresolved, "
-        f"and found a side undefined in {count('undefined'):,}."
+        f"Floats saw {counted(count('ties'), 'tie')}, left {counted(count('unresolved'), 'case')} "
+        f"unresolved, and found a side undefined in {count('undefined'):,}."
     )
     lines.append(
-        f"{count('escalations'):,} cases went to high precision; {count('phantoms'):,} of them "
+        f"{counted(count('escalations'), 'case')} went to high precision; {count('phantoms'):,} "
         "had seemed to violate the claim and did not."
     )
     lines += filter(None, [level([outcome])])
-    return lines + [f"A search did not finish: {s.failure}" for s in searches if s.failure]
+    lines += [f"A search did not finish: {s.failure}" for s in searches if s.failure]
+    found: list[Text] = [[line] for line in lines]
+    for name in dict.fromkeys(name for s in searches for name in s.ranges):
+        ends = [end for s in searches for end in s.ranges.get(name, ())]
+        tried = f" went from {_end(min(ends))} to {_end(max(ends))}."
+        found.append([Tex(symbol(name)) if name.isidentifier() else name, tried])
+    return found
 
 
 def links(proofs: Proofs, names: Sequence[str], root: str = "") -> list[Inline]:
@@ -364,7 +407,7 @@ def links(proofs: Proofs, names: Sequence[str], root: str = "") -> list[Inline]:
     for name in names:
         found += [
             ", ",
-            Link(name, f"{root}{proofs.folders[name]}/") if name in proofs.outcomes else Code(name),
+            Link(name, f"{root}{proofs.folders[name]}/") if name in proofs.paged else Code(name),
         ]
     return found[1:]
 

@@ -70,6 +70,19 @@ SHADES = "ihgfedcba0123456789"  # of a heat map, from -9 to 9
 Series = list[float | None]
 
 
+class Phase(Record):
+    """Some rounds in which the case keeps to one pattern, or has none."""
+
+    first: int
+    last: int
+    name: str
+    losses: str = ""  # in words, with any other input that changes
+    player: str = ""
+    comparator: str = ""
+    gains: tuple[float | None, float | None] = (None, None)  # of the bounded side, and the bound
+    regret: float | None = None  # in these rounds, if the claim speaks of it
+
+
 class Worked(Record):
     """A case worked out for the reader, thinned to a size that does not grow with the case."""
 
@@ -78,13 +91,13 @@ class Worked(Record):
     values: dict[str, str] = {}  # parameters, lets and measures of the comparator
     terms: list[tuple[str, str]] = []  # of the bound, in the comparison with the least slack
     columns: list[str] = []
-    rows: list[list[str]] = []  # the first rounds
+    rows: list[list[str]] = []  # the rounds that matter
     follows: list[tuple[int, int, int, str]] = []  # first round, last round, expert, norm
     times: list[int] = []
     lhs: Series = []  # the statement as it stands after each of those rounds
     bound: list[Series] = []
-    weights: dict[int, Series] = {}  # of the heaviest experts
-    losses: list[str] = []  # heat maps: a string for each expert, a shade for each round
+    weights: dict[int, Series] = {}  # of those that move most
+    losses: list[str] = []  # heat maps: a string for each expert, a shade for each time
     comparator: list[str] = []
     singular: bool = False  # unused, and kept since results of format 1 may have it
     recorded: dict[str, list[list[str]]] = {}  # a Forecaster's that no script could import
@@ -93,6 +106,15 @@ class Worked(Record):
     allowed: bool = False  # whether it is violated, but only within the allowance
     allowance: str = ""  # if a narrow type needed more than the claim's own
     ranges: list[tuple[str, str]] = []  # proved for what each expectation is the mean of
+    phases: list[Phase] = []
+    passed: int = 0  # a round that takes the bounded side past the bound
+    passed_first: bool = False  # whether no earlier one does
+    fails_in: int = 0  # the round of a fault, or the worst one of a statement about each round
+    paths: int = 0  # over which the phases and the plots average what is random
+    averaged: int = 0  # the most rounds that the weights or a heat map show as one mean
+    slack: Series = []
+    swings: dict[int, tuple[Series, Series]] = {}  # the least and the greatest weights in a block
+    coordinates: list[int] = []  # those that the rows show, if not all
 
 
 class Evidence(Record):

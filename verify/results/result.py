@@ -160,8 +160,10 @@ class Outcome(Record):
 
     @property
     def tightest_judgement(self) -> Judgement | None:
-        """Of the case with the highest ratio."""
-        found = (e.judgement for e in (self.smallest, self.tightest) if e)
+        """Of the case with the highest ratio. Once a claim falls, only a failure's counts."""
+        found = [e.judgement for e in (self.smallest, self.tightest) if e]
+        if self.smallest:  # a side may be negative, or another link or round may be the tight one
+            found = [x for x in found if x.falls and (x.ratio or 0) > 1]
         return max(
             (x for x in found if x.ratio is not None), key=lambda x: x.least_ratio, default=None
         )

@@ -1,0 +1,173 @@
+"""A case's story: its table of phases, and where the excess comes from."""
+
+import re
+
+from verify.cases.phases import SHORT
+from verify.language.parse import parse_formula
+from verify.language.terms import source
+from verify.language.typeset import symbol
+from verify.reports.document import Grid, Strong, Tex, Text
+from verify.results.narration import listed, number, span
+from verify.results.records import Evidence, Phase, Worked
+from verify.results.result import Outcome
+
+NO_PATTERN = "No pattern"
+_MOST = 2 / 3  # the sentence names the phases that make up this share of what the slack loses
+_DIGITS = 5  # of a gain. A bound is often passed by less than one part in a hundred
+_PLAIN_SIDES = {"regret": "the regret", "E(regret)": "the expected regret"}
+
+
+def _rounds(phase: Phase) -> str:
+    return f"round{'s' * (phase.last > phase.first)} {span(phase.first, phase.last)}"
+
+
+def _gains(x: float) -> str:
+    return f"{'loses' if x < 0 else 'gains'} {number(abs(x), _DIGITS)}" if x else "gains nothing"
+
+
+def _cell(x: float | None) -> str:
+    return "–" if x is None else "+" * (x > 0) + number(x, _DIGITS)
+
+
+class Story:
+    """Results that were stored without phases, and games of one round, have none to tell."""
+
+    def __init__(self, outcome: Outcome, evidence: Evidence) -> None:
+        self.worked: Worked = evidence.worked
+        self.judgement, self.is_rate = evidence.judgement, outcome.outline.rate
+        self.phases = self.worked.phases if self.worked.T > 1 else []
+        link = parse_formula(outcome.claim.statement).links[self.judgement.link]
+        self.is_equality = link.op == "=="
+        side = "the left side" if link.small is link.lhs else "the right side"
+        self.bounded = _PLAIN_SIDES.get(source(link.small), side)
+        self.bound = "the right side" if self.is_equality else "the bound"
+        self.bound = "the rate" if self.is_rate else self.bound
+
+    @property
+    def _inputs(self) -> str:
+        """A lemma may have no losses."""
+        return "losses" if "loss" in self.worked.columns else "inputs"
+
+    def gains(self) -> dict[str, list[str]]:
+        """What each side gains in each phase; or failing that, the regret."""
+        found = {
+            side: [x.gains[k] for x in self.phases]
+            for k, side in enumerate((self.bounded, self.bound))
+        }
+        if not self._has_gains:
+            found = {"the regret": [x.regret for x in self.phases]}
+        return {
+            side: list(map(_cell, values))
+            for side, values in found.items()
+            if any(x is not None for x in values)
+        }
+
+    @property
+    def _has_gains(self) -> bool:
+        return any(gain is not None for x in self.phases for gain in x.gains)
+
+    def table(self) -> Grid:
+        """A column with nothing to say is left out."""
+        told = {
+            f"The {self._inputs}": [x.losses for x in self.phases],
+            "The player": [x.player for x in self.phases],
+            "The comparator": [x.comparator for x in self.phases],
+        }
+        columns = {heading: cells for heading, cells in told.items() if any(cells)}
+        columns |= {f"{side.capitalize()} gains": x for side, x in self.gains().items()}
+        rows: list[list[Text]] = [
+            [
+                [Strong(f"{k + 1}. {x.name}")],
+                [span(x.first, x.last)],
+                *(self._typeset(cells[k]) for cells in columns.values()),
+            ]
+            for k, x in enumerate(self.phases)
+        ]
+        return Grid(["Phase", "Rounds", *columns], rows, style="phases")
+
+    def _typeset(self, text: str) -> Text:
+        """With a symbol for each input that it names."""
+        parts = re.split(r"(?:^|(?<=; ))(\w+)(?=: )", text)
+        return [Tex(symbol(x, "t")) if k % 2 else x for k, x in enumerate(parts) if x]
+
+    def caption(self) -> str:
+        """How to read the table."""
+        paths, text = self.worked.paths, "Numbers are rounded."
+        if self._has_gains:
+            text = (
+                "A side's gain compares the game stopped at the phase's end with the game stopped "
+                "before it, with the same tuning and comparator. The first phase also gets what a "
+                f"side has from the start. {text}"
+            )
+        if paths > 1:
+            return f"{text} What is random is a mean over {paths:,} paths, which are no evidence."
+        return text + " What is random is as on one path." * paths
+
+    def lines(self) -> list[str]:
+        """In brief, with a line for each phase."""
+        found, gains = [], self.gains()
+        for k, x in enumerate(self.phases):
+            parts = {
+                self._inputs.capitalize(): x.losses,
+                "Comparator": x.comparator.partition(";")[0],
+                "Gains": ", ".join(f"{side} {cells[k]}" for side, cells in gains.items()),
+            }
+            told = "".join(f" {heading}: {text}." for heading, text in parts.items() if text)
+            found.append(f"{k + 1}. {x.name}, {_rounds(x)}.{told}")
+        return found
+
+    def summary(self) -> str:
+        """Where the excess comes from, in one sentence. A case with no pattern is called that."""
+        if not self.phases:
+            return ""
+        shapeless = all(x.name == NO_PATTERN for x in self.phases)
+        return ("We found no pattern in this case. " * shapeless + self._cause()).strip()
+
+    def _named(self, chosen: list[int]) -> str:
+        places = listed([span(self.phases[k].first, self.phases[k].last) for k in chosen])
+        single = len(chosen) == 1 and places.isdecimal()
+        rounds, numbers = f"round{'s' * (not single)} {places}", [str(k + 1) for k in chosen]
+        if len(self.phases) == 1 or self.worked.T <= SHORT:
+            return rounds
+        return f"phase{'s' * (len(chosen) > 1)} {listed(numbers)} ({rounds})"
+
+    def _cause(self) -> str:
+        worked, falls = self.worked, self.judgement.falls
+        within = [k for k, x in enumerate(self.phases) if x.first <= worked.fails_in <= x.last]
+        if within:
+            verb = "fails" if self.judgement.reason else "fails by most" if falls else "is tightest"
+            place = f", in {self._named(within)}" * (len(self.phases) > 1 and worked.T > SHORT)
+            return f"It {verb} in round {worked.fails_in}{place}."
+        gains = {
+            k: (small, large)
+            for k, (small, large) in enumerate(x.gains for x in self.phases)
+            if small is not None and large is not None
+        }
+        if len(gains) == len(self.phases):
+            return self._from_gains(gains)
+        regrets = {k: x.regret for k, x in enumerate(self.phases) if x.regret and x.regret > 0}
+        if regrets and not self.judgement.reason:
+            k = max(regrets, key=regrets.__getitem__)
+            return f"The regret grows most in {self._named([k])}, by {number(regrets[k], _DIGITS)}."
+        return "The excess cannot be put down to one phase." * (falls and not self.judgement.reason)
+
+    def _from_gains(self, gains: dict[int, tuple[float, float]]) -> str:
+        net = {k: small - large for k, (small, large) in gains.items()}
+        if self.is_equality and sum(net.values()) < 0:
+            net = {k: -x for k, x in net.items()}
+        lost, chosen = sum(max(x, 0) for x in net.values()), list[int]()
+        for k in sorted(net, key=lambda k: -net[k]):
+            if not chosen or sum(net[j] for j in chosen) < _MOST * lost:
+                chosen = sorted([*chosen, k])
+        small, large = (sum(gains[k][side] for k in chosen) for side in (0, 1))
+        lead = (
+            f"The excess comes {'mostly ' * (sum(x > 0 for x in net.values()) > len(chosen))}from"
+        )
+        if not self.judgement.falls or not lost:
+            lead = f"{self.bounded.capitalize()} does best against {self.bound} in"
+        text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
+        text += f" and {self.bound} {_gains(large)}"
+        if self.worked.passed:
+            when = "first passed" if self.worked.passed_first else "passed"
+            text += f"; the bound is {when} in round {self.worked.passed}"
+        return text + "."

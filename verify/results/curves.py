@@ -1,0 +1,110 @@
+"""What a case's plots show, thinned to a size that does not grow with the case."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.cases.case import floats
+from verify.cases.patterns import Stretch, pattern_of
+from verify.numbers import decimal_of, write_number
+from verify.results.records import SHADES, STRETCHES, Series
+from verify.results.timeline import Timeline
+
+_TIMES, _LINES, _HEAT_ROWS = 48, 5, 24
+_LEAST_ROOM = 0.6  # of an equal share of the axis, which even the shortest phase gets
+_SWING = 0.05  # of a line's range. It is shown if the rounds between two points pass both by more
+
+
+def room_of(lengths: Sequence[int]) -> Array:
+    """Each phase's share of the time axis. In a short game every round has the same."""
+    shares = np.array(lengths) / sum(lengths)
+    if sum(lengths) > _TIMES / 2:
+        shares = np.maximum(shares, _LEAST_ROOM / len(lengths))
+    found: Array = shares / shares.sum()
+    return found
+
+
+def times_of(phases: Sequence[Stretch], table: Array) -> list[int]:
+    """The last round of each block that is plotted as one. No block spans two phases."""
+    if phases[-1].stop <= _TIMES:
+        return list(range(1, phases[-1].stop + 1))
+    times = []
+    for phase, share in zip(phases, room_of([x.rounds for x in phases]), strict=True):
+        step, period = (
+            math.ceil(phase.rounds / (share * _TIMES)),
+            pattern_of(phase.of(table)).period,
+        )
+        if step > 1 and period <= 2 * step:  # a part of a period would show as a false beat
+            step = period * math.ceil(step / period)
+        times += [*range(phase.start + step, phase.stop - step // 2, step), phase.stop]
+    return times
+
+
+def _series(x: Array) -> Series:
+    return [float(f"{v:.5g}") if math.isfinite(v) else None for v in np.asarray(x, float).tolist()]
+
+
+def _means(x: Array, stops: Sequence[int]) -> Array:
+    """Of the blocks of rows that end at these."""
+    starts = [0, *stops[:-1]]
+    found: Array = np.add.reduceat(x, starts) / np.subtract(stops, starts)[:, None]
+    return found
+
+
+def _heat(x: Array, times: Sequence[int]) -> list[str]:
+    """Block means, as digits from 0 to 9 for the largest, or as a to i where they are negative."""
+    groups = sorted({*np.linspace(0, x.shape[1], _HEAT_ROWS + 1).astype(int).tolist()} - {0})
+    x = _means(_means(x, times).T, groups)
+    digits = np.ceil(9 * np.nan_to_num(np.abs(x) / np.abs(x).max()) - 1e-9).astype(int)
+    return [
+        "".join(SHADES[k + 9] for k in row) for row in np.where(x < 0, -digits, digits).tolist()
+    ]
+
+
+def _segments(u: Array) -> list[tuple[int, int, int, str]]:
+    expert, norm = u.argmax(1), u.max(1)
+    starts = np.flatnonzero(np.r_[True, (np.diff(expert) != 0) | (np.diff(norm) != 0)])
+    spans = zip(starts.tolist(), [*starts[1:].tolist(), len(u)], strict=True)
+    found = [(a, b) for a, b in spans if 0 < norm[a] < math.inf]
+    return [
+        (a + 1, b, int(expert[a]) + 1, write_number(decimal_of(float(f"{norm[a]:.5g}"))))
+        for a, b in found[: STRETCHES + 1]
+    ]
+
+
+def _swings(x: Array, times: Sequence[int]) -> tuple[Series, Series] | None:
+    """The least and the greatest in each block, if its mean would hide that they go to and fro."""
+    starts = np.array([0, *times[:-1]])
+    low, high = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
+    beyond = high - low - np.abs(x[np.array(times) - 1] - x[starts])
+    to_and_fro = np.add.reduceat(np.abs(np.diff(x, prepend=x[0])), starts) > 3 * (high - low)
+    shown = (beyond > _SWING * np.ptp(x)) | (to_and_fro & (high - low > _SWING * np.ptp(x)))
+    return (_series(low), _series(high)) if shown.any() else None
+
+
+def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> dict[str, Any]:
+    """Fields of a `Worked`. `ranked` has the coordinates from 0, those that move most first."""
+    model, case, p = timeline.stage.model, timeline.stage.case, timeline.decisions
+    u, shown = floats(case.comparator), sorted(ranked[:_LINES]) if p is not None else []
+    fields: dict[str, Any] = {
+        "times": list(times),
+        "averaged": int(np.diff(times, prepend=0).max()),
+        "losses": _heat(floats(case.losses), times),
+    }
+    if p is not None:
+        fields["weights"] = {i + 1: _series(_means(p[:, [i]], times)[:, 0]) for i in shown}
+        fields["swings"] = {i + 1: x for i in shown if (x := _swings(p[:, i], times))}
+    if model.uses_comparator and not model.setting.experts:
+        fields["path"] = {i + 1: _series(_means(u[:, [i]], times)[:, 0]) for i in shown}
+    elif model.uses_comparator:
+        fields["comparator"] = _heat(u, times)
+        if (u != 0).sum(1).max() <= 1:
+            fields["follows"] = _segments(u)
+    if timeline.has_sides:
+        table = np.array(list(map(timeline.parts, times))).T
+        fields |= {"lhs": _series(table[0]), "bound": [_series(row) for row in table[1:]]}
+        fields["slack"] = _series(table[1:].sum(0) - table[0])
+    return fields

@@ -1,0 +1,193 @@
+"""A case's numbers for the reader: the rounds and the coordinates that matter, and the terms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.arithmetic.real import Real
+from verify.cases.case import floats, fractions
+from verify.cases.judgement import Judgement, decimal
+from verify.cases.phases import SHORT
+from verify.cases.stage import Stage
+from verify.errors import InputError
+from verify.language.terms import source
+from verify.language.tree import Ref, fresh_index, integer
+from verify.numbers import write_number
+from verify.program.evaluate import Scope
+from verify.program.grid import Grid
+from verify.program.names import Expectation
+from verify.program.paths import on_cells
+from verify.results.timeline import Timeline, terms_of
+
+_ENTRIES = 8  # of a vector are shown
+_ROWS = 18  # of a long case, but for the rounds in which it fails
+_EXACT_WIDTH = 10  # a longer fraction is shown as a decimal
+
+
+def ranked_coordinates(timeline: Timeline, choices: Mapping[str, Array]) -> list[int]:
+    """From 0. First come those that move most, or stand out most from the others."""
+    d = timeline.stage.case.d
+    tables = [x for x in (*choices.values(), timeline.decisions) if x is not None]
+    scores = np.zeros(d)
+    for x in (np.nan_to_num(x, posinf=0, neginf=0) for x in tables if x.shape[1] == d):
+        x = x / max(np.abs(x).max(), np.finfo(float).tiny)
+        apart = np.abs(x - np.median(x, axis=1)[:, None])
+        scores += np.ptp(x, axis=0) + sum(phase.of(apart).mean(0) for phase in timeline.phases)
+    return [int(i) for i in np.argsort(-scores.round(6), kind="stable")]
+
+
+def telling_rounds(timeline: Timeline, failing: Iterable[int]) -> list[int]:
+    """All of a short case. Else the ends of each phase, and the rounds up to the `failing` ones."""
+    T, phases = timeline.T, timeline.phases
+    if T <= SHORT:
+        return list(range(1, T + 1))
+    opening = max(min(_ROWS // len(phases), SHORT // 2) - 1, 1)
+    found = {t for x in phases for t in (*range(x.start + 1, x.stop)[:opening], x.stop)}
+    return sorted(found | {s for t in failing for s in (t - 1, t) if 1 <= s <= T})
+
+
+def _text(x: Real | float, digits: int = 6) -> str:
+    return decimal(x, digits) if isinstance(x, Real) else f"{x + 0.0:.{min(digits, 17)}g}"
+
+
+def _exact_texts(x: Array) -> list[str]:
+    written = zip(map(write_number, fractions(x)), floats(x), strict=True)
+    return [text if len(text) <= _EXACT_WIDTH else f"≈{float(v):.5g}" for text, v in written]
+
+
+def _gathered(entries: list[str]) -> list[str]:
+    """
+    >>> _gathered(["1", "0", "0", "0", "1", "1"])
+    ['1', '0 (3 times)', '1', '1']
+    """
+    runs = [list(run) for _, run in groupby(entries)]
+    return [x for run in runs for x in ([f"{run[0]} ({len(run)} times)"] if run[2:] else run)]
+
+
+class Numbers:
+    """`rounds` count from 1, and `ranked` is as `ranked_coordinates` gives it."""
+
+    def __init__(self, stage: Stage, rounds: Sequence[int], ranked: Sequence[int]) -> None:
+        self.stage, self.model, self.case = stage, stage.model, stage.case
+        self.coordinates = sorted(ranked[:_ENTRIES])
+        last = self.case.T <= SHORT and bool({"p", *self.model.offers} & self.model.used)
+        self.rounds = [*rounds, *[self.case.T + 1] * last]
+
+    def fields(self, judgement: Judgement) -> dict[str, Any]:
+        """Of a `Worked`."""
+        columns, record = self._columns(), self.case.record
+        rows = [[str(t), *(x.get(t, "") for x in columns.values())] for t in self.rounds]
+        ended = not (record and record.fault) and judgement.lhs != "nan"
+        return {
+            "values": self._parameters() | (self._results() if ended else {}),
+            "terms": self._terms(judgement) if ended else [],
+            "columns": ["t", *columns],
+            "rows": rows,
+            "coordinates": [i + 1 for i in self.coordinates] * (self.case.d > _ENTRIES),
+        }
+
+    def _vector(self, x: Array, exact: bool) -> str:
+        """Dots stand for what is left out."""
+        x = np.ravel(x)
+        kept = self.coordinates if len(x) == self.case.d else list(range(len(x))[:_ENTRIES])
+        digits = 4 if len(kept) <= _ENTRIES // 2 else 3
+        texts = _exact_texts(x[kept]) if exact else [_text(v, digits) for v in x[kept]]
+        parts = []
+        for before, i, text in zip([-1, *kept], kept, texts, strict=False):
+            parts += ["…"] * (i > before + 1) + [text]
+        parts += ["…"] * (kept[-1] < len(x) - 1)
+        return ", ".join(_gathered(parts) if len(kept) > _ENTRIES // 2 else parts)
+
+    def _given(self, x: Array) -> dict[int, str]:
+        return {t: self._vector(x[t - 1], exact=True) for t in self.rounds if t <= len(x)}
+
+    def _computed(self, x: Array, until: int | None = None) -> dict[int, str]:
+        """On the first of the stage's paths."""
+        shown = (t for t in self.rounds if t <= len(x[:until]))
+        return {t: self._vector(x[t - 1][..., 0], exact=False) for t in shown}
+
+    def _returned(self) -> int | None:
+        """A round in which an implementation returned nothing has nothing to show."""
+        record = self.case.record
+        if not record:
+            return None
+        count = int((~np.isnan(record.predictions)).any(1).sum())
+        return (record.ended or count) if "NaN" in record.fault else count
+
+    def _columns(self) -> dict[str, dict[int, str]]:
+        stage, model, case, names = self.stage, self.model, self.case, self.model.program
+        scope, game, returned = stage.scope(2), stage.game.values, self._returned()
+        family, played = model.setting.family, "p" not in names.absent
+        columns = {
+            name: self._given(case.params[name])
+            for name, parameter in names.parameters.items()
+            if "t" in parameter.axes and name not in names.draws  # what was drawn is shown instead
+        }
+        for name, axes in model.inputs.items():
+            if name in names.equations and "t" in axes:
+                columns[name] = self._computed(stage.seat.inputs[name])
+        for name in family.aliases:
+            columns[name] = self._given(case.losses)
+        for name in (
+            *["p"] * played,
+            *sorted({*model.offers, "f_p"} & model.used & {*game}),
+            *["loss"] * bool(family.revealed),
+            *["suffered"] * played,
+        ):
+            if "t" in names.quantities[name]:
+                columns[name] = self._computed(game[name], returned)
+        for name in (name for name in names.recurrences if name in model.used):
+            columns[name] = self._computed(scope.whole(name))
+        for name in (x.equation.name for x in names.draws.values() if x.equation.start is None):
+            if name not in columns and names.signatures[name].rest == 1:
+                columns[name] = self._computed(_by_round(scope, name))
+        if model.uses_comparator:
+            columns["u"] = self._given(case.comparator)
+        if "regret" in model.used:
+            totals = np.add.accumulate(stage.game.regrets(stage.comparator))
+            columns["regret so far"] = self._computed(totals, returned)
+        return columns
+
+    def _parameters(self) -> dict[str, str]:
+        """Those that have no column."""
+        values, names = {}, self.model.program
+        for name, parameter in names.parameters.items():
+            x = self.case.params[name]
+            if name in names.draws or "t" in parameter.axes:
+                continue
+            if "j" in parameter.axes:
+                rows = [self._vector(x[:, i], exact=True) for i in self.coordinates]
+                values[name] = "; ".join(rows) + "; …" * (self.case.d > _ENTRIES)
+            else:
+                values[name] = self._vector(x[0], exact=True)
+        return values
+
+    def _results(self) -> dict[str, str]:
+        model, names = self.model, self.model.program
+        return {
+            name: _text(self.stage.scope(2).value(Ref(name))[0])
+            for name, signature in names.signatures.items()
+            if (name in names.definitions or name in names.quantities) and name.isidentifier()
+            if not signature.axes and name in {*model.used, *model.inputs}
+        }
+
+    def _terms(self, judgement: Judgement) -> list[tuple[str, str]]:
+        if len(judgement.at) != len(self.model.statement.links[judgement.link].clauses):
+            return []
+        grid = Grid({name: np.array([at]) for name, at in judgement.at.items()})
+        scope, terms = self.stage.scope(2), terms_of(self.model, judgement)
+        return [(source(x), _text(scope.value(x, grid).flat[0])) for x in terms]
+
+
+def _by_round(scope: Scope, name: str) -> Array:
+    """A sequence that has no table of its own."""
+    shape = scope.names.signatures[name].shape
+    indices = tuple(fresh_index() for _ in range(len(shape) + 1))
+    table = Expectation(indices, Ref(name, tuple(map(Ref, indices))), (*shape, integer(scope.T)))
+    try:
+        return on_cells(scope, table)
+    except InputError:  # it starts later than round 1
+        return np.empty(0)

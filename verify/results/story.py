@@ -1,0 +1,135 @@
+"""A case's phases as rows of a table: what the losses, the player and the comparator do."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.cases.patterns import Kind, Stretch, pattern_of
+from verify.results import narration
+from verify.results.narration import course, movement, number
+from verify.results.records import Phase
+from verify.results.timeline import Timeline
+
+
+def phases_told(timeline: Timeline, choices: Mapping[str, Array]) -> list[Phase]:
+    """`choices` are the tables that the phases were cut from."""
+    story, phases = _Story(timeline, choices), timeline.phases
+    return list(map(story.told, [Stretch(0, 0), *phases], phases))
+
+
+def _finite(x: float) -> float | None:
+    return float(f"{x:.6g}") if math.isfinite(x) else None
+
+
+class _Story:
+    def __init__(self, timeline: Timeline, choices: Mapping[str, Array]) -> None:
+        model = timeline.stage.model
+        self.timeline, self.model, self.experts = timeline, model, model.setting.experts
+        self.unit = "expert" if self.experts else "coordinate"
+        self.losses = choices.get("loss") if model.setting.family.aliases != ("a",) else None
+        self.comparator = choices.get("u") if model.uses_comparator else None
+        # A parameter that never changes has no part in the story.
+        self.others = {
+            name: table
+            for name, table in choices.items()
+            if table is not self.losses and table is not self.comparator
+            if name in model.setting.family.aliases or (table != table[0]).any()
+        }
+
+    def told(self, before: Stretch, phase: Stretch) -> Phase:
+        timeline = self.timeline
+        gains = timeline.sides(phase.stop) - (timeline.sides(phase.start) if phase.start else 0)
+        regrets = timeline.regrets
+        return Phase(
+            first=phase.start + 1,
+            last=phase.stop,
+            name=self._name(before, phase) + ", out of step" * self._slips(before, phase),
+            losses=self._inputs(phase),
+            player=self._player(phase),
+            comparator=self._comparator(before, phase),
+            gains=(_finite(gains[0]), _finite(gains[1])),
+            regret=None if regrets is None else _finite(phase.of(regrets).sum()),
+        )
+
+    def _played(self, phase: Stretch) -> Array | None:
+        decisions = self.timeline.decisions
+        known = decisions is not None and np.isfinite(phase.of(decisions)).all()
+        return phase.of(decisions) if decisions is not None and known else None
+
+    def _name(self, before: Stretch, phase: Stretch) -> str:
+        if self.losses is None:
+            tables = [x for x in (*self.others.values(), self.comparator) if x is not None]
+            varying = (x for x in tables if pattern_of(phase.of(x)).kind is not Kind.CONSTANT)
+            return narration.name_of(phase.of(next(varying, np.zeros((phase.stop, 1)))))
+        if self.experts:
+            return narration.name_among_experts(phase.of(self.losses), self._played(phase))
+        largest = np.abs(self.losses).max()
+        return narration.name_in_space(phase.of(self.losses), before.of(self.losses), largest)
+
+    def _slips(self, before: Stretch, phase: Stretch) -> bool:
+        """Whether the losses go on with the same cycle, but from another place in it."""
+        if self.losses is None or not before.rounds:
+            return False
+        old, new = before.of(self.losses), phase.of(self.losses)
+        kind, period = pattern = pattern_of(old)
+        if kind is not Kind.CYCLE or pattern_of(new) != pattern:
+            return False
+        turned = (np.roll(old[-period:], k, 0) for k in range(1, period))
+        return any((rows == new[:period]).all() for rows in turned)
+
+    def _inputs(self, phase: Stretch) -> str:
+        parts = [f"{name}: {course(phase.of(x), self.unit)}" for name, x in self.others.items()]
+        if self.losses is not None:
+            losses = phase.of(self.losses)
+            told = narration.experts_losses(losses) if self.experts else course(losses, self.unit)
+            steady = not self.experts and phase.rounds > 1 and bool((losses == losses[0]).all())
+            parts.insert(0, told + " in every round" * steady)
+        return "; ".join(parts)
+
+    def _followed(self, phase: Stretch) -> int | None:
+        """The expert that has all of the comparator's weight throughout, from 0."""
+        if self.comparator is None or not self.experts or not phase.rounds:
+            return None
+        support = phase.of(self.comparator) != 0
+        return (
+            int(support[0].argmax()) if support.any(0).sum() == 1 and support.any(1).all() else None
+        )
+
+    def _player(self, phase: Stretch) -> str:
+        """Its weight on the comparator's expert, or else the entry that moves most."""
+        p, suffered = self._played(phase), self.timeline.suffered
+        if p is None or suffered is None:
+            return ""
+        i = self._followed(phase)
+        if i is None:
+            i = int(np.argmax(np.ptp(p, axis=0) if np.ptp(p, axis=0).any() else np.abs(p[0])))
+            if self.experts and p.shape[1] == 2:  # both move alike
+                i = 0
+        subject = f"weight on expert {i + 1}" if self.experts else f"coordinate {i + 1}"
+        subject = "decision" if p.shape[1] == 1 and not self.experts else subject
+        return f"its {subject} {movement(p[:, i])}{self._total(suffered, phase)}"
+
+    def _total(self, losses: Array | None, phase: Stretch) -> str:
+        if losses is None or self.losses is None:  # a convex loss is not the linear one
+            return ""
+        return f"; total loss {number(phase.of(losses).sum(), 4)}"
+
+    def _comparator(self, before: Stretch, phase: Stretch) -> str:
+        if self.comparator is None:
+            return ""
+        u, expert = phase.of(self.comparator), self._followed(phase)
+        if self.experts and not u.any():
+            return "0" + ", so these rounds do not count" * ("regret" in self.model.used)
+        if expert is None:
+            text = "stays at " * bool((u == u[0]).all()) + course(u, self.unit)
+        else:
+            stays = (
+                not phase.start or self._followed(Stretch(before.stop - 1, before.stop)) == expert
+            )
+            text = f"{'follows' if stays else 'moves to'} expert {expert + 1}"
+            if (u[:, expert] != 1).any():
+                text += f", with weight {course(u[:, [expert]], self.unit)}"
+        losses = None if self.losses is None else (self.losses * self.comparator).sum(1)
+        return text + self._total(losses, phase)

@@ -1,0 +1,164 @@
+"""A case round by round, in floats: the play, and both sides had the game stopped early."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from verify.arithmetic.base import Array, array
+from verify.arithmetic.floats import FLOATS
+from verify.cases.judgement import Judgement
+from verify.cases.patterns import Stretch
+from verify.cases.stage import Stage
+from verify.claims.model import Model
+from verify.errors import InputError
+from verify.language.terms import Term, source, split
+from verify.language.tree import Neg, Node
+from verify.program.evaluate import Scope
+from verify.program.paths import on_cells
+
+_TERMS = 12  # a bound with more is shown as one
+_AGREEMENT, _SAMPLED_AGREEMENT = 1e-4, 0.1  # with the judge, as a share of the larger side
+_ROUNDING = 1e-12  # a smaller share of the sides is no excess in floats
+_CELLS, _STOPS = 3e6, (40, 400)  # the search for the first excess plays so many, in so many games
+
+
+def terms_of(model: Model, judgement: Judgement) -> list[Node]:
+    """Of the bound, each with its sign."""
+    link = model.statement.links[judgement.link]
+    terms = split(link.large, model.program.definitions)
+    terms = terms if len(terms) <= _TERMS else [Term(1, link.large)]
+    return [term.node if term.sign > 0 else Neg(term.node) for term in terms]
+
+
+class Timeline:
+    """What is random is averaged over the stage's paths."""
+
+    def __init__(self, stage: Stage, judgement: Judgement, phases: Sequence[Stretch]) -> None:
+        self.stage, self.judgement, self.phases = stage, judgement, phases
+        model, self.T = stage.model, stage.case.T
+        self.link = model.statement.links[judgement.link]
+        self._nodes = [self.link.small, *terms_of(model, judgement)]
+        self._stopped: dict[int, Array] = {}
+        final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
+        one_path = model.chance.averages and model.player.opaque
+        divisible = not (self.link.clauses or final or judgement.reason or one_path)
+        agrees = divisible and self._agrees()
+        self.has_sides = agrees and self.T > 1
+        # Floats can take another course than the exact game, and then their play is not told.
+        strayed = divisible and not agrees and not model.chance.averages and not stage.case.record
+        self._played = "p" not in model.program.absent and not (strayed and self._finite)
+
+    @property
+    def _judged(self) -> Array:
+        """The bounded side and the bound."""
+        sides = [float(text or "nan") for text in (self.judgement.lhs, self.judgement.rhs)]
+        return np.array(sides[::-1] if self.link.flipped else sides)
+
+    @property
+    def _finite(self) -> bool:
+        return bool(np.isfinite(self._judged).all())
+
+    def _agrees(self) -> bool:
+        values, judged = self._values(self.T), self._judged
+        own = np.array([values[0], values[1:].sum()])
+        share = _SAMPLED_AGREEMENT if self.stage.model.chance.averages else _AGREEMENT
+        size = np.abs(np.r_[judged, values][np.isfinite(np.r_[judged, values])]).max(initial=0)
+        return bool(((own == judged) | (np.abs(own - judged) <= share * size)).all())
+
+    @cached_property
+    def decisions(self) -> Array | None:
+        return self.stage.game.values["p"][:-1].mean(-1) if self._played else None
+
+    @cached_property
+    def suffered(self) -> Array | None:
+        return self.stage.game.values["suffered"].mean(-1) if self._played else None
+
+    @cached_property
+    def regrets(self) -> Array | None:
+        """Of each round, if the claim speaks of the regret."""
+        known = self._played and "regret" in self.stage.model.used
+        return self.stage.game.regrets(self.stage.comparator).mean(-1) if known else None
+
+    def parts(self, t: int) -> Array:
+        """The bounded side and each term of the bound, after round t. NaN where there is none."""
+        return self._values(t) if self.has_sides else np.full(len(self._nodes), math.nan)
+
+    def sides(self, t: int) -> Array:
+        parts = self.parts(t)
+        return np.array([parts[0], parts[1:].sum()])
+
+    def _exceeds(self, t: int) -> bool:
+        small, large = self.sides(t)
+        return bool(small - large > _ROUNDING * min(abs(small), abs(large)))
+
+    def passing(self, times: Sequence[int]) -> tuple[int, bool]:
+        """A round that takes the bounded side past the bound, or 0; and if none before it does.
+
+        Between these times it bisects, wherever the bound might be passed. Where the regret is
+        bounded, that is known for every round, and the bound is taken to lie between its ends.
+        """
+        exact = self.judgement.falls and not self.stage.model.chance.averages
+        if not (exact and self.link.op != "==" and self._exceeds(self.T)):
+            return 0, False
+        regrets = self.regrets if source(self.link.small) == "regret" else None
+        totals = None if regrets is None else np.cumsum(regrets)
+
+        def doubtful(a: int, b: int) -> bool:
+            if totals is None or not a:
+                return True
+            return not totals[a : b - 1].max() <= min(self.sides(a)[1], self.sides(b)[1])
+
+        known = sorted({0, *times})
+        for _ in range(int(np.clip(_CELLS / self.stage.case.losses.size, *_STOPS))):
+            passed = next(t for t in known[1:] if self._exceeds(t))
+            known = known[: known.index(passed) + 1]
+            gaps = ((a, b) for b, a in pairwise(known[::-1]) if b - a > 1)
+            gap = next(((a, b) for a, b in gaps if b == passed or doubtful(a, b)), None)
+            if gap is None:
+                return passed, True
+            known = sorted([*known, sum(gap) // 2])
+        passed = next(t for t in known[1:] if self._exceeds(t))
+        return passed, False
+
+    def _values(self, t: int) -> Array:
+        if t not in self._stopped:
+            scope = self._stopped_after(t)
+            try:
+                self._stopped[t] = np.array([scope.value(x).flat[0] for x in self._nodes], float)
+            except InputError:  # the statement needs more rounds than t
+                self._stopped[t] = np.full(len(self._nodes), math.nan)
+        return self._stopped[t]
+
+    def _stopped_after(self, t: int) -> Scope:
+        """The forecaster stays as it was tuned, and the comparator as it was chosen."""
+        stage, model, program = self.stage, self.stage.model, self.stage.model.program
+
+        def cut(x: Array) -> Array:
+            return x[: len(x) - (self.T - t)] if x.ndim > 1 else x
+
+        inputs = stage.seat.inputs.items()
+        game = replace(
+            stage.game,
+            inputs={n: cut(x) if "t" in model.inputs.get(n, ()) else x for n, x in inputs},
+            values={name: cut(x) for name, x in stage.game.values.items()},
+        )
+        comparator = stage.comparator.until(t)
+
+        def lookup(name: str) -> Array:
+            if table := program.expectations.get(name):
+                return array(on_cells(scope, table).mean(-1, keepdims=True))
+            if name in program.parameters or name in program.draws:
+                given = program.parameters.get(name) or program.signatures[name]
+                return cut(stage.lookup(name)) if "t" in given.axes else stage.lookup(name)
+            return game.quantity(name, comparator)
+
+        scope = Scope(FLOATS, program, t, stage.case.d, stage.count, lookup, game.adaptive_regret)
+        scope.known |= game.inputs
+        scope.known |= {
+            n: cut(stage.scope(2).whole(n)) for n in model.used & {*program.recurrences}
+        }
+        return scope
