@@ -175,7 +175,7 @@ def test_grades_order_the_findings_and_a_typo_breaks_no_proof(command, tmp_path)
     assert entries["on-slip"]["refuted_steps"] == []
     assert entries["Wrong"]["counterexample"] == "Wrong/smallest.json"
     assert text.index("## 1 error") < text.index("1 lesser fault:") < text.index("[its-step]")
-    assert "The 3 that fell are 1 error, 1 lesser fault and 1 part of those." in text
+    assert "The 3 that fell are 1 error, 1 lesser fault and 1 step or variant of those." in text
 
 
 def test_ids_that_differ_only_in_case_get_folders_apart(tmp_path):

@@ -1,5 +1,7 @@
 """The committed findings in reports/. `make findings` rebuilds them."""
 
+import posixpath
+import re
 import shutil
 import zlib
 
@@ -25,6 +27,24 @@ def test_the_snapshot_and_the_pack_agree():
 def test_the_snapshot_is_whole_and_small():
     # One counterexample is thousands of rounds long. Git stores it compressed.
     assert sum(len(zlib.compress((SNAPSHOT / name).read_bytes())) for name in FILES) < 1_500_000
+
+
+def test_the_snapshot_has_the_findings_and_little_else():
+    paged = {name.partition("/")[0] for name in FILES if name.endswith("/README.md")}
+    refuted = {name for name, entry in ENTRIES.items() if entry["verdict"] == "refuted"}
+    repairs = {name for name, table in PAPER.items() if table.corrects in refuted}
+    numbered = {name for name in PAPER if re.fullmatch(r"(theorem|lemma|corollary)-\d", name)}
+    assert paged == refuted | repairs | numbered
+    assert len(FILES) <= 250
+
+
+def test_no_link_in_the_snapshot_is_dead():
+    for name in (name for name in FILES if name.endswith(".md")):
+        text = (SNAPSHOT / name).read_text("utf-8")
+        headings = {x.lower().replace(" ", "-") for x in re.findall(r"^#+ (.*)", text, re.M)}
+        for target in re.findall(r"(?<!\\)\]\(([^)]*)\)", re.sub(r"\$`.*?`\$", "", text)):
+            path = posixpath.normpath(posixpath.join(posixpath.dirname(name), target))
+            assert target[1:] in headings if target.startswith("#") else path in FILES, name
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if name.endswith(".json") and "/" in name])

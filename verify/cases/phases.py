@@ -22,8 +22,9 @@ MOST_PHASES = 8  # a longer table is no longer a summary
 SHORT = 12  # rounds. So few can be read one by one
 
 _CANDIDATES = 40  # only a table's longest regular stretches can begin or end a phase
-_UNEXPLAINED = 2  # the cost of a row that has no pattern, where one in a pattern costs 1
+_UNEXPLAINED = 2  # the cost of a row that has no pattern, where a constant table costs 1
 _TREND = 3  # the cost of a trend: its two ends, and more than a single row beside a constant
+_ODDS = 64  # against noise that repeats with any of the periods that are tried
 _DEARER = 1.5  # the factor by which the price of a phase rises until they are few enough
 _USUAL_PRICE = 4  # at which two cases are compared
 
@@ -54,8 +55,26 @@ def _regular_stretches(table: Array, labels: Array) -> list[_Regular]:
     for period in patterns.likely_periods(labels):
         for stretch in patterns.repetitions(labels, period, _CANDIDATES):
             blocks = len(patterns.block_starts(stretch.of(labels)[:period]))
-            found.setdefault(stretch, _Regular(stretch, period, blocks))
-    return sorted(found.values(), key=lambda x: x.cost - x.stretch.rounds)[:_CANDIDATES]
+            # A period is spelt out row by row, or else as a row and a length for each block.
+            cost = _UNEXPLAINED * min(period, 2 * blocks) if period > 1 else 1
+            found.setdefault(stretch, _Regular(stretch, period, cost))
+    kept: list[_Regular] = []
+    for x in sorted(found.values(), key=lambda x: x.cost - x.stretch.rounds):
+        start, stop = x.stretch
+        if not any(y.stretch.start <= start and stop <= y.stretch.stop for y in kept):
+            kept.append(x)
+        if len(kept) == _CANDIDATES:
+            break
+    return kept
+
+
+def _places_to_cut(labels: Array, regular: list[_Regular]) -> set[int]:
+    """The ends of the regular stretches; and between them each change, if those are few."""
+    changes = patterns.block_starts(labels)
+    for start, stop in (x.stretch for x in regular):
+        changes = changes[(changes <= start) | (changes >= stop)]
+    ends = {end for x in regular for end in x.stretch}
+    return ends | set(changes.tolist() if len(changes) <= _CANDIDATES else ())
 
 
 class Phasing:
@@ -65,8 +84,8 @@ class Phasing:
         labelled = [(table, patterns.labels_of(table)) for table in tables]
         self.table = np.hstack([np.zeros((T, 1)), *(table for table, _ in labelled)])  # all in one
         regular = [_regular_stretches(*pair) for pair in labelled]
-        ends = {end for found in regular for x in found for end in x.stretch}
-        self._cuts = np.array(sorted({0, T, *ends}))
+        places = map(_places_to_cut, (labels for _, labels in labelled), regular)
+        self._cuts = np.array(sorted({0, T}.union(*places)))
         # These have a row for each cut at which a phase may start, and a column for its stop.
         self._rounds = self._cuts - self._cuts[:, None]
         self._costs = np.zeros(self._rounds.shape)
@@ -114,8 +133,8 @@ class Phasing:
     def phases(self) -> list[Stretch]:
         """At most MOST_PHASES, which cover the rounds in order."""
         # Coin tosses repeat for about log2(T) rounds by chance. So while some long stretch has no
-        # pattern, a phase must save more than that.
-        beyond_chance, price = _UNEXPLAINED * math.log2(self._cuts[-1]), 1.0
+        # pattern, a phase must save clearly more than that.
+        beyond_chance, price = _UNEXPLAINED * math.log2(_ODDS * self._cuts[-1]), 1.0
         while True:
             pairs = list(pairwise(self._cheapest(price)[1]))
             noisy = any(self._unexplained[x] and self._rounds[x] > SHORT for x in pairs)

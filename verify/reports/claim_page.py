@@ -171,7 +171,7 @@ class ClaimPage:
             Paragraph([words.BY_SIZE]),
             Grid(["Rounds, at least", "Highest ratio"], rows, "numeric"),
         )
-        if "regret" in self.claim.statement:
+        if "regret" in self.claim.statement and not self.proofs.findings_only:
             paths = {x: f"tightness-{x.lower()}.svg" for x in "Td"}
             self.files |= {paths[x]: figures.tightness(ratios, k) for k, x in enumerate(paths)}
             self.add(Pictures([(path, f"Tightness at each {x}", []) for x, path in paths.items()]))

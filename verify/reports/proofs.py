@@ -18,6 +18,7 @@ class Proofs:
         self.outcomes = {outcome.claim.id: outcome for outcome in outcomes}
         self.folders = folders(self.outcomes)
         self.used = {step for outcome in outcomes for step in outcome.claim.uses}
+        self.findings_only = findings_only
         self.paged = self._findings_and_repairs() if findings_only else {*self.outcomes}
 
     def _findings_and_repairs(self) -> set[str]:

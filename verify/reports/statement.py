@@ -89,6 +89,14 @@ def algorithm(outcome: Outcome) -> list[list[str]]:
     return lines
 
 
+def _inline(formula: Formula) -> Text:
+    """A line may break before "for all"."""
+    parts = pieces(formula)
+    if not formula.links[0].clauses:
+        return [Tex(" ".join(parts))]
+    return [Tex(" ".join(parts[:-1])), " ", Tex(parts[-1])]
+
+
 def _scope(outcome: Outcome) -> list[Inline]:
     claim, setting = outcome.claim, outcome.setting
     text: list[Inline] = ["the forecaster ", Code(claim.forecaster), ", "] * bool(claim.forecaster)
@@ -124,7 +132,7 @@ def statement(outcome: Outcome) -> list[Block]:
         name, axes = parse_key(key)
         axes = axes[1:] if span.startswith(tuple(SETS)) else axes  # a set holds the whole vector
         items.append([Tex(symbol(name, ",".join(axes))), words.within(span)])
-    items += [[Tex(" ".join(pieces(formula)))] for formula in _hypotheses(outcome)]
+    items += map(_inline, _hypotheses(outcome))
     if items:
         blocks += [Paragraph(["Hypotheses:"]), Items([(0, item) for item in items])]
     update: list[Block] = list(map(Math, algorithm(outcome)))

@@ -157,14 +157,14 @@ class Story:
             net = {k: -x for k, x in net.items()}
         lost, chosen = sum(max(x, 0) for x in net.values()), list[int]()
         for k in sorted(net, key=lambda k: -net[k]):
-            if not chosen or sum(net[j] for j in chosen) < _MOST * lost:
+            if not chosen or 0 < sum(net[j] for j in chosen) < _MOST * lost:
                 chosen = sorted([*chosen, k])
         small, large = (sum(gains[k][side] for k in chosen) for side in (0, 1))
         lead = (
             f"The excess comes {'mostly ' * (sum(x > 0 for x in net.values()) > len(chosen))}from"
         )
         if not self.judgement.falls or not lost:
-            lead = f"{self.bounded.capitalize()} does best against {self.bound} in"
+            lead = f"The slack {'shrinks most' if lost else 'grows least'} in"
         text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
         text += f" and {self.bound} {_gains(large)}"
         if self.worked.passed:

@@ -99,7 +99,7 @@ def breakdown(proofs: Proofs) -> str:
     counts = {
         counted(errors, "error"): errors,
         counted(lesser := kinds.total() - errors - parts, "lesser fault"): lesser,
-        f"{counted(parts, 'part')} of those": parts,
+        f"{counted(parts, 'step or variant', 'steps or variants')} of those": parts,
         counted(others := fallen - kinds.total(), "other"): others,
     }
     terms = [text for text, count in counts.items() if count]

@@ -51,7 +51,7 @@ def some(chosen: Array, unit: str) -> str:
     """
     if chosen.all():
         return f"all {unit}s"
-    if chosen.sum() > 1 == (~chosen).sum():
+    if chosen.sum() > 2 and (~chosen).sum() == 1:
         return f"all but {_numbered(~chosen, unit)}"
     return _numbered(chosen, unit)
 

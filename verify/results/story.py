@@ -61,6 +61,8 @@ class _Story:
     def _name(self, before: Stretch, phase: Stretch) -> str:
         if self.losses is None:
             tables = [x for x in (*self.others.values(), self.comparator) if x is not None]
+            if not tables:  # the adversary chose nothing round by round
+                return "The whole game"
             varying = (x for x in tables if pattern_of(phase.of(x)).kind is not Kind.CONSTANT)
             return narration.name_of(phase.of(next(varying, np.zeros((phase.stop, 1)))))
         if self.experts:

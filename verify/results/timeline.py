@@ -18,6 +18,7 @@ from verify.errors import InputError
 from verify.language.terms import Term, source, split
 from verify.language.tree import Neg, Node
 from verify.program.evaluate import Scope
+from verify.program.grid import Grid
 from verify.program.paths import on_cells
 
 _TERMS = 12  # a bound with more is shown as one
@@ -45,7 +46,8 @@ class Timeline:
         self._stopped: dict[int, Array] = {}
         final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
         one_path = model.chance.averages and model.player.opaque
-        divisible = not (self.link.clauses or final or judgement.reason or one_path)
+        timed = any("T" in x.last.free or x.index not in judgement.at for x in self.link.clauses)
+        divisible = not (timed or final or judgement.reason or one_path)
         agrees = divisible and self._agrees()
         self.has_sides = agrees and self.T > 1
         # Floats can take another course than the exact game, and then their play is not told.
@@ -127,8 +129,10 @@ class Timeline:
     def _values(self, t: int) -> Array:
         if t not in self._stopped:
             scope = self._stopped_after(t)
+            grid = Grid({name: np.array([at]) for name, at in self.judgement.at.items()})
             try:
-                self._stopped[t] = np.array([scope.value(x).flat[0] for x in self._nodes], float)
+                values = [scope.value(node, grid).flat[0] for node in self._nodes]
+                self._stopped[t] = np.array(values, float)
             except InputError:  # the statement needs more rounds than t
                 self._stopped[t] = np.full(len(self._nodes), math.nan)
         return self._stopped[t]
