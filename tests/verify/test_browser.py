@@ -37,8 +37,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
-@pytest.fixture(scope="module")
-def folder(browser, tmp_path_factory):
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
     found = tmp_path_factory.mktemp("report")
     write_report(read_results([ROOT / "reports"]), found, findings=True)
     return found

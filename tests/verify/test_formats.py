@@ -44,7 +44,7 @@ def test_a_rejected_case():
     assert verify.replay(SAMPLES / "rejected-1.json").outcome == "rejected"
 
 
-@pytest.mark.parametrize("name", ["results-1", "rates-1"])
+@pytest.mark.parametrize("name", ["results-1", "rates-1", "phases-1"])
 def test_results(name, tmp_path):
     write_report(read_results([SAMPLES / name]), tmp_path)
     assert contains(results(tmp_path), results(SAMPLES / name))

@@ -35,10 +35,16 @@ class _Regular(NamedTuple):
     cost: int
 
 
+def has_losses(model: Model) -> bool:
+    """Whether a case's losses matter. In a lemma they may only give its size."""
+    read = model.used & {"loss", "L", *model.setting.family.aliases}
+    return bool(read) or "p" not in model.program.absent
+
+
 def choices_of(model: Model, case: Case) -> dict[str, Array]:
     """What the adversary chose round by round, in floats and by its name in statements."""
     program, tables = model.program, {}
-    if "p" not in program.absent or model.used & {"loss", "L", *model.setting.family.aliases}:
+    if has_losses(model):
         tables[next(iter(model.setting.family.aliases), "loss")] = case.losses
     if model.uses_comparator:
         tables["u"] = case.comparator

@@ -10,9 +10,8 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.ticker import MaxNLocator
 
 from verify.arithmetic.base import Array
-from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of
+from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of, tick
 from verify.results.curves import room_of
-from verify.results.narration import number
 from verify.results.records import SHADES, Worked
 
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -103,7 +102,9 @@ def _slack(axes: Axes, x: Array, slack: Array, marker: str) -> None:
         ends = [v for v in (finite.min(), finite.max()) if abs(v) >= unit]
         heights = np.arcsinh(np.clip(np.array(ends) / unit, -1e300, 1e300))
         zero = [0.0] * bool((np.abs(heights) > np.ptp([0, *heights]) / 4).all())
-        axes.set_yticks([*heights, *zero], [*(number(v) for v in ends), *["0"] * len(zero)])
+        axes.set_yticks(
+            [*heights, *zero], [*(tick(float(f"{v:.3g}")) for v in ends), *["0"] * len(zero)]
+        )
 
 
 def sides(worked: Worked) -> str:

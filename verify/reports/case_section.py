@@ -127,6 +127,6 @@ class CaseSection:
         if worked.weights:
             name = "weights" if experts else "decisions"
             add(name, f"The {name} over time", case_figures.decisions(worked, experts), [])
-        if worked.T >= _HEAT_FROM:
+        if worked.T >= _HEAT_FROM and worked.losses:
             add("heat", "The losses over time", case_figures.heat(worked, experts), [])
         return [Pictures(pictures)] * bool(pictures)

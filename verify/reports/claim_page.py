@@ -75,6 +75,7 @@ class ClaimPage:
         grade, verdict = proofs.grade(claim.id), outcome.verdict
         finding = f" {words.finding(outcome)}" + f" {words.reach(outcome)}" * (not outcome.smallest)
         standing, style = _STANDING.get(verdict, ("", ""))
+        style += " slight" * Verdict(verdict, grade).quiet
         label: list[Inline] = [" ", Strong(standing)] if standing else []
         self.add(Paragraph([Verdict(verdict, grade), *label, finding], f"lead {style}".strip()))
         texts: list[Text] = [[f"Warning: {text}"] for text in outcome.outline.warnings]
@@ -98,7 +99,9 @@ class ClaimPage:
         for lead, names in related.items():
             texts += [[lead, *words.links(proofs, names, "../"), "."]] * any(names)
         if any(row.factor for row in outcome.repairs):
-            texts.append(["A larger constant mends it: see ", Link("the repairs", "#repairs"), "."])
+            texts.append(
+                ["For the least factors that mend it, see ", Link("the repairs", "#repairs"), "."]
+            )
         texts.append([repairs.pointer(outcome) * (not mends)])
         texts.append([outcome.change.capitalize()])
         self.add(*(Paragraph(text) for text in texts if any(text)))

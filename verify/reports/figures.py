@@ -29,6 +29,7 @@ _INKS = (
     + "</style>"
 )
 _WIDTH = 3.9  # inches. On a phone, its text is then as large as a caption's
+_TICK = 7  # characters
 _LINE, _GAP = 0.19, 0.32  # the inches of a line of text, and between two panels
 _STYLE: Any = {
     "svg.fonttype": "none",
@@ -72,6 +73,20 @@ def _coarser(attribute: re.Match[str]) -> str:
     return re.sub(r"\d+\.\d+", lambda x: f"{float(x[0]):.1f}", attribute[0])
 
 
+def tick(y: float) -> str:
+    """Short enough for the margin.
+
+    >>> tick(1509700), tick(0.00002), tick(12000), tick(0.495)
+    ('1.51e6', '2e-5', '12000', '0.495')
+    """
+    text = f"{y + 0:.5g}"
+    return (
+        text
+        if len(text) <= _TICK and "e" not in text
+        else re.sub(r"e\+?(-?)0?", r"e\1", f"{y:.3g}")
+    )
+
+
 def panels(
     title: str, heights: Sequence[float], legend_rows: int, above: float = 0, note: str = ""
 ) -> tuple[Figure, list[Axes]]:
@@ -83,9 +98,9 @@ def panels(
     figure.text(0.01, 1 - 0.8 * _LINE / total, title, fontweight="bold")
     figure.text(0.01, 1 - 1.8 * _LINE / total, note)
     for height in heights:
-        axes = figure.add_axes((0.15, 1 - (top + height) / total, 0.79, height / total))
+        axes = figure.add_axes((0.17, 1 - (top + height) / total, 0.76, height / total))
         axes.yaxis.set_major_locator(MaxNLocator(5 if height > 1 else 3, steps=(1, 2, 5, 10)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y + 0:.6g}"))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: tick(y)))
         found.append(axes)
         top += height + _GAP
     return figure, found

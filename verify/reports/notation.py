@@ -67,7 +67,7 @@ def _game(outcome: Outcome, names: set[str]) -> list[Text]:
     found: list[Text] = [
         [Tex("T"), " counts the rounds ", Tex("t"), ", and ", Tex("d"), f" the {unit}s ", Tex("i")]
     ]
-    played = claim.forecaster or claim.algorithm
+    played = claim.forecaster or any(x.name == "p" for x in claim.equations())
     if played or names & {"loss", "L"}:
         fed = "what the player is fed" if setting.family.names else "the vector of losses"
         entries: Text = [", with the entries ", Tex(r"\ell_{i,t}")]

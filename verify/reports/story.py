@@ -165,6 +165,8 @@ class Story:
         )
         if not self.judgement.falls or not lost:
             lead = f"The slack {'shrinks most' if lost else 'grows least'} in"
+        if self.is_rate:
+            lead = f"Against the rate, {self.bounded} does best in"
         text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
         text += f" and {self.bound} {_gains(large)}"
         if self.worked.passed:

@@ -9,13 +9,14 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.case import floats
 from verify.cases.patterns import Stretch, pattern_of
+from verify.cases.phases import has_losses
 from verify.numbers import decimal_of, write_number
 from verify.results.records import SHADES, STRETCHES, Series
 from verify.results.timeline import Timeline
 
 _TIMES, _LINES, _HEAT_ROWS = 48, 5, 24
 _LEAST_ROOM = 0.6  # of an equal share of the axis, which even the shortest phase gets
-_SWING = 0.05  # of a line's range. It is shown if the rounds between two points pass both by more
+_SWING = 0.05  # of a line's range. A smaller swing within a block is not shown
 
 
 def room_of(lengths: Sequence[int]) -> Array:
@@ -57,8 +58,8 @@ def _means(x: Array, stops: Sequence[int]) -> Array:
 def _heat(x: Array, times: Sequence[int]) -> list[str]:
     """Block means, as digits from 0 to 9 for the largest, or as a to i where they are negative."""
     groups = sorted({*np.linspace(0, x.shape[1], _HEAT_ROWS + 1).astype(int).tolist()} - {0})
-    x = _means(_means(x, times).T, groups)
-    digits = np.ceil(9 * np.nan_to_num(np.abs(x) / np.abs(x).max()) - 1e-9).astype(int)
+    x = _means(_means(x / np.abs(x).max(), times).T, groups)
+    digits = np.ceil(9 * np.nan_to_num(np.abs(x)) - 1e-9).astype(int)
     return [
         "".join(SHADES[k + 9] for k in row) for row in np.where(x < 0, -digits, digits).tolist()
     ]
@@ -79,9 +80,9 @@ def _swings(x: Array, times: Sequence[int]) -> tuple[Series, Series] | None:
     """The least and the greatest in each block, if its mean would hide that they go to and fro."""
     starts = np.array([0, *times[:-1]])
     low, high = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
-    beyond = high - low - np.abs(x[np.array(times) - 1] - x[starts])
-    to_and_fro = np.add.reduceat(np.abs(np.diff(x, prepend=x[0])), starts) > 3 * (high - low)
-    shown = (beyond > _SWING * np.ptp(x)) | (to_and_fro & (high - low > _SWING * np.ptp(x)))
+    steps = np.diff(x, prepend=x[0])
+    both_ways = np.minimum(np.maximum.reduceat(steps, starts), -np.minimum.reduceat(steps, starts))
+    shown = (both_ways > 0) & (high - low > _SWING * np.ptp(x))
     return (_series(low), _series(high)) if shown.any() else None
 
 
@@ -92,7 +93,7 @@ def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> d
     fields: dict[str, Any] = {
         "times": list(times),
         "averaged": int(np.diff(times, prepend=0).max()),
-        "losses": _heat(floats(case.losses), times),
+        "losses": _heat(floats(case.losses), times) if has_losses(model) else [],
     }
     if p is not None:
         fields["weights"] = {i + 1: _series(_means(p[:, [i]], times)[:, 0]) for i in shown}
@@ -106,5 +107,6 @@ def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> d
     if timeline.has_sides:
         table = np.array(list(map(timeline.parts, times))).T
         fields |= {"lhs": _series(table[0]), "bound": [_series(row) for row in table[1:]]}
-        fields["slack"] = _series(table[1:].sum(0) - table[0])
+        if not model.is_rate:  # which has no constant, and so no slack
+            fields["slack"] = _series(table[1:].sum(0) - table[0])
     return fields

@@ -14,7 +14,7 @@ _GROUPS = 4  # more stretches of coordinates than this are only counted
 _BLOCKS = 4  # so many blocks of equal rows are told one by one
 _BURIED = 0.01  # an expert is buried when its weight falls to this share of what it was
 _LULL = 0.01  # losses below this share of the game's largest are a lull
-_OVERSHOOT = 0.1  # of its range, by which a number may pass its ends and still go from one to other
+_SETBACK = 0.1  # a number that turns back by more than this share of its range swings
 _WHOLE = 1e3, 1e9  # between these, a number is written in full
 
 
@@ -205,6 +205,7 @@ def movement(x: Array) -> str:
         return f"{'is' if len(x) == 1 else 'stays at'} {first}"
     if is_monotone(x[:, None]):
         return f"{'falls' if x[-1] < x[0] else 'rises'} from {first} to {last}"
-    if abs(x[-1] - x[0]) >= (1 - _OVERSHOOT) * np.ptp(x):
+    onward = x if x[-1] > x[0] else -x
+    if (np.maximum.accumulate(onward) - onward).max() <= _SETBACK * np.ptp(x):
         return f"goes from {first} to {last}"
     return f"swings between {low} and {high}, and ends at {last}"

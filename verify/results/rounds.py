@@ -10,7 +10,7 @@ from verify.arithmetic.base import Array
 from verify.arithmetic.real import Real
 from verify.cases.case import floats, fractions
 from verify.cases.judgement import Judgement, decimal
-from verify.cases.phases import SHORT
+from verify.cases.phases import SHORT, has_losses
 from verify.cases.stage import Stage
 from verify.errors import InputError
 from verify.language.terms import source
@@ -129,7 +129,7 @@ class Numbers:
         for name, axes in model.inputs.items():
             if name in names.equations and "t" in axes:
                 columns[name] = self._computed(stage.seat.inputs[name])
-        for name in family.aliases:
+        for name in family.aliases * has_losses(model):
             columns[name] = self._given(case.losses)
         for name in (
             *["p"] * played,
