@@ -80,6 +80,7 @@ def require_fit(page):
 
 def test_a_walk_from_the_index_to_a_counterexample_and_its_repair(page, site, folder):
     assert page.get_by_role("heading", name="2 errors").bounding_box()["y"] < 450
+    require_fit(page)
     page.get_by_role("link", name="Theorem 4", exact=True).first.click()
     page.wait_for_load_state()
     assert page.inner_text(".lead.certificate").startswith("✗ refuted (error) Certified.")
@@ -178,25 +179,23 @@ def test_a_formula_is_whole_or_shows_that_it_scrolls(page, site, name):
 @pytest.mark.parametrize(("scheme", "ink"), [("light", 48), ("dark", 223)])
 def test_a_legend_is_large_enough_and_stands_out(page, browser, site, scheme, ink):
     page.goto(f"{site}corollary-3-without-root-two/index.html")
+    require_fit(page)
     scale = page.locator(".pictures img").first.evaluate("x => x.width / x.naturalWidth")
     plot = browser.new_page(color_scheme=scheme)
     plot.goto(f"{site}corollary-3-without-root-two/smallest-bound.svg")
     style = plot.get_by_text("bounded", exact=True).evaluate("x => ({...getComputedStyle(x)})")
     assert float(style["fontSize"].removesuffix("px")) * 4 / 3 * scale >= 12  # a point is 4/3 px
     assert style["fill"].startswith(f"rgb({ink},")
-
-
-def test_no_finding_is_wider_than_a_phone(browser, folder):
-    page = browser.new_page(viewport=PHONE)
-    for path in folder.rglob("index.html"):
-        page.goto(path.as_uri())
-        require_fit(page)
+    plot.close()
 
 
 @pytest.mark.slow
 def test_no_page_is_wider_than_a_phone(browser, tmp_path):
     write_report(read_results([ROOT / "reports"]), tmp_path)
-    test_no_finding_is_wider_than_a_phone(browser, tmp_path)
+    page = browser.new_page(viewport=PHONE)
+    for path in tmp_path.rglob("index.html"):
+        page.goto(path.as_uri())
+        require_fit(page)
 
 
 def test_the_index_is_whole_without_scripts(browser, folder):

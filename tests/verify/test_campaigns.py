@@ -69,6 +69,7 @@ def campaign(tmp_path, *tables, slices=1, warn=pytest.fail):
     return {name: entry.outcome for name, entry in running.entries.items()}, done
 
 
+@pytest.mark.slow
 def test_a_second_campaign_tries_other_cases_and_is_no_less_tight(start, tmp_path):
     found = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -118,6 +119,7 @@ def test_a_claim_whose_worker_is_killed_does_not_survive(start, tmp_path):
     assert results(tmp_path / "reports/latest")["true"]["verdict"] == "inconclusive"
 
 
+@pytest.mark.slow
 def test_an_unwritable_corpus_costs_no_finding(start, tmp_path):
     (tmp_path / ".regret-corpus").write_text("a file, which stops even root")
     process = start(duration="10s")
@@ -127,6 +129,7 @@ def test_an_unwritable_corpus_costs_no_finding(start, tmp_path):
     assert (tmp_path / "reports/latest/false/smallest.json").exists()
 
 
+@pytest.mark.slow
 def test_two_campaigns_share_a_corpus(start, tmp_path):
     processes = [start("--out", name, duration="15s") for name in "ab"]
     for process in processes:
@@ -168,6 +171,7 @@ def test_a_damaged_file_is_set_aside_and_the_corpus_stays_bounded(tmp_path):
     assert sorted(p.suffix for p in path.parent.iterdir()) == [".damaged", ".gz"]
 
 
+@pytest.mark.slow
 def test_time_goes_by_promise_and_no_claim_starves(tmp_path):
     _, done = campaign(tmp_path, FALSE_CLAIM, TRUE_CLAIM, slices=3)
     assert done[:2] == ["false", "true"]
