@@ -43,12 +43,14 @@ class Stretch(NamedTuple):
 
 
 def labels_of(table: Array) -> Array:
-    """A whole number for each row of a table in floats, the same for equal rows."""
-    rows = np.ascontiguousarray(table + 0.0)  # adding 0 turns -0.0 into 0.0
-    as_bytes = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
-    starts = block_starts(as_bytes)  # a long game repeats few rows, and sorting all is slow
-    labels = np.unique_inverse(as_bytes[starts]).inverse_indices
-    return np.repeat(labels, np.diff(starts, append=len(rows)))
+    """A whole number for each row of a table, the same for equal rows."""
+    starts = np.flatnonzero(np.r_[True, (table[1:] != table[:-1]).any(1)])
+    rows = np.ascontiguousarray(table[starts])
+    rows += 0  # turns -0.0 into 0.0
+    seen: dict[bytes, int] = {}
+    as_bytes = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
+    labels = [seen.setdefault(row, len(seen)) for row in as_bytes]
+    return np.repeat(labels, np.diff(starts, append=len(table)))
 
 
 def block_starts(labels: Array) -> Array:
@@ -99,7 +101,7 @@ def drifts(table: Array, most: int) -> Iterator[Stretch]:
     """The longest few stretches in which every step moves the same entries the same way."""
     if len(table) <= _TREND_STEPS:
         return
-    ways = np.sign(np.diff(table, axis=0))
+    ways = (table[1:] > table[:-1]).astype(np.int8) - (table[1:] < table[:-1])
     for steps in repetitions(labels_of(ways), 1, most):
         if steps.rounds >= _TREND_STEPS and ways[steps.start].any():
             yield Stretch(steps.start, steps.stop + 1)
@@ -107,8 +109,8 @@ def drifts(table: Array, most: int) -> Iterator[Stretch]:
 
 def is_monotone(table: Array) -> bool:
     """Whether each column only rises or only falls."""
-    steps = np.diff(table, axis=0)
-    return bool(np.all((steps >= 0).all(0) | (steps <= 0).all(0)))
+    later, earlier = table[1:], table[:-1]
+    return bool(np.all((later >= earlier).all(0) | (later <= earlier).all(0)))
 
 
 def pattern_of(table: Array) -> Pattern:

@@ -51,7 +51,7 @@ def choices_of(model: Model, case: Case) -> dict[str, Array]:
     for name, parameter in program.parameters.items():
         if "t" in parameter.axes and name not in program.draws:
             tables[name] = case.params[name]
-    return {name: np.nan_to_num(floats(table)) for name, table in tables.items()}
+    return {name: floats(table) for name, table in tables.items()}
 
 
 def _regular_stretches(table: Array, labels: Array) -> list[_Regular]:
@@ -88,7 +88,8 @@ class Phasing:
 
     def __init__(self, tables: Iterable[Array], T: int) -> None:
         labelled = [(table, patterns.labels_of(table)) for table in tables]
-        self.table = np.hstack([np.zeros((T, 1)), *(table for table, _ in labelled)])  # all in one
+        # It repeats exactly where all the tables do, and is far smaller.
+        self.table = np.column_stack([np.zeros(T, int), *(labels for _, labels in labelled)])
         regular = [_regular_stretches(*pair) for pair in labelled]
         places = map(_places_to_cut, (labels for _, labels in labelled), regular)
         self._cuts = np.array(sorted({0, T}.union(*places)))

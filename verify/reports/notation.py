@@ -53,12 +53,10 @@ _TOTAL_VARIATION = Tex(r"D_{\mathrm{TV}}(x, y) = \sum_i \max\{x_i - y_i, 0\}")
 
 def _looks_back(ref: Ref) -> bool:
     """Whether its time may be 0."""
-    time = ref.indices[-1] if ref.indices else None
-    return (
-        getattr(time, "text", "") == "0"
-        if isinstance(time, Num)
-        else (isinstance(time, Bin) and time.op == "-")
-    )
+    match ref.indices[-1:]:
+        case [Num(text="0") | Bin(op="-")]:
+            return True
+    return False
 
 
 def _game(outcome: Outcome, names: set[str]) -> list[Text]:

@@ -1,6 +1,7 @@
 """A case's story: its table of phases, and where the excess comes from."""
 
 import re
+from itertools import accumulate
 
 from verify.cases.phases import SHORT
 from verify.language.parse import parse_formula
@@ -152,24 +153,26 @@ class Story:
         return "The excess cannot be put down to one phase." * (falls and not self.judgement.reason)
 
     def _from_gains(self, gains: dict[int, tuple[float, float]]) -> str:
-        net = {k: small - large for k, (small, large) in gains.items()}
-        if self.is_equality and sum(net.values()) < 0:
-            net = {k: -x for k, x in net.items()}
-        lost, chosen = sum(max(x, 0) for x in net.values()), list[int]()
-        for k in sorted(net, key=lambda k: -net[k]):
-            if not chosen or 0 < sum(net[j] for j in chosen) < _MOST * lost:
-                chosen = sorted([*chosen, k])
+        lead, chosen = self._decisive(gains)
         small, large = (sum(gains[k][side] for k in chosen) for side in (0, 1))
-        lead = (
-            f"The excess comes {'mostly ' * (sum(x > 0 for x in net.values()) > len(chosen))}from"
-        )
-        if not self.judgement.falls or not lost:
-            lead = f"The slack {'shrinks most' if lost else 'grows least'} in"
-        if self.is_rate:
-            lead = f"Against the rate, {self.bounded} does best in"
         text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
         text += f" and {self.bound} {_gains(large)}"
         if self.worked.passed:
             when = "first passed" if self.worked.passed_first else "passed"
             text += f"; the bound is {when} in round {self.worked.passed}"
         return text + "."
+
+    def _decisive(self, gains: dict[int, tuple[float, float]]) -> tuple[str, list[int]]:
+        """The phases that the sentence names, and the words that lead up to them."""
+        net = {k: small - large for k, (small, large) in gains.items()}
+        if self.is_equality and sum(net.values()) < 0:
+            net = {k: -x for k, x in net.items()}
+        closing = sorted((k for k in net if net[k] > 0), key=lambda k: -net[k])
+        if self.is_rate or not closing:
+            return f"{self.bounded.capitalize()} grows most in", [max(gains, key=gains.__getitem__)]
+        totals = list(accumulate(net[k] for k in closing))
+        count = 1 + sum(total < _MOST * totals[-1] for total in totals)
+        lead = f"The excess comes {'mostly ' * (count < len(closing))}from"
+        return lead if self.judgement.falls else "The slack shrinks most in", sorted(
+            closing[:count]
+        )

@@ -32,10 +32,10 @@ def ranked_coordinates(timeline: Timeline, choices: Mapping[str, Array]) -> list
     d = timeline.stage.case.d
     tables = [x for x in (*choices.values(), timeline.decisions) if x is not None]
     scores = np.zeros(d)
-    for x in (np.nan_to_num(x, posinf=0, neginf=0) for x in tables if x.shape[1] == d):
-        x = x / max(np.abs(x).max(), np.finfo(float).tiny)
-        apart = np.abs(x - np.median(x, axis=1)[:, None])
-        scores += np.ptp(x, axis=0) + sum(phase.of(apart).mean(0) for phase in timeline.phases)
+    for x in (x for x in tables if x.shape[1] == d):
+        means = np.array([phase.of(x).mean(0) for phase in timeline.phases])
+        apart = np.abs(means - np.median(means, axis=1)[:, None]).sum(0)
+        scores += np.nan_to_num((np.ptp(x, axis=0) + apart) / max(x.max(), -x.min()), posinf=0)
     return [int(i) for i in np.argsort(-scores.round(6), kind="stable")]
 
 

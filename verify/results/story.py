@@ -111,12 +111,11 @@ class _Story:
                 i = 0
         subject = f"weight on expert {i + 1}" if self.experts else f"coordinate {i + 1}"
         subject = "decision" if p.shape[1] == 1 and not self.experts else subject
-        return f"its {subject} {movement(p[:, i])}{self._total(suffered, phase)}"
+        return f"its {subject} {movement(p[:, i])}{self._total(phase.of(suffered))}"
 
-    def _total(self, losses: Array | None, phase: Stretch) -> str:
-        if losses is None or self.losses is None:  # a convex loss is not the linear one
-            return ""
-        return f"; total loss {number(phase.of(losses).sum(), 4)}"
+    def _total(self, losses: Array) -> str:
+        """Nothing for a convex family, whose loss is not the linear one."""
+        return "" if self.losses is None else f"; total loss {number(losses.sum(), 4)}"
 
     def _comparator(self, before: Stretch, phase: Stretch) -> str:
         if self.comparator is None:
@@ -133,5 +132,4 @@ class _Story:
             text = f"{'follows' if stays else 'moves to'} expert {expert + 1}"
             if (u[:, expert] != 1).any():
                 text += f", with weight {course(u[:, [expert]], self.unit)}"
-        losses = None if self.losses is None else (self.losses * self.comparator).sum(1)
-        return text + self._total(losses, phase)
+        return text if self.losses is None else text + self._total(phase.of(self.losses) * u)

@@ -43,7 +43,7 @@ def shifted(layout: Array) -> Iterator[Array]:
         start, stop = changed[0], changed[-1] + 1
         if start < stop + shift < T and stop < T:
             part = layout[start:stop]
-            period = _period(part[:, None].astype(float))
+            period = _period(part[:, None])
             middle = np.resize(part[:period], stop + shift - start)
             rest = np.minimum(np.arange(stop, T - shift), T - 1)
             yield np.concatenate([layout[:start], middle, rest])
