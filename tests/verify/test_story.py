@@ -22,6 +22,7 @@ from verify.language.functions import FUNCTIONS
 from verify.reports import notation
 from verify.reports.document import Page
 from verify.reports.statement import statement
+from verify.reports.story import Story
 from verify.results.narration import course, experts_losses, movement
 from verify.results.records import new_run
 from verify.results.worked import evidence
@@ -151,6 +152,19 @@ def test_what_is_told_is_true_of_the_case(buried, turns, alone, share):
     rounds = {int(row[0]): float(row[-1]) for row in worked.rows}
     assert {*ends[1:], worked.passed} <= rounds.keys()
     assert rounds == pytest.approx({t: regret[t] for t in rounds}, rel=1e-3, abs=1e-9)
+
+
+def test_the_first_phase_gets_credit_for_catching_up_with_a_constant():
+    losses = [[0, 1], [1, 0]] * 200 + [[0.5, 0]] * 30
+    p = hedge_by_hand(losses, 1)
+    regrets = [np.dot(x, y) - y[1] for x, y in zip(p, losses, strict=True)]
+    claimed, played = model("regret <= 46.4"), case(losses, [[0, 1]] * 430, eta=1)
+    found = evidence(claimed, played, judge(claimed, played))
+    assert Story(Job(claimed, new_run("test", 0)).unfinished(), found).summary() == (
+        "The excess comes mostly from phase 1 (rounds 1–400), where the regret gains "
+        f"{sum(regrets[:400]):.5g} and the bound gains nothing beyond the 46.4 that it has after "
+        "round 1; the bound is first passed in round 401."
+    )
 
 
 def test_the_table_shows_the_coordinates_that_move():

@@ -153,10 +153,17 @@ class Story:
         return "The excess cannot be put down to one phase." * (falls and not self.judgement.reason)
 
     def _from_gains(self, gains: dict[int, tuple[float, float]]) -> str:
+        if len(gains) == 1 and not self.judgement.falls:  # its one row says it all
+            return ""
+        # What a bound has from the start would hide how far the first phase catches up with it.
+        opening = None if self.is_equality else self.phases[0].opening
+        gains = gains | ({0: (gains[0][0], opening[1])} if opening else {})
         lead, chosen = self._decisive(gains)
         small, large = (sum(gains[k][side] for k in chosen) for side in (0, 1))
         text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
         text += f" and {self.bound} {_gains(large)}"
+        if opening and 0 in chosen:
+            text += f" beyond the {number(opening[0], _DIGITS)} that it has after round 1"
         if self.worked.passed:
             when = "first passed" if self.worked.passed_first else "passed"
             text += f"; the bound is {when} in round {self.worked.passed}"
@@ -169,7 +176,7 @@ class Story:
             net = {k: -x for k, x in net.items()}
         closing = sorted((k for k in net if net[k] > 0), key=lambda k: -net[k])
         if self.is_rate or not closing:
-            return f"{self.bounded.capitalize()} grows most in", [max(gains, key=gains.__getitem__)]
+            return "The largest gain is in", [max(gains, key=gains.__getitem__)]
         totals = list(accumulate(net[k] for k in closing))
         count = 1 + sum(total < _MOST * totals[-1] for total in totals)
         lead = f"The excess comes {'mostly ' * (count < len(closing))}from"

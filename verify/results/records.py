@@ -80,6 +80,7 @@ class Phase(Record):
     player: str = ""
     comparator: str = ""
     gains: tuple[float | None, float | None] = (None, None)  # of the bounded side, and the bound
+    opening: tuple[float, float] | None = None  # what the bound gains in round 1, and after it
     regret: float | None = None  # in these rounds, if the claim speaks of it
 
 

@@ -40,7 +40,7 @@ class _Story:
 
     def told(self, before: Stretch, phase: Stretch) -> Phase:
         timeline = self.timeline
-        gains = timeline.sides(phase.stop) - (timeline.sides(phase.start) if phase.start else 0)
+        gains = timeline.gains(phase.start, phase.stop)
         regrets = timeline.regrets
         return Phase(
             first=phase.start + 1,
@@ -50,8 +50,16 @@ class _Story:
             player=self._player(phase),
             comparator=self._comparator(before, phase),
             gains=(_finite(gains[0]), _finite(gains[1])),
+            opening=self._opening(phase),
             regret=None if regrets is None else _finite(phase.of(regrets).sum()),
         )
+
+    def _opening(self, phase: Stretch) -> tuple[float, float] | None:
+        if phase.start or phase.rounds == 1:
+            return None
+        start = _finite(self.timeline.gains(0, 1)[1])
+        rest = _finite(self.timeline.gains(1, phase.stop)[1])
+        return (start, rest) if start and start > 0 and rest is not None else None
 
     def _played(self, phase: Stretch) -> Array | None:
         decisions = self.timeline.decisions

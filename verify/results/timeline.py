@@ -23,7 +23,7 @@ from verify.program.paths import on_cells
 
 _TERMS = 12  # a bound with more is shown as one
 _AGREEMENT, _SAMPLED_AGREEMENT = 1e-4, 0.1  # with the judge, as a share of the larger side
-_ROUNDING = 1e-12  # a smaller share of the sides is no excess in floats
+_ROUNDING = 1e-12  # a smaller share of the sides is only rounding
 _CELLS, _STOPS = 3e6, (40, 400)  # the search for the first excess plays so many, in so many games
 
 
@@ -92,6 +92,12 @@ class Timeline:
     def sides(self, t: int) -> Array:
         parts = self.parts(t)
         return np.array([parts[0], parts[1:].sum()])
+
+    def gains(self, since: int, until: int) -> Array:
+        """Of both sides, between the ends of two rounds. Before round 1 both count as 0."""
+        before = self.sides(since) if since else np.zeros(2)
+        gains = self.sides(until) - before
+        return np.where(np.abs(gains) < _ROUNDING * np.abs(before), 0, gains)
 
     def _exceeds(self, t: int) -> bool:
         small, large = self.sides(t)
