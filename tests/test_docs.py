@@ -14,7 +14,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = [page for page in PAGES if re.search("^```(python|sh)$", page.read_text("utf-8"), re.M)]
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def marked(page):
+    """The tutorial is long, and .ci/wheel runs it on every push."""
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+
+
+@pytest.mark.parametrize("page", list(map(marked, RUNNABLE)))
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
