@@ -13,10 +13,10 @@ check: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto
 
-# Every built-in claim, searched at its full effort, and the tests that are marked slow.
+# Every built-in claim, searched at its full effort, and the tests that are marked slow or long.
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto verify/packs/*/*.claims.toml
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m 'slow or long'
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

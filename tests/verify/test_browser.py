@@ -189,7 +189,7 @@ def test_a_legend_is_large_enough_and_stands_out(page, browser, site, scheme, in
     plot.close()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_page_is_wider_than_a_phone(browser, tmp_path):
     write_report(read_results([ROOT / "reports"]), tmp_path)
     page = browser.new_page(viewport=PHONE)

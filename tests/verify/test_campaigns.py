@@ -69,7 +69,7 @@ def campaign(tmp_path, *tables, slices=1, warn=pytest.fail):
     return {name: entry.outcome for name, entry in running.entries.items()}, done
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_second_campaign_tries_other_cases_and_is_no_less_tight(start, tmp_path):
     found = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -85,6 +85,7 @@ def test_a_second_campaign_tries_other_cases_and_is_no_less_tight(start, tmp_pat
     assert [entries["false"]["change"][:3] == "new" for entries in found] == [True, False]
 
 
+@pytest.mark.long
 def test_a_kill_loses_nothing_that_was_reported(start, tmp_path):
     rng, best = random.Random(0), 0
     for _ in range(2):
@@ -98,6 +99,7 @@ def test_a_kill_loses_nothing_that_was_reported(start, tmp_path):
         best = ratio
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the worker through /proc")
 def test_a_claim_whose_worker_is_killed_does_not_survive(start, tmp_path):
     write_claims(tmp_path / "c.toml", TRUE_CLAIM)
@@ -119,7 +121,7 @@ def test_a_claim_whose_worker_is_killed_does_not_survive(start, tmp_path):
     assert results(tmp_path / "reports/latest")["true"]["verdict"] == "inconclusive"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_unwritable_corpus_costs_no_finding(start, tmp_path):
     (tmp_path / ".regret-corpus").write_text("a file, which stops even root")
     process = start(duration="10s")
@@ -129,7 +131,7 @@ def test_an_unwritable_corpus_costs_no_finding(start, tmp_path):
     assert (tmp_path / "reports/latest/false/smallest.json").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_two_campaigns_share_a_corpus(start, tmp_path):
     processes = [start("--out", name, duration="15s") for name in "ab"]
     for process in processes:
@@ -171,7 +173,7 @@ def test_a_damaged_file_is_set_aside_and_the_corpus_stays_bounded(tmp_path):
     assert sorted(p.suffix for p in path.parent.iterdir()) == [".damaged", ".gz"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_time_goes_by_promise_and_no_claim_starves(tmp_path):
     _, done = campaign(tmp_path, FALSE_CLAIM, TRUE_CLAIM, slices=3)
     assert done[:2] == ["false", "true"]

@@ -100,7 +100,7 @@ def test_a_loss_on_the_edge_of_its_set_is_still_certified():
     assert result.verdict == "refuted"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sharpen_tables_campaigns_and_the_plugin_take_equations(tmp_path):
     true = {"id": "true", "statement": "regret <= ln(d)/eta + eta*T/8"}
     false = {"id": "false", "statement": "regret <= ln(d)/eta", "expect": "refuted"}

@@ -154,7 +154,7 @@ def plain_adam(gradients, alpha, b1, b2, lam):
     ],
     ids=["short", "usual"],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_published_adam_breaks_its_bound_in_a_plain_loop(name, gradients, params, betas):
     regret, bound = plain_adam(gradients, params["alpha"], *betas or (0.9, 0.999), params["lam"])
     free = params | dict(zip(("beta1", "beta2"), betas or (), strict=False))

@@ -102,7 +102,7 @@ def test_replay_imports_nothing_unless_asked(command, tmp_path):
     assert (tmp_path / "imported").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_river_example(tmp_path):
     pytest.importorskip("river")
     ran = python(

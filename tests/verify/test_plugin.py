@@ -54,7 +54,7 @@ def test_shards_merge_into_one_report_and_a_dead_worker_is_shown(tmp_path):
     assert len(results(tmp_path / "out")["true"]["details"]["searches"]) == 3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_remote_worker_gives_the_verdicts_of_a_local_run(tmp_path):
     for name in ("here", "there", "server"):
         (tmp_path / name).mkdir()

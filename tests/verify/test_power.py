@@ -58,6 +58,7 @@ def test_a_tight_true_bound_survives(name, monkeypatch):
     assert perform(Job(TRUE[name], new_run("test", 0))).outcome.verdict == "survived"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PACKED)
 def test_a_short_search_refutes_no_true_claim_of_a_pack(name):
     search = Search(resolve([name])[0], [0, 0])

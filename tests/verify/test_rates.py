@@ -139,7 +139,7 @@ def test_the_sum_in_adams_lemma_grows_in_t():
     assert "√ln T" in str(found)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_logarithm_that_only_a_knockout_shows():
     found = from_the_benchmark("small-loss-no-experts", 0.3)
     assert found.rate["grows_in"] == ["d"]
@@ -204,7 +204,7 @@ def test_a_black_box_grows_and_its_fault_still_refutes():
     assert (found.verdict, "OverflowError" in found.reason) == ("refuted", True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_plugin_and_a_campaign(command, tmp_path):
     lemma = {"forecaster": "none", "statement": "sum(1/t for t in rounds) <= O(1)"}
     write_claims(

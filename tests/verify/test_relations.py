@@ -110,6 +110,7 @@ EXPRESSIONS = st.recursive(
 PLAYERS = st.sampled_from(["hedge", "prod", *careless.RIGHT])
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(EXPRESSIONS, EXPRESSIONS, PLAYERS, st.booleans())
 def test_the_script_confirms_whatever_is_certified(first, second, forecaster, bare):

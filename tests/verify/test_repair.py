@@ -22,7 +22,7 @@ def repaired(command, tmp_path, statement, **keys):
     return {row["term"]: row for row in entry["repairs"]}, entry, ran.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_hedge_needs_an_eighth(command, tmp_path):
     rows, _, printed = repaired(command, tmp_path, "regret <= log(d)/eta + eta*T/10", effort=0.2)
     assert [(term, row["factor"]) for term, row in rows.items()] == [("eta*T/10", 1.25)]
@@ -54,7 +54,7 @@ def test_where_no_term_will_do_the_whole_bound_is_tried(command, tmp_path):
     assert printed.count("no factor will do") == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_factor_that_still_rises_is_a_lower_bound(command, tmp_path):
     statement = "sum(2/(t*ln(t + 2)^1.5) for t in rounds) <= 1"
     rows, _, printed = repaired(command, tmp_path, statement, forecaster="none")

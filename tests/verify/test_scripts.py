@@ -232,6 +232,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_script_imports_the_users_class_and_says_when_it_cannot(layout, tmp_path):
     for name, text in {"parent.py": BASE, **LAYOUTS[layout]}.items():

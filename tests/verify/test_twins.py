@@ -6,17 +6,16 @@ import verify
 from tests.support import ROOT, claim, python
 from tests.twins import PAIRS
 
-BRIEFLY = [(name, 0.1) for name in list(PAIRS)[::2]]
-IN_FULL = [pytest.param(name, 1, marks=pytest.mark.slow) for name in PAIRS]
 
-
-@pytest.mark.parametrize(("name", "effort"), BRIEFLY + IN_FULL)
+@pytest.mark.parametrize("effort", [0.1, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", PAIRS)
 def test_a_correct_implementation_survives(name, effort):
     right, _, keys = PAIRS[name]
     (result,) = verify.check(claim(forecaster=right, effort=effort, **keys))
     assert result.verdict == "survived", str(result)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PAIRS)
 def test_its_twin_is_refuted_and_the_script_confirms(name, tmp_path):
     _, wrong, keys = PAIRS[name]
