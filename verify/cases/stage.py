@@ -108,9 +108,8 @@ class Stage:
                 raise Unsettled
             return self.ctx.number(self.case.means[name])
         if name in self.noise or name in program.draws.keys() - program.parameters.keys():
-            noise = (
-                self.numbers(self.noise[name]) if name in self.noise else self._plain_paths[name]
-            )
+            given = name in self.noise
+            noise = self.numbers(self.noise[name]) if given else self._plain_paths[name]
             return shaped(noise, program.signatures[name].axes)
         if parameter := program.parameters.get(name):
             return shaped(self.numbers(self.case.params[name]), parameter.axes)

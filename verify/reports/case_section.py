@@ -18,7 +18,7 @@ from verify.reports.document import (
 )
 from verify.reports.story import Story
 from verify.results.narration import listed
-from verify.results.records import Evidence
+from verify.results.records import Evidence, Worked
 from verify.results.result import Outcome
 
 _HEAT_FROM = 4  # rounds. A shorter game is clearer in its table
@@ -29,6 +29,15 @@ def column(name: str) -> Inline:
     if name in ("suffered", "f_p"):
         return Tex(latex(Ref(name, (Ref("t"),))))
     return name if " " in name else Tex(symbol(name, "t" * (name != "t")))
+
+
+def _shown_rounds(worked: Worked) -> str:
+    """Which rounds the table of a long case has."""
+    if not worked.phases:
+        return f"These are the first {len(worked.rows)} rounds."
+    where = ", and where the bound is passed" if worked.passed else ", and where it fails"
+    where *= bool(worked.passed or worked.fails_in)
+    return f"These are the rounds that open and end each phase{where}."
 
 
 class CaseSection:
@@ -85,7 +94,7 @@ class CaseSection:
     def _rounds(self) -> list[Block]:
         worked, notes = self.worked, []
         if len(worked.rows) < worked.T:
-            notes.append(words.shown_rounds(worked))
+            notes.append(_shown_rounds(worked))
         if worked.coordinates:
             shown = listed(list(map(str, worked.coordinates)))
             notes.append(f"Vectors show the entries that move most: {shown}.")

@@ -5,7 +5,7 @@ from pathlib import Path
 from verify.cases.phases import SHORT
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.typeset import latex
-from verify.reports import figures, rates, repairs, words
+from verify.reports import figures, rates, references, repairs, searches, words
 from verify.reports.case_section import CaseSection
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
@@ -88,7 +88,7 @@ class ClaimPage:
             and outcome.smallest.worked.phases
         ):
             texts.append(self._preview(outcome.smallest))
-        if status := words.status(proofs, claim.id, "../"):
+        if status := references.status(proofs, claim.id, "../"):
             texts.append([f"It {'is ' * (verdict != 'survived')}{verdict}, ", *status, "."])
         mends = proofs.repairs(claim.id)
         related = {
@@ -97,7 +97,7 @@ class ClaimPage:
             "This is part of ": [claim.part_of],
         }
         for lead, names in related.items():
-            texts += [[lead, *words.links(proofs, names, "../"), "."]] * any(names)
+            texts += [[lead, *references.links(proofs, names, "../"), "."]] * any(names)
         if any(row.factor for row in outcome.repairs):
             texts.append(
                 ["For the least factors that mend it, see ", Link("the repairs", "#repairs"), "."]
@@ -220,12 +220,12 @@ class ClaimPage:
             if names:
                 self.add(
                     Heading(heading),
-                    Items([(0, words.entry(self.proofs, name, "../")) for name in names]),
+                    Items([(0, references.entry(self.proofs, name, "../")) for name in names]),
                 )
 
     def _searched(self) -> None:
         outcome = self.outcome
-        self.add(Heading("What was searched"), Items([(0, x) for x in words.searched(outcome)]))
+        self.add(Heading("What was searched"), Items([(0, x) for x in searches.searched(outcome)]))
         doubts = {
             "A side is undefined in ": outcome.undefined,
             "It seems to fail in ": outcome.suspect,
@@ -233,4 +233,4 @@ class ClaimPage:
         self.add(
             *(Paragraph([text, self._file(e), "."]) for text, e in doubts.items() if e and e.case)
         )
-        self.add(*words.runs([outcome]))
+        self.add(*searches.runs([outcome]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from verify.reports import figures, words
+from verify.reports import figures, references, searches, words
 from verify.reports.document import (
     Block,
     Grid,
@@ -34,7 +34,7 @@ def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
     text: list[Inline] = [Verdict(outcome.verdict, proofs.grade(name)), " ", _link(outcome, proofs)]
     text.append(f". {words.gist(outcome)}")
     if corrections := proofs.repairs(name)[:1]:
-        text += [" See ", *words.links(proofs, corrections), "."]
+        text += [" See ", *references.links(proofs, corrections), "."]
     return 0, text
 
 
@@ -77,7 +77,7 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     kinds, places = proofs.kinds(), {name: k for k, name in enumerate(proofs.outcomes)}
     for o in outcomes:
         name, section, cases = o.claim.id, o.claim.section, o.count("cases")
-        status, grade, (T, d) = words.status(proofs, name), kinds.get(name, ""), o.reached
+        status, grade, (T, d) = references.status(proofs, name), kinds.get(name, ""), o.reached
         verdict: Text = [
             Verdict(o.verdict),
             " (unexpected)" * (not o.expected),
@@ -106,7 +106,7 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
 
 def _graph(proofs: Proofs, files: dict[str, str]) -> list[Block]:
     tree = [
-        (min(depth, 12), [*words.entry(proofs, name), " (its steps are above)" * again])
+        (min(depth, 12), [*references.entry(proofs, name), " (its steps are above)" * again])
         for depth, name, again in proofs.tree()
     ]
     if not tree:
@@ -157,6 +157,6 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
         *_table(outcomes, proofs),
         *_graph(proofs, files),
         Heading("The run"),
-        *words.runs(outcomes),
+        *searches.runs(outcomes),
     ]
     return Page("regret-verify report", blocks)

@@ -1,5 +1,6 @@
 """What is said of a bound in O(...). Growth is evidence, and is never called a refutation."""
 
+from verify.results.narration import listed
 from verify.results.rates import levelling, span, variable
 from verify.results.result import Outcome
 from verify.search.growth import Trend
@@ -62,8 +63,7 @@ def finding(outcome: Outcome) -> str:
         text += f". Besides, {rate.vanishing}" * bool(rate.vanishing)
         return f"The worst ratio {text}.{_constant(outcome)}{_hint(outcome)} {EVIDENCE}"
     names = list(dict.fromkeys(x.name for x, _ in rate.notable))
-    listed = " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
-    where = f" in {listed}" * bool(listed)
+    where = f" in {listed(names)}" * bool(names)
     return f"The worst ratio levels off{where}.{_constant(outcome)} This is no proof."
 
 

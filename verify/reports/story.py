@@ -8,11 +8,10 @@ from verify.language.parse import parse_formula
 from verify.language.terms import source
 from verify.language.typeset import symbol
 from verify.reports.document import Grid, Strong, Tex, Text
-from verify.results.narration import listed, number, span
+from verify.results.narration import NO_PATTERN, listed, number, span
 from verify.results.records import Evidence, Phase, Worked
 from verify.results.result import Outcome
 
-NO_PATTERN = "No pattern"
 _MOST = 2 / 3  # the sentence names the phases that make up this share of what the slack loses
 _DIGITS = 5  # of a gain. A bound is often passed by less than one part in a hundred
 _PLAIN_SIDES = {"regret": "the regret", "E(regret)": "the expected regret"}
@@ -126,7 +125,7 @@ class Story:
 
     def _named(self, chosen: list[int]) -> str:
         places = listed([span(self.phases[k].first, self.phases[k].last) for k in chosen])
-        single = len(chosen) == 1 and places.isdecimal()
+        single = places.isdecimal()
         rounds, numbers = f"round{'s' * (not single)} {places}", [str(k + 1) for k in chosen]
         if len(self.phases) == 1 or self.worked.T <= SHORT:
             return rounds
@@ -179,7 +178,7 @@ class Story:
             return "The largest gain is in", [max(gains, key=gains.__getitem__)]
         totals = list(accumulate(net[k] for k in closing))
         count = 1 + sum(total < _MOST * totals[-1] for total in totals)
-        lead = f"The excess comes {'mostly ' * (count < len(closing))}from"
-        return lead if self.judgement.falls else "The slack shrinks most in", sorted(
-            closing[:count]
-        )
+        chosen = sorted(closing[:count])
+        if not self.judgement.falls:
+            return "The slack shrinks most in", chosen
+        return f"The excess comes {'mostly ' * (count < len(closing))}from", chosen

@@ -9,20 +9,8 @@ from decimal import Decimal, InvalidOperation
 from verify.cases.judgement import Judgement
 from verify.language.parse import parse_formula
 from verify.language.terms import source
-from verify.language.typeset import symbol
 from verify.reports import rates
-from verify.reports.document import (
-    MARKS,
-    Block,
-    Code,
-    Command,
-    Inline,
-    Link,
-    Paragraph,
-    Tex,
-    Text,
-    Verdict,
-)
+from verify.reports.document import MARKS
 from verify.reports.proofs import PART, Proofs
 from verify.results.narration import listed
 from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
@@ -104,15 +92,6 @@ def breakdown(proofs: Proofs) -> str:
     }
     terms = [text for text, count in counts.items() if count]
     return f"The {fallen:,} that fell are {listed(terms)}." if len(terms) > 1 and kinds else ""
-
-
-def shown_rounds(worked: Worked) -> str:
-    """Which rounds the table of a long case has."""
-    if not worked.phases:
-        return f"These are the first {len(worked.rows)} rounds."
-    where = ", and where the bound is passed" if worked.passed else ", and where it fails"
-    where *= bool(worked.passed or worked.fails_in)
-    return f"These are the rounds that open and end each phase{where}."
 
 
 def gist(outcome: Outcome) -> str:
@@ -349,93 +328,3 @@ def data(table: Data) -> str:
         names = "every column"
     notes = "".join(f"; {note}" for note in table.notes)
     return f"Losses from {table.name}. Experts ({len(table.experts)}): {names}{notes}."
-
-
-def _end(x: float) -> str:
-    return f"{x:.4g}" if f"{x:.4g}" != "1" else f"{x:.15g}"
-
-
-def searched(outcome: Outcome) -> list[Text]:
-    searches, count = outcome.searches, outcome.count
-    lines = [data(outcome.data)] if outcome.data else []
-    lines.append(
-        f"{counted(count('cases'), 'admissible case')}, in {outcome.seconds:.1f} s. "
-        + reach(outcome)
-    )
-    lines.append(f"The games ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
-    sizes = {(T, d) for s in searches for T, d, _ in s.sizes}
-    if len(sizes) == 1:
-        lines += [f"One size: T = {T:,}, d = {d:,}." for T, d in sizes]
-    elif sizes:
-        (Ts, ds), cells = zip(*sizes, strict=True), max(T * d for T, d in sizes)
-        lines.append(
-            f"Sizes: {len(sizes)}, with T from {min(Ts):,} to {max(Ts):,}, "
-            f"d from {min(ds):,} to {max(ds):,}, and T × d at most {cells:,}."
-        )
-    if full := sorted({size for s in searches for size in s.exhausted}):
-        lines.append(
-            "Every table of 0s and 1s was played, with sampled parameters, "
-            f"at (T, d) = {', '.join(map(str, full))}."
-        )
-    if outcome.outline.comparator and count("cases"):
-        lines.append(
-            "Every comparator was covered for the losses and parameters tried: "
-            "the worst was solved for, in floats."
-            if count("covered") == count("cases")
-            else "Comparators were searched, and not all were covered."
-        )
-    lines.append(
-        f"Floats saw {counted(count('ties'), 'tie')}, left {counted(count('unresolved'), 'case')} "
-        f"unresolved, and found a side undefined in {count('undefined'):,}."
-    )
-    lines.append(
-        f"{counted(count('escalations'), 'case')} went to high precision; {count('phantoms'):,} "
-        "had seemed to violate the claim and did not."
-    )
-    lines += filter(None, [level([outcome])])
-    lines += [f"A search did not finish: {s.failure}" for s in searches if s.failure]
-    found: list[Text] = [[line] for line in lines]
-    for name in dict.fromkeys(name for s in searches for name in s.ranges):
-        ends = [end for s in searches for end in s.ranges.get(name, ())]
-        tried = f" went from {_end(min(ends))} to {_end(max(ends))}."
-        found.append([Tex(symbol(name)) if name.isidentifier() else name, tried])
-    return found
-
-
-def links(proofs: Proofs, names: Sequence[str], root: str = "") -> list[Inline]:
-    found: list[Inline] = []
-    for name in names:
-        found += [
-            ", ",
-            Link(name, f"{root}{proofs.folders[name]}/") if name in proofs.paged else Code(name),
-        ]
-    return found[1:]
-
-
-def status(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
-    text, faults = proofs.status(name), proofs.faults(name)
-    return [f"{text} ", *links(proofs, faults, root)] if faults else [text] * bool(text)
-
-
-def entry(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
-    if name not in proofs.outcomes:
-        return [Code(name), ", which was not run"]
-    outcome = proofs.outcomes[name]
-    return [
-        Verdict(outcome.verdict, proofs.grade(name)),
-        " ",
-        *links(proofs, [name], root),
-        f": {outcome.claim.title}" * bool(outcome.claim.title),
-    ]
-
-
-def runs(outcomes: Sequence[Outcome]) -> list[Block]:
-    found = {search.run.id: search.run for outcome in outcomes for search in outcome.searches}
-    blocks: list[Block] = []
-    for run in sorted(found.values(), key=lambda run: (run.started, run.id)):
-        versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
-        blocks += [
-            Paragraph([f"Run of {run.started}, with seed {run.seed} and {versions}:"]),
-            Command(run.command),
-        ]
-    return blocks

@@ -34,10 +34,8 @@ def times_of(phases: Sequence[Stretch], table: Array) -> list[int]:
         return list(range(1, phases[-1].stop + 1))
     times = []
     for phase, share in zip(phases, room_of([x.rounds for x in phases]), strict=True):
-        step, period = (
-            math.ceil(phase.rounds / (share * _TIMES)),
-            pattern_of(phase.of(table)).period,
-        )
+        step = math.ceil(phase.rounds / (share * _TIMES))
+        period = pattern_of(phase.of(table)).period
         if step > 1 and period <= 2 * step:  # a part of a period would show as a false beat
             step = period * math.ceil(step / period)
         times += [*range(phase.start + step, phase.stop - step // 2, step), phase.stop]
@@ -89,7 +87,8 @@ def _swings(x: Array, times: Sequence[int]) -> tuple[Series, Series] | None:
 def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> dict[str, Any]:
     """Fields of a `Worked`. `ranked` has the coordinates from 0, those that move most first."""
     model, case, p = timeline.stage.model, timeline.stage.case, timeline.decisions
-    u, shown = floats(case.comparator), sorted(ranked[:_LINES]) if p is not None else []
+    u = floats(case.comparator)
+    shown = sorted(ranked[:_LINES]) if p is not None else []
     fields: dict[str, Any] = {
         "times": list(times),
         "averaged": int(np.diff(times, prepend=0).max()),

@@ -8,6 +8,8 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.patterns import Kind, block_starts, is_monotone, labels_of, pattern_of
 
+NO_PATTERN = "No pattern"  # the name of such a phase
+
 _ENTRIES = 4  # a vector with no more is written out
 _VALUES = 2  # a longer one is told by its values, if it has no more than these beside 0
 _GROUPS = 4  # more stretches of coordinates than this are only counted
@@ -28,7 +30,7 @@ def number(x: float, digits: int = 3) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def span(first: int, last: int) -> str:
@@ -164,7 +166,7 @@ def name_of(table: Array) -> str:
         return "Alternation" if period == 2 else "Cycle"
     if kind in (Kind.CONSTANT, Kind.TREND):
         return "Steady" if kind is Kind.CONSTANT else "Drift"
-    return "A few steps" if len(block_starts(labels_of(table))) <= _BLOCKS else "No pattern"
+    return "A few steps" if len(block_starts(labels_of(table))) <= _BLOCKS else NO_PATTERN
 
 
 def name_among_experts(losses: Array, weights: Array | None) -> str:

@@ -28,7 +28,7 @@ class _Story:
         model = timeline.stage.model
         self.timeline, self.model, self.experts = timeline, model, model.setting.experts
         self.unit = "expert" if self.experts else "coordinate"
-        self.losses = choices.get("loss") if model.setting.family.aliases != ("a",) else None
+        self.losses = choices.get("loss")  # a convex family has its own rows instead
         self.comparator = choices.get("u") if model.uses_comparator else None
         # A parameter that never changes has no part in the story.
         self.others = {
@@ -48,7 +48,7 @@ class _Story:
             name=self._name(before, phase) + ", out of step" * self._slips(before, phase),
             losses=self._inputs(phase),
             player=self._player(phase),
-            comparator=self._comparator(before, phase),
+            comparator=self._comparator(phase),
             gains=(_finite(gains[0]), _finite(gains[1])),
             opening=self._opening(phase),
             regret=None if regrets is None else _finite(phase.of(regrets).sum()),
@@ -63,8 +63,9 @@ class _Story:
 
     def _played(self, phase: Stretch) -> Array | None:
         decisions = self.timeline.decisions
-        known = decisions is not None and np.isfinite(phase.of(decisions)).all()
-        return phase.of(decisions) if decisions is not None and known else None
+        if decisions is None or not np.isfinite(phase.of(decisions)).all():
+            return None
+        return phase.of(decisions)
 
     def _name(self, before: Stretch, phase: Stretch) -> str:
         if self.losses is None:
@@ -103,9 +104,8 @@ class _Story:
         if self.comparator is None or not self.experts or not phase.rounds:
             return None
         support = phase.of(self.comparator) != 0
-        return (
-            int(support[0].argmax()) if support.any(0).sum() == 1 and support.any(1).all() else None
-        )
+        one_expert, every_round = support.any(0).sum() == 1, support.any(1).all()
+        return int(support[0].argmax()) if one_expert and every_round else None
 
     def _player(self, phase: Stretch) -> str:
         """Its weight on the comparator's expert, or else the entry that moves most."""
@@ -125,7 +125,7 @@ class _Story:
         """Nothing for a convex family, whose loss is not the linear one."""
         return "" if self.losses is None else f"; total loss {number(losses.sum(), 4)}"
 
-    def _comparator(self, before: Stretch, phase: Stretch) -> str:
+    def _comparator(self, phase: Stretch) -> str:
         if self.comparator is None:
             return ""
         u, expert = phase.of(self.comparator), self._followed(phase)
@@ -134,9 +134,8 @@ class _Story:
         if expert is None:
             text = "stays at " * bool((u == u[0]).all()) + course(u, self.unit)
         else:
-            stays = (
-                not phase.start or self._followed(Stretch(before.stop - 1, before.stop)) == expert
-            )
+            last_round = Stretch(phase.start - 1, phase.start)
+            stays = not phase.start or self._followed(last_round) == expert
             text = f"{'follows' if stays else 'moves to'} expert {expert + 1}"
             if (u[:, expert] != 1).any():
                 text += f", with weight {course(u[:, [expert]], self.unit)}"

@@ -24,7 +24,8 @@ from verify.program.paths import on_cells
 _TERMS = 12  # a bound with more is shown as one
 _AGREEMENT, _SAMPLED_AGREEMENT = 1e-4, 0.1  # with the judge, as a share of the larger side
 _ROUNDING = 1e-12  # a smaller share of the sides is only rounding
-_CELLS, _STOPS = 3e6, (40, 400)  # the search for the first excess plays so many, in so many games
+_CELLS = 3e6  # of losses, which the bisection for the first excess may read in all
+_STOPS = 40, 400  # the fewest and the most stopped games that it may look at
 
 
 def terms_of(model: Model, judgement: Judgement) -> list[Node]:
@@ -44,6 +45,7 @@ class Timeline:
         self.link = model.statement.links[judgement.link]
         self._nodes = [self.link.small, *terms_of(model, judgement)]
         self._stopped: dict[int, Array] = {}
+        # Some statements have no value for a part of the game.
         final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
         one_path = model.chance.averages and model.player.opaque
         timed = any("T" in x.last.free or x.index not in judgement.at for x in self.link.clauses)
@@ -68,7 +70,8 @@ class Timeline:
         values, judged = self._values(self.T), self._judged
         own = np.array([values[0], values[1:].sum()])
         share = _SAMPLED_AGREEMENT if self.stage.model.chance.averages else _AGREEMENT
-        size = np.abs(np.r_[judged, values][np.isfinite(np.r_[judged, values])]).max(initial=0)
+        sizes = np.abs(np.r_[judged, values])
+        size = sizes[np.isfinite(sizes)].max(initial=0)
         return bool(((own == judged) | (np.abs(own - judged) <= share * size)).all())
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.patterns import Kind, Stretch, labels_of, pattern_of
 
-_PERIODS = 1, 2, 3, 4  # that are tried in place of a longer one, or of none
+_PERIODS = 2, 3, 4  # that are tried in place of a longer one, or of none
 _COMMONEST = 3  # so many of a phase's rows are each tried for all of it
 _SHIFTS = 1, -1, 2, -2, 4, -4, 8, -8  # of the next phase's start, to make up for a change
 
@@ -39,12 +39,14 @@ def shifted(layout: Array) -> Iterator[Array]:
     """The same, with the end of its changed part a little earlier or later."""
     T = len(layout)
     changed = np.flatnonzero(layout != np.arange(T))
-    for shift in _SHIFTS if len(changed) else ():
-        start, stop = changed[0], changed[-1] + 1
-        if start < stop + shift < T and stop < T:
-            part = layout[start:stop]
-            period = _period(part[:, None])
-            middle = np.resize(part[:period], stop + shift - start)
+    if not len(changed) or changed[-1] == T - 1:
+        return
+    start, stop = changed[0], changed[-1] + 1
+    part = layout[start:stop]
+    cycle = part[: _period(part[:, None])]
+    for shift in _SHIFTS:
+        if start < stop + shift < T:
+            middle = np.resize(cycle, stop + shift - start)
             rest = np.minimum(np.arange(stop, T - shift), T - 1)
             yield np.concatenate([layout[:start], middle, rest])
 
@@ -67,7 +69,7 @@ def _cycles(labels: Array, phase: Stretch) -> Iterator[Array]:
     commonest = phase.start + firsts[np.argsort(-counts, kind="stable")]
     yield from commonest[:_COMMONEST, None]
     yield from (commonest[:2], commonest[1::-1], phase.start + np.sort(firsts))
-    for period in _PERIODS[1:]:
+    for period in _PERIODS:
         for start in (phase.start, (phase.start + phase.stop) // 2):
             if start + period <= phase.stop:
                 yield np.arange(start, start + period)

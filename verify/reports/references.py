@@ -1,0 +1,33 @@
+"""How a page refers to other claims. `root` leads from that page to the report's folder."""
+
+from collections.abc import Sequence
+
+from verify.reports.document import Code, Inline, Link, Verdict
+from verify.reports.proofs import Proofs
+
+
+def links(proofs: Proofs, names: Sequence[str], root: str = "") -> list[Inline]:
+    found: list[Inline] = []
+    for name in names:
+        found += [
+            ", ",
+            Link(name, f"{root}{proofs.folders[name]}/") if name in proofs.paged else Code(name),
+        ]
+    return found[1:]
+
+
+def status(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
+    text, faults = proofs.status(name), proofs.faults(name)
+    return [f"{text} ", *links(proofs, faults, root)] if faults else [text] * bool(text)
+
+
+def entry(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
+    if name not in proofs.outcomes:
+        return [Code(name), ", which was not run"]
+    outcome = proofs.outcomes[name]
+    return [
+        Verdict(outcome.verdict, proofs.grade(name)),
+        " ",
+        *links(proofs, [name], root),
+        f": {outcome.claim.title}" * bool(outcome.claim.title),
+    ]

@@ -1,0 +1,73 @@
+"""The end of a page: what was searched, and by which runs."""
+
+from collections.abc import Sequence
+
+from verify.language.typeset import symbol
+from verify.reports.document import Block, Command, Paragraph, Tex, Text
+from verify.reports.words import counted, data, level, reach
+from verify.results.result import Outcome
+
+
+def _end(x: float) -> str:
+    return f"{x:.4g}" if f"{x:.4g}" != "1" else f"{x:.15g}"
+
+
+def searched(outcome: Outcome) -> list[Text]:
+    """An item for each fact."""
+    searches, count = outcome.searches, outcome.count
+    lines = [data(outcome.data)] if outcome.data else []
+    lines.append(
+        f"{counted(count('cases'), 'admissible case')}, in {outcome.seconds:.1f} s. "
+        + reach(outcome)
+    )
+    lines.append(f"The games ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
+    sizes = {(T, d) for s in searches for T, d, _ in s.sizes}
+    if len(sizes) == 1:
+        lines += [f"One size: T = {T:,}, d = {d:,}." for T, d in sizes]
+    elif sizes:
+        (Ts, ds), cells = zip(*sizes, strict=True), max(T * d for T, d in sizes)
+        lines.append(
+            f"Sizes: {len(sizes)}, with T from {min(Ts):,} to {max(Ts):,}, "
+            f"d from {min(ds):,} to {max(ds):,}, and T × d at most {cells:,}."
+        )
+    if full := sorted({size for s in searches for size in s.exhausted}):
+        lines.append(
+            "Every table of 0s and 1s was played, with sampled parameters, "
+            f"at (T, d) = {', '.join(map(str, full))}."
+        )
+    if outcome.outline.comparator and count("cases"):
+        lines.append(
+            "Every comparator was covered for the losses and parameters tried: "
+            "the worst was solved for, in floats."
+            if count("covered") == count("cases")
+            else "Comparators were searched, and not all were covered."
+        )
+    lines.append(
+        f"Floats saw {counted(count('ties'), 'tie')}, left {counted(count('unresolved'), 'case')} "
+        f"unresolved, and found a side undefined in {count('undefined'):,}."
+    )
+    lines.append(
+        f"{counted(count('escalations'), 'case')} went to high precision; {count('phantoms'):,} "
+        "had seemed to violate the claim and did not."
+    )
+    lines += filter(None, [level([outcome])])
+    lines += [f"A search did not finish: {s.failure}" for s in searches if s.failure]
+    found: list[Text] = [[line] for line in lines]
+    for name in dict.fromkeys(name for s in searches for name in s.ranges):
+        ends = [end for s in searches for end in s.ranges.get(name, ())]
+        tried = f" went from {_end(min(ends))} to {_end(max(ends))}."
+        found.append([Tex(symbol(name)) if name.isidentifier() else name, tried])
+    return found
+
+
+def runs(outcomes: Sequence[Outcome]) -> list[Block]:
+    """The date, the versions and the command of each."""
+    found = {search.run.id: search.run for outcome in outcomes for search in outcome.searches}
+    blocks: list[Block] = []
+    for run in sorted(found.values(), key=lambda run: (run.started, run.id)):
+        versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+        blocks += [
+            Paragraph([f"Run of {run.started}, with seed {run.seed} and {versions}:"]),
+            Command(run.command),
+        ]
+    return blocks
