@@ -123,4 +123,4 @@ class Stage:
             name == "L" and measure and "loss" in self.model.setting.family.aliases
         ):  # no game needed
             return self.ctx.sum(self.comparator.losses(self.lookup("loss")))
-        return self.game.quantity(name, self.comparator)
+        return self.game.measure(name, self.comparator) if measure else self.game.values[name]

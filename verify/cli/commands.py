@@ -132,10 +132,17 @@ def check(
 
 
 def _pairs(option: str, entries: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
     for entry in entries or ():
-        if "=" not in entry:
+        name, sign, value = map(str.strip, entry.partition("="))
+        if not sign:
             raise InputError(f"{option} is {quote(entry)}. Write it as NAME=VALUE.")
-    return {name.strip(): value for name, _, value in (e.partition("=") for e in entries or ())}
+        if found.setdefault(name, value) != value:
+            raise InputError(
+                f"{option} gives {quote(name)} twice, as {quote(found[name])} and as "
+                f"{quote(value)}. Keep one."
+            )
+    return found
 
 
 @app.command(

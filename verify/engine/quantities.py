@@ -73,7 +73,7 @@ class Quantities:
         if name in program.expectations:
             return self._mean(name) if numbers.careful else numbers.series(self._mean(name).values)
         measure = name in program.measures
-        x: Any = self.game.quantity(name, self.comparator) if measure else self.game.values[name]
+        x: Any = self.game.measure(name, self.comparator) if measure else self.game.values[name]
         if not numbers.careful:
             return numbers.series(x)
         if name in self.space.setting.family.aliases or (measure and name == "u"):

@@ -46,17 +46,16 @@ class Game:
     def rows(self) -> Array:
         return self.values[ROW]
 
-    def quantity(self, name: str, comparator: Comparator) -> Array:
+    def measure(self, name: str, comparator: Comparator) -> Array:
+        """A built-in quantity of the comparator, whatever the claim calls by that name."""
         ctx, values = self.ctx, self.values
-        if name in values:
-            return values[name]
         if name in MEASURES:
             return array(getattr(comparator, name))
         if name == "L":
             return ctx.sum(comparator.losses(values["loss"]))
         if name == "regret":
             own = self.setting.weighed(lambda: comparator.norm, values["suffered"])
-            return array(ctx.sum(own) - self.quantity("L", comparator))
+            return array(ctx.sum(own) - self.measure("L", comparator))
         f_u = self._convex_losses(comparator)
         return f_u if name == "f_u" else ctx.dot(comparator.norm, values["f_p"] - f_u)
 

@@ -21,7 +21,7 @@ _PASTED = str.maketrans(
 )
 _BRACED_POWER = re.compile(r"\*\* ?\{([^{}]*)\}")
 _QUOTED_SET = re.compile(r""", ?(["'])((?:simplex|space|box|ball)[^"']*)\1""")
-_IS_BIG_O = re.compile(r"^([^<>=!]*)==?(?=[^<>=!]*\bO ?\()")
+_RELATION = re.compile(r"[<>=!]+")
 LOGARITHMS_OUT = "Write the logarithms out, as in O(sqrt(T)*ln(T))."
 _HINTS = (
     (r"=<|=>|(?<![<>=!])=(?!=)", "this is not a comparison. Write '<=', '>=' or '=='."),
@@ -74,7 +74,13 @@ def with_upper_bound(text: str) -> str:
     >>> with_upper_bound("regret = O(sqrt(T))")
     'regret <= O(sqrt(T))'
     """
-    return _IS_BIG_O.sub(r"\1<=", tidy(text))
+    text = tidy(text)
+    depths = list(accumulate((x in "([") - (x in ")]") for x in text))
+    outer = [sign for sign in _RELATION.finditer(text) if depths[sign.start()] == 0]
+    match outer:
+        case [sign] if sign[0] in ("=", "==") and re.search(r"\bO ?\(", text[sign.end() :]):
+            return f"{text[: sign.start()]}<={text[sign.end() :]}"
+    return text
 
 
 def pointed(text: str, column: int, message: str) -> InputError:

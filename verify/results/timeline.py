@@ -167,7 +167,7 @@ class Timeline:
             if name in program.parameters or name in program.draws:
                 given = program.parameters.get(name) or program.signatures[name]
                 return cut(stage.lookup(name)) if "t" in given.axes else stage.lookup(name)
-            return game.quantity(name, comparator)
+            return game.measure(name, comparator) if name in program.measures else game.values[name]
 
         scope = Scope(FLOATS, program, t, stage.case.d, stage.count, lookup, game.adaptive_regret)
         scope.known |= game.inputs
