@@ -7,11 +7,12 @@ LEAVES = {
     "vector": ["q", "loss[{t}]", "x[{t}]", "x[{t}-1]", "z[{t}]", "p[{t}]", "p[1]", "x[0]"],
     "matrix": ["A", "eye(d)", "M[{t}-1]"],
 }
-LEAVES["number"] += ["A[1,d]", "z[1,{t}-1]", "suffered[{t}]", "M[d,1,{t}-1]", "mod({t}, 2)"]
+LEAVES["number"] += ["A[1,d]", "z[1,max({t}-1, 1)]", "suffered[{t}]", "M[d,1,{t}-1]", "mod({t}, 2)"]
 LEAVES["vector"] += ["x[max({t}-tau, 0)]", "(loss[{t}-tau] if {t} > tau else q)"]
-ENTRYWISE = ["({a} + {a})", "({a} - {n})", "{n}*{a}", "{a}*{a}", "{a}/(1 + {a}^2)", "-{a}"]
-ENTRYWISE += ["max({a}, {n})", "min({a}, {a})", "abs({a})", "sqrt(1 + abs({a}))", "sign({a})"]
-ENTRYWISE += ["e^(-abs({a}))", "ln(2 + abs({a}))", "({a} if {n} > {n} else {n})", "erf({a})"]
+ENTRYWISE = ["({a} + {a})", "({a} - {n})", "{n}*{a}", "{a}*{a}", "{a}/entries(entries(1) + {a}^2)"]
+ENTRYWISE += ["-{a}", "max({a}, {n})", "min({a}, {a})", "abs({a})"]
+ENTRYWISE += ["sqrt(entries(entries(1) + abs({a})))", "sign({a})", "e^entries(-abs({a}))"]
+ENTRYWISE += ["ln(entries(entries(2) + abs({a})))", "({a} if {n} > {n} else {n})", "erf({a})"]
 ENTRYWISE += ["({n} if {a} <= 1/2 else {a})", "({a} if {t} != 2 and {a} > 0 else {a})"]
 ENTRYWISE += ["sum({s} for {k} in span(1, {t}))", "max({s} for {k} in span(1, {t}))"]
 ENTRYWISE += ["sum({s} for {k} in span(2, {t}-1))", "sum({s} for {k} in rounds if {k} < {t})"]
@@ -27,10 +28,13 @@ FORMS["number"] += ["norm({v}, 3)", "sum({v})", "max({v})", "argmin({v})", "({v}
 FORMS["number"] += ["KL(softmax({v}), q)", "logdet(eye(d) + outer(q, q)*abs({n}))", "({v}) @ ({v})"]
 FORMS["number"] += ["sum(({v})[{k}]*{k} for {k} in experts if {k} != 2)", "({m})[d,1]"]
 FORMS["vector"] += ["project({v}, ball(1/2))", "project({v}, box(0, eta))", "onehot(argmax({v}))"]
-FORMS["vector"] += ["({m}) @ ({v})", "({v}) @ ({m})", "solve(eye(d) + min(abs({m}), 1)/9, {v})"]
+FORMS["vector"] += ["({m}) @ ({v})", "({v}) @ ({m})"]
+FORMS["vector"] += ["solve(eye(d) + min(abs({m}), entries(1))/9, {v})"]
 
 
 class Writer:
+    mark = "entries"  # matrices are taken entry by entry
+
     def __init__(self, seed):
         self.random, self.indices = random.Random(seed), 0
 
@@ -44,7 +48,8 @@ class Writer:
         pieces = form.replace("{k}", k).replace("{t}", t).split("{")
         for j, piece in enumerate(pieces[1:], 1):
             inner = self.part(kinds.get(piece[0], kind), depth - 1, k if piece[0] == "s" else t)
-            pieces[j] = f"({inner}){piece[2:]}"
+            mark = self.mark * (kinds.get(piece[0], kind) == "matrix")
+            pieces[j] = f"{mark}({inner}){piece[2:]}"
         return "".join(pieces)
 
     def claim(self):

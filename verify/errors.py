@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Bad input or usage. The message names the place, the value and the mend."""
 
 
+class TwoReadings(InputError):
+    """Text that could mean two things. The message has the spelling of each."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""

@@ -86,9 +86,10 @@ def test_self_play_stores_its_matrix_by_rows_and_the_losses_that_it_made(tmp_pat
         verify.check(claim("regret <= T", None, **keys), losses=np.eye(2))
 
 
-def test_losses_that_the_equations_make_must_lie_in_their_set():
+def test_losses_that_the_equations_make_must_lie_in_their_set_only_if_one_is_given():
     keys = {"algorithm": "loss[t] = x", "params": {"x": "[0, 3]"}}
-    claimed = model("loss[1,1] <= 1/2", None, **keys)
+    assert judge(model("loss[1,1] <= 1/2", None, **keys), case([[0]], x=2)).outcome == "violated"
+    claimed = model("loss[1,1] <= 1/2", None, losses="linear", **keys)
     assert [judge(claimed, case([[0]], x=x)).outcome for x in (1, 2)] == ["violated", "outside"]
 
 
@@ -172,7 +173,7 @@ def test_a_shown_claim_has_its_equations_and_means_the_same(tmp_path):
         ("p[1] = 0; p[t+1] = eye(d)*p[t]", "For a product, use @"),
         ("p[1] = 0; p[i,t+1] = loss[t]", "p[i,t+1] is one entry"),
         ("p[1] = 0; p[i,t+1] = loss[t,i]", "the last index of loss is time"),
-        ("p[1] = 0; p[t+1] = eye(d)^-1 @ p[t]", "Write solve(A, x)"),
+        ("p[1] = 0; p[t+1] = eye(d)^-1 @ p[t]", "solve(A, x)"),
         ("p[1] = 0; p[t+1] = p[t]^T @ eye(d)", "Write A.T"),
         ("p[t] = dot(1, 2)", "dot needs a vector"),
         ("p_1 = 1/d", "Write p[1]"),

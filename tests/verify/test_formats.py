@@ -66,7 +66,7 @@ def test_a_corpus(tmp_path):
 
 def test_a_newer_corpus_is_refused_and_left_alone(tmp_path):
     (tmp_path / "x").mkdir()
-    (tmp_path / "x" / "a.json.gz").write_bytes(gzip.compress(b'{"format": 2}'))
+    (tmp_path / "x" / "a.json.gz").write_bytes(gzip.compress(b'{"format": 99}'))
     with pytest.raises(verify.InputError, match="Upgrade"):
         Corpus(tmp_path, pytest.fail).read("x")
     assert (tmp_path / "x" / "a.json.gz").exists()

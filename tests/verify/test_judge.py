@@ -96,7 +96,7 @@ def test_a_value_outside_the_forecasters_domain_refutes_nothing():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "newer"),
+        ({"format": 99}, "newer"),
         ({"losses": [["1", "0"], ["2", "1"]]}, "row 2, column 1: '2' is outside [0, 1]"),
         ({"losses": [["1", "0"], ["1"]]}, "Give every row 2 entries"),
         ({"losses": [["0"] * 3000] * 2000}, "past the limit"),

@@ -106,7 +106,7 @@ def test_claims_files_in_other_encodings(tmp_path, encoding):
 
 
 def test_a_newer_claims_file_is_refused(tmp_path):
-    (tmp_path / "a.toml").write_text("format = 2\n")
+    (tmp_path / "a.toml").write_text("format = 99\n")
     with pytest.raises(InputError, match="Upgrade"):
         verify.load(tmp_path / "a.toml")
 

@@ -28,6 +28,7 @@ X, Y, A = np.array([3, -4, 0]), np.array([1, 2, 2]), np.array([[0, 2, 1], [1, 0,
 VALUES = {
     "dot(x, y) + x @ y": -10,
     "norm(x) + norm(x, 1) + norm(x, inf) + norm(x, 2)^2": 5 + 7 + 4 + 25,
+    "norm(x, 0) + sum(entries(x))": 2 - 1,
     "norm(x, 3)": 91 ** (1 / 3),
     "KL(normalize(abs(x)), 1/d)": 3 / 7 * math.log(9 / 7) + 4 / 7 * math.log(12 / 7),
     "softmax(x)[1]": math.exp(3) / np.exp(X).sum(),

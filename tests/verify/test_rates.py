@@ -157,7 +157,7 @@ def test_growth_toward_the_end_of_a_param():
 
 
 def test_a_comparator_of_any_scale_is_named():
-    found = checked("regret <= O(T)")
+    found = checked("regret <= O(T)", comparator="nonnegative")
     assert "u" in found.rate["grows_in"]
     assert 'comparator = "fixed"' in str(found)
 

@@ -52,7 +52,8 @@ def test_scaling_both_sides(factors, k):
 @FEW
 @given(st.integers(-40, 40))
 def test_scaling_a_bound_that_only_a_large_comparator_breaks(k):
-    assert verify.check(claim(f"regret/1e{k} <= log(d)"))[0].verdict == "refuted"
+    scaled = claim(f"regret/1e{k} <= log(d)", comparator="nonnegative")
+    assert verify.check(scaled)[0].verdict == "refuted"
 
 
 @FEW

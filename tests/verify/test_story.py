@@ -137,7 +137,8 @@ def test_what_is_told_is_true_of_the_case(buried, turns, alone, share):
     ]
     factor = round(share * regret[-1] / math.sqrt(len(losses)), 4)
     bound = [factor * math.sqrt(t) for t in range(len(regret))]
-    worked = worked_out(model(f"regret <= {factor}*sqrt(T)"), case(losses, u, eta="1/4"))
+    claimed = model(f"regret <= {factor}*sqrt(T)", comparator="nonnegative")
+    worked = worked_out(claimed, case(losses, u, eta="1/4"))
     ends = [0, buried, buried + 2 * turns, len(losses)]
     assert [(x.first - 1, x.last) for x in worked.phases] == list(pairwise(ends))
     assert [x.name for x in worked.phases[1:]] == ["Some rotate", "Experts 2 and 3 lose"]
@@ -255,7 +256,6 @@ def test_a_page_defines_its_symbols():
         text = Page("", statement(Job(found, new_run("test", 0)).unfinished())).markdown()
         used, _, defined = text.partition("**Notation.**")
         assert (r"D_{\mathrm{TV}}" in used) == (r"D_{\mathrm{TV}}(x, y) =" in defined)
-        assert (r"\eta_{t - 1}" in used) <= (r"$`\eta_{0}`$ stands for $`\eta_{1}`$" in defined)
 
 
 def test_each_function_with_a_name_of_ours_is_explained():

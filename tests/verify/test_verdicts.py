@@ -22,7 +22,9 @@ def checked(statement, forecaster="hedge", **keys):
 
 @pytest.mark.parametrize("cls", careless.RIGHT)
 def test_nothing_that_a_class_does_changes_the_game(cls):
-    found = judge(model(FALSE, cls), case([[1, 0], [0, 1]], [[0, 1], [1, 0]], eta=2))
+    found = judge(
+        model(FALSE, cls, comparator="corners"), case([[1, 0], [0, 1]], [[0, 1], [1, 0]], eta=2)
+    )
     assert float(found.lhs) == pytest.approx(1 / 2 + 1 / (1 + math.exp(-2)))
     assert float(found.rhs) == pytest.approx(math.log(2) / 2)
     assert checked(TRUE, cls, effort=0.03).verdict == "survived"
@@ -142,23 +144,12 @@ def test_an_estimate_is_not_called_confirmed(tmp_path, monkeypatch):
     assert "confirmed" not in text
 
 
-def test_an_unused_let_near_a_free_parameter_is_warned_of():
-    result = checked(FALSE, let={"etta": "1"})
-    assert "the let etta is unused, and eta is free" in str(result)
-
-
 def test_an_integer_parameter_is_whole_and_may_be_an_index():
     whole = "all(abs(k - j)**2 >= abs(k - j) for j in rounds)"
     assert checked(whole, careless.Delayed, let={"k": "min((T + 1)/2, 3)"}).verdict == "survived"
     losses = [[1, 0]] * 4
     found = judge(model("p[1,4] <= 0", careless.Delayed), case(losses, eta=1, k=2))
     assert float(found.lhs) == pytest.approx(1 / (1 + math.e))
-
-
-def test_entry_0_is_entry_1_in_a_schedule_and_in_no_other_let():
-    keys = {"let": {"eta[t]": "1/(t + 1)", "g[t]": "1/(t + 1)"}}
-    found = judge(model("eta[0] <= g[0]", "falling-hedge", **keys), case([[0]]))
-    assert (found.lhs, found.rhs) == ("0.5", "1")
 
 
 def test_results_outlive_a_failure_to_draw(tmp_path, monkeypatch):

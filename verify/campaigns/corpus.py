@@ -16,8 +16,8 @@ from time import time
 import msgspec
 
 from verify import limits
-from verify.campaigns.memory import FORMAT, Memory
-from verify.claims.load import require_format
+from verify.campaigns.memory import Memory
+from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.errors import InputError, located
 from verify.files import slug, write_whole
 
@@ -54,12 +54,15 @@ class Corpus:
             with gzip.open(path) as file:
                 data = file.read(limits.DATA_FILE_BYTES)
             with located(str(path)):
-                require_format(max(msgspec.json.decode(data, type=_Header).format, 1), FORMAT)
+                require_format(max(msgspec.json.decode(data, type=_Header).format, 1))
             memory = msgspec.json.decode(data, type=Memory)
             if memory.id != claim or any(
                 min(n.T, n.d) < 1 or n.T * n.d > limits.CASE_CELLS for n in memory.niches
             ):
                 raise ValueError("it is not about this claim")
+            for text in memory.cases()[:1] if memory.format < FORMAT else ():
+                table = stored_table(msgspec.json.decode(text).get("claim"), memory.format)
+                memory = msgspec.structs.replace(memory, digest=table.digest())
         except (FileNotFoundError, InputError):
             raise
         except (OSError, EOFError, zlib.error, ValueError, msgspec.MsgspecError) as error:

@@ -24,9 +24,8 @@ def with_factor(plan: Plan, objective: Objective, factor: str) -> Model:
     link = model.statement.links[objective.link]
     statement = source(scaled(link, terms, objective.term, parse_expression(factor)))
     labels: dict[str, Any] = dict.fromkeys(("corrects", "note", "grade", "part_of"), "")
-    table = msgspec.structs.replace(
-        model.table, statement=statement, expect="refuted", uses=[], **labels
-    )
+    labels |= {"comparator": model.table.rivals, "expect": "refuted", "uses": []}
+    table = msgspec.structs.replace(model.table, statement=statement, **labels)
     return Model(table, model.player.cls)
 
 

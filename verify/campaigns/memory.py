@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from verify.cases.case import Case, floats
 from verify.cases.files import case_of, dumps, store
+from verify.claims.migration import FORMAT
 from verify.engine.batches import within_sets
 from verify.errors import InputError
 from verify.results.records import Evidence, Previous, Record
@@ -16,7 +17,6 @@ from verify.search.archive import UNSCORED
 from verify.search.ladders import Ladder
 from verify.search.run import Search, Seed
 
-FORMAT = 1
 _NICHES, _FORMER = 160, 8
 _SMALL_CELLS = 256  # up to here a niche keeps its case
 

@@ -16,16 +16,15 @@ from verify.arithmetic.base import Array
 from verify.cases.case import Case, Exact, each, shaped
 from verify.cases.judgement import Sample
 from verify.claims.declarations import MATRIX
-from verify.claims.load import built_in, require_format
+from verify.claims.load import built_in
+from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.claims.model import Model
-from verify.claims.table import read_table
 from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
 from verify.forecasters.registry import is_import
 from verify.game.players import Record
 from verify.numbers import decimal_of, float_of, read_number, write_number
 
-FORMAT = 1
 _LONGEST_WHOLE = 20  # digits. A longer text is past every limit, and need not be converted
 _SHORT = 400  # cells of a table that is read entry by entry
 Stored = dict[str, Any]  # a case as JSON holds it
@@ -94,14 +93,17 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def model_of(data: Stored, *, allow_import: bool = False) -> Model:
     """The claim of a stored case. Code that it names is imported only on request."""
-    require_format(data.get("format"), FORMAT)
+    stated = require_format(data.get("format"))
     with located("claim"):
         claim = data.get("claim")
         if claim is None:
             raise InputError("is missing. Give the claim's table, or a built-in id.")
         if isinstance(claim, str) and claim not in built_in():
             raise InputError(f"{quote(claim)} is not built in. {suggest(claim, built_in())}")
-        table = built_in()[claim] if isinstance(claim, str) else read_table(claim)
+        if isinstance(claim, str):
+            table = built_in()[claim]
+        else:
+            table = stored_table(claim, stated, may_import=allow_import)
         recorded = is_import(table.forecaster) and not allow_import
         if recorded and "predictions" not in data:
             raise InputError(

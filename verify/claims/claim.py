@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from verify.claims.model import Model
+from verify.claims.slips import require_no_misspelling
 from verify.claims.table import read_table
 from verify.errors import located, quote
 from verify.forecasters import registry
@@ -39,7 +40,8 @@ class Claim:
         keys["algorithm"] = algorithm
         keys["forecaster"] = registry.name_of(cls) if cls else forecaster
         with located(f"claim {quote(id)}"):
-            self._model = Model(read_table({k: v for k, v in keys.items() if v is not None}), cls)
+            table = read_table({k: v for k, v in keys.items() if v is not None})
+            self._model = require_no_misspelling(Model(table, cls))
 
     @property
     def id(self) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from verify.errors import InputError, located, quote
+from verify.errors import InputError, TwoReadings, located, quote
 from verify.game.setting import Written
 from verify.language.parse import parse_formula, parse_key
 from verify.language.terms import source
@@ -65,6 +65,13 @@ def fitted(name: str, parameter: Parameter, domain: Parameter | None) -> Paramet
     if domain:
         if parameter.axes not in ((), domain.axes):
             raise InputError(f"the forecaster takes {key_of(name, domain.axes)}. Use that key.")
+        if domain.axes and not parameter.axes and not parameter.range.kind.startswith("non-"):
+            key = key_of(name, domain.axes)
+            raise TwoReadings(
+                f"this is one number, and the game takes {key}. For entries that may differ, use "
+                f'the key "{key}". For one value in all, call the param {name}0, and write '
+                f'let = {{ "{key}" = "{name}0" }}.'
+            )
         kind = parameter.range.kind or domain.range.kind
         parameter = replace(parameter, range=replace(parameter.range, kind=kind), axes=domain.axes)
     if parameter.range.kind.startswith("non-") and "t" not in parameter.axes:

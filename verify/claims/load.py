@@ -12,26 +12,17 @@ from pathlib import Path
 
 from verify import limits
 from verify.claims.claim import Claim, model_in
+from verify.claims.migration import FORMAT, require_format, stored_claim
 from verify.claims.model import Model
-from verify.claims.table import Table, read_table
+from verify.claims.slips import require_no_misspelling
+from verify.claims.table import Table
 from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
 
-FORMAT = 1
 PACKS = Path(__file__).parents[1] / "packs"
 DEFAULT_PACK = "paper"
 
 Target = str | os.PathLike[str] | Claim
-
-
-def require_format(found: object, known: int) -> None:
-    if type(found) is not int or found < 1:
-        bare = ", as a number without quotes" * isinstance(found, str)
-        raise InputError(f"format is {quote(found)}. It should be {known}{bare}.")
-    if found > known:
-        raise InputError(
-            f"format {found} is newer than this version reads ({known}). Upgrade regret-verify."
-        )
 
 
 def _mend(text: str, message: str) -> str:
@@ -58,7 +49,7 @@ def _read_tables(path: Path) -> list[Table]:
         data = tomllib.loads(text, parse_float=str)  # so that 0.1 stays one tenth
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}. {_mend(text, str(error))}") from None
-    require_format(data.pop("format", FORMAT), FORMAT)
+    stated = require_format(data.pop("format", FORMAT))
     entries, shared = data.pop("claim", None), {k: data.pop(k) for k in {"work"} & data.keys()}
     if data:
         raise InputError(f"unknown key {quote(next(iter(data)))}. Start each claim with [[claim]].")
@@ -68,7 +59,7 @@ def _read_tables(path: Path) -> list[Table]:
     for k, entry in enumerate(entries, 1):
         label = quote(entry["id"]) if isinstance(entry, dict) and "id" in entry else k
         with located(f"claim {label}"):
-            table = read_table(shared | entry if isinstance(entry, dict) else entry)
+            table = stored_claim(shared | entry if isinstance(entry, dict) else entry, stated)
             if tables.setdefault(table.id, table) is not table:
                 raise InputError("this id is used twice. Give each claim its own.")
     return list(tables.values())
@@ -106,7 +97,7 @@ def check_links(tables: list[Table]) -> None:
 
 def _model(table: Table, origin: str = "") -> Model:
     with located(f"claim {quote(table.id)}"):
-        return Model(table, origin=origin)
+        return require_no_misspelling(Model(table, origin=origin))
 
 
 def read_claims(path: Path) -> list[Model]:

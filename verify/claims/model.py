@@ -217,7 +217,7 @@ class Model:
             allowance,
             stated,
             frozenset().union(*(link.free for link in self.statement.links)),
-            frozenset(name for name, p in given.items() if p.range.integer),
+            given,
         )
 
     def _define(

@@ -1,38 +1,91 @@
-"""What is probably a slip in a claim, though the claim makes sense as it stands."""
+"""What is probably a slip in a claim. One that would change the verdict is refused."""
 
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 from verify.claims.model import Model
+from verify.errors import TwoReadings
 from verify.game.signatures import takes_any_keyword
-from verify.language.parse import parse_key
+from verify.language.parse import parse_formula, parse_key
+from verify.language.spelling import GREEK_NAMES
 from verify.language.tree import Ref
+
+_ALIKE = 0.65  # difflib's ratio, at which two letters of "eta" that change places still match
+
+
+@dataclass(frozen=True)
+class Misspelling:
+    """A let or a param that seems to be meant for a parameter, and does not set it."""
+
+    name: str
+    meant: str
+    used: bool  # whether the claim reads it all the same
+
+
+def _needed(model: Model) -> frozenset[str]:
+    roots = (*map(Ref, model.inputs), *model.bounds.values())
+    return model.used.union(model.program.played, *map(model.program.depends, roots))
+
+
+def _nearest(name: str, others: list[str]) -> str | None:
+    spellings = {other.lower(): other for other in others}
+    close = get_close_matches(name.lower(), spellings, 1, _ALIKE)
+    return spellings[close[0]] if close else None
+
+
+def misspellings(model: Model) -> list[Misspelling]:
+    """Each would leave a parameter free, or at its default, where the user meant to set it."""
+    program, table, player = model.program, model.table, model.player
+    needed = _needed(model)
+    stated = [parse_key(key)[0] for key in table.params if key not in player.presumed]
+    lets = [name for name, own in program.written.items() if own[0].place.startswith("let.")]
+    free = [name for name in player.arguments if name in program.parameters.keys() - stated]
+    formulas = (parse_formula(text, strict=True) for text in (table.statement, *table.assume))
+    named = program.reached_from(name for f in formulas for x in f.links for name in x.free)
+    found = []
+    for name in (*lets, *stated):
+        if name in player.arguments:
+            continue
+        if name in needed:  # beta is a letter of its own, however like eta it looks
+            unset = [x for x in (*free, *player.defaulted) if x not in named]
+            is_letter = name.rstrip("0123456789") in GREEK_NAMES - {*unset}
+            meant = None if is_letter or not program.is_static(Ref(name)) else _nearest(name, unset)
+        else:
+            others = [x for x in stated if x in needed] if name in lets else []
+            meant = _nearest(name, [*free, *player.defaulted, *others])
+            if name in lets:  # whatever its name, what else could it be for?
+                meant = meant or next((x for x in free if x not in named), None)
+        if meant:
+            found.append(Misspelling(name, meant, name in needed))
+    return found
+
+
+def require_no_misspelling(model: Model) -> Model:
+    """The claim that a user has typed, unless a name in it seems to be misspelt."""
+    for slip in misspellings(model):
+        key = "params" if slip.name in model.program.parameters else "let"
+        problem = f"it does not set {slip.meant}" + ", and nothing uses it" * (not slip.used)
+        other = f"give {slip.meant} a range or a value of its own" if slip.used else "remove it"
+        raise TwoReadings(
+            f"{key}.{slip.name}: {problem}. Did you mean {slip.meant}? Then call it so. "
+            f"If not, {other}."
+        )
+    return model
 
 
 def slips(model: Model) -> list[str]:
-    names, table, found = model.program, model.table, []
-    roots = (*map(Ref, model.inputs), *model.bounds.values())
-    needed = model.used.union(names.played, *map(names.depends, roots))
-    stated = {parse_key(key)[0] for key in table.params} - {*model.player.presumed}
-    left = [name for name in names.parameters if name in needed and name not in stated]
-    for name in (*names.equations, *names.parameters):
-        if name in needed or name in names.draws:
-            continue
-        own = names.equations.get(name)
-        kind = "param" if not own else "let" if own[0].let else "equation for"
-        spellings = {
-            other.lower(): other for other in (*names.parameters, *left) if other in needed
-        }
-        close = get_close_matches(name.lower(), spellings, 1, 0.6 if left else 0.75)
-        if close:
-            other = spellings[close[0]]
-            found.append(f"the {kind} {name} is unused, and {other} is free. Did you mean {other}?")
-        else:
+    """Warnings about what is idle in a claim."""
+    program, needed, found = model.program, _needed(model), []
+    for name in (*program.equations, *program.parameters):
+        if name not in needed and name not in program.draws:
+            own = program.equations.get(name)
+            kind = "param" if not own else "let" if own[0].let else "equation for"
             found.append(f"the {kind} {name} is unused. Use it, or remove it.")
-    return found + _not_passed(model) + _shared_draws(model)
+    return found + _not_passed(model)
 
 
 def _not_passed(model: Model) -> list[str]:
-    """A constructor with **kwargs looks as if it took every name, but gets only those it lists."""
+    """A constructor with **kwargs looks as if it took every name, but gets only those it names."""
     player = model.player
     if not (player.opaque and player.cls and takes_any_keyword(player.cls)):
         return []
@@ -41,13 +94,4 @@ def _not_passed(model: Model) -> list[str]:
         f"{name} is not passed to {player.cls.__name__}. If it should be, name it in the signature."
         for name in own
         if name not in player.arguments and model.program.is_static(Ref(name))
-    ]
-
-
-def _shared_draws(model: Model) -> list[str]:
-    return [
-        f"{draw.equation.place}: {draw.kind} is drawn once here, and is the same in every entry. "
-        f"For one in each entry, write z[i,t] = {draw.kind}(...). For one for all, name it z[t]."
-        for draw in model.program.draws.values()
-        if draw.spreads
     ]

@@ -2,14 +2,17 @@
 
 import hashlib
 import re
+from itertools import starmap
 from typing import Any
 
 import msgspec
 
-from verify.errors import InputError, quote, suggest
+from verify.errors import InputError, located, quote, suggest
 from verify.game.setting import COMPARATORS, Setting, usual_comparator
-from verify.language.equations import Equation, is_equations, parse_algorithm
+from verify.language.equations import Equation, is_equations, parse_algorithm, parse_let
+from verify.language.parse import parse_formula, parse_key
 from verify.language.spelling import with_round_brackets
+from verify.program.names import Names
 
 CHOICES = {
     "comparator": COMPARATORS,
@@ -29,7 +32,7 @@ class Table(
     id: str
     forecaster: str = ""
     statement: str
-    comparator: str = "nonnegative"
+    comparator: str = ""  # `rivals` settles it, if the user has not
     params: dict[str, str] = {}
     let: dict[str, str] = {}
     assume: list[str] = []
@@ -72,13 +75,36 @@ class Table(
         """Whether the algorithm has more than start values for this name."""
         return any(x.name == name and x.start is None for x in self.equations())
 
+    @property
+    def rivals(self) -> str:
+        """The class of comparators: the one that was given, or else the one that is meant."""
+        return self.comparator or usual_comparator(self.decisions, self._built_in_names())
+
+    def _built_in_names(self) -> frozenset[str]:
+        """Those that the statement and the hypotheses use, directly or through definitions."""
+        with located("statement"):
+            links = list(parse_formula(self.statement).links)
+        for k, text in enumerate(self.assume, 1):
+            with located(f"assume, entry {k}"):
+                links += parse_formula(text, strict=True).links
+        uses: dict[str, frozenset[str]] = {}
+        for equation in (*self.equations(), *starmap(parse_let, self.let.items())):
+            uses[equation.name] = equation.free.union(uses.get(equation.name, ()))
+        with located("params"):
+            own = {*uses, *(parse_key(key)[0] for key in self.params)}
+        return Names(uses=uses).reached_from(name for link in links for name in link.free) - own
+
     def setting(self) -> Setting:
-        given = self.decisions, self.losses, self.comparator, self.feedback
+        given = self.decisions, self.losses, self.rivals, self.feedback
         return Setting(*given, own_losses=self.defines("loss"))
 
     def digest(self) -> str:
         """Changes when the mathematics does, and not when a label does."""
-        data = {k: v for k, v in self.written().items() if k not in _LABELS}
+        rivals = (
+            "" if self.rivals == "nonnegative" else self.rivals
+        )  # the widest class adds nothing
+        keys = msgspec.structs.replace(self, comparator=rivals).written()
+        data = {k: v for k, v in keys.items() if k not in _LABELS}
         return hashlib.sha256(msgspec.json.encode(data)).hexdigest()[:16]
 
 
@@ -99,7 +125,6 @@ def read_table(data: Any) -> Table:
             raise InputError(f"{key} is {quote(data[key])}. {suggest(data[key], options)}")
     if "grade" in data and data.get("expect") != "refuted":
         raise InputError('a grade is for a false claim. Add expect = "refuted", or remove it.')
-    data.setdefault("comparator", usual_comparator(data.get("decisions", "simplex")))
     if data.get("forecaster") == "none":
         del data["forecaster"]
     if is_equations(data.get("forecaster", "")) and "algorithm" not in data:
@@ -108,7 +133,10 @@ def read_table(data: Any) -> Table:
         if data.get("forecaster"):
             raise InputError("algorithm takes the place of forecaster. Remove one of them.")
         parse_algorithm(data["algorithm"])  # an empty one would pass for none
-    return Table(**Table(**_with_expectations(data)).written())
+    table = Table(**_with_expectations(data))
+    if table.defines("loss") and table.losses == "linear":  # then a set is a hypothesis
+        table = msgspec.structs.replace(table, losses="box(0, 1)" if "losses" in data else "space")
+    return Table(**table.written())
 
 
 def _with_expectations(data: dict[str, Any]) -> dict[str, Any]:

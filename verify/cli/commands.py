@@ -161,8 +161,8 @@ def try_statement(
         str | None,
         Option(
             help=(
-                "On the simplex: nonnegative (the default), simplex, corners or fixed. "
-                "Elsewhere: fixed (the default) or moving."
+                "fixed or moving; on the simplex also nonnegative, simplex or corners. Default: "
+                "fixed, or nonnegative if the claim names u or a measure of it, such as m."
             )
         ),
     ] = None,
@@ -171,7 +171,11 @@ def try_statement(
         Option(help='simplex (the default), "box(a, b)", "ball(r)" or space.', metavar="SET"),
     ] = None,
     loss_set: Annotated[
-        str | None, Option(help='Where the losses lie. Default: "box(0, 1)".', metavar="SET")
+        str | None,
+        Option(
+            help='Where the losses lie. Default: "box(0, 1)", or space if equations define them.',
+            metavar="SET",
+        ),
     ] = None,
     feedback: Annotated[
         str | None, Option(help="bandit, for a class with choose() and update(arm, loss).")

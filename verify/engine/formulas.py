@@ -323,7 +323,7 @@ class Formulas:
         if not ref.indices:
             return self.numbers.number(indices[name]) if name in indices else self.whole(name).at()
         signature, places = names.signatures[name], [self.index(x, indices) for x in ref.indices]
-        if name in names.definitions and name not in names.schedules:
+        if name in names.definitions:
             entry = names.definitions[name]
             found = self.value(entry.body, dict(zip(entry.indices, places, strict=True)))
             early = FALSE if signature.first is None else places[-1] < signature.first
@@ -333,8 +333,6 @@ class Formulas:
         if signature.rest:
             time, first = places[-1], signature.first
             least = series.origin if first is None else max(series.origin, first)
-            if names.is_schedule(name):
-                time = select(time < 0, time, larger(time, 1))
             most = ranges[0][2] + (series.origin - 1)
             most = smaller(most, ROUNDS + signature.last) if name in names.quantities else most
             ranges[0] = (

@@ -1,7 +1,9 @@
 """The built-in forecasters that are equations. Their names are their own, apart from a claim's."""
 
+import re
 import tomllib
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from verify.language.equations import parse_algorithm
 from verify.language.parse import parse_key
 from verify.language.tree import Call, Ref
 from verify.numbers import Range
-from verify.program.names import Parameter
+from verify.program.names import Axes, Parameter
 from verify.program.program import Program
 from verify.sets import SETS
 
@@ -27,10 +29,27 @@ _ENTRIES = tomllib.loads(Path(__file__).with_name("built_in.toml").read_text("ut
 ALGORITHMS = {name: Algorithm(**entry) for name, entry in _ENTRIES.items()}
 
 
+def algorithm_of(name: str, inputs: Mapping[str, Axes]) -> Algorithm:
+    """A built-in forecaster. A schedule to which `inputs` gives no axes is one number in it."""
+    return _with_constants(name, frozenset(x for x, axes in inputs.items() if not axes))
+
+
 @cache
-def program_of(name: str, decisions: str) -> Program:
+def _with_constants(name: str, constants: frozenset[str]) -> Algorithm:
+    entry = ALGORITHMS[name]
+    for x in constants:
+        if span := entry.params.get(key := f"{x}[t]"):
+            params = {k: v for k, v in entry.params.items() if k != key}
+            params[x] = re.sub(r"^non-\w+ ", "", span)
+            algorithm = re.sub(rf"\b{x}\[[^]]*\]", x, entry.algorithm)
+            entry = replace(entry, algorithm=algorithm, params=params)
+    return entry
+
+
+@cache
+def program_of(entry: Algorithm, decisions: str) -> Program:
     """For decisions in a set of this kind, whose bounds are inputs such as decisions.radius."""
-    entry, bounds = ALGORITHMS[name], [f"decisions.{x}" for x in SETS[decisions].bounds]
+    bounds = [f"decisions.{x}" for x in SETS[decisions].bounds]
     program = Program(decisions=Call(decisions, tuple(map(Ref, bounds))))
     for quantity in ("p", "loss"):
         program.add_quantity(quantity, ("i", "t"))

@@ -185,6 +185,7 @@ class BlackBox(Player):
                     f"{name} needs {key!r}. Give its range in params, "
                     f'like {key} = "(0, 1]", or its value in let.'
                 )
+        self.defaulted = [key for key in parameters if key not in self.arguments]
         self.integers = integers | {
             k for k, p in parameters.items() if p.annotation in (int, "int")
         }

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from verify.arithmetic.base import Arithmetic, Array
 from verify.errors import InputError
-from verify.forecasters.algorithms import ALGORITHMS, program_of
+from verify.forecasters.algorithms import Algorithm, program_of
 from verify.game.players import Habits, Nobody, Player, Run, Seat, Stray, first_stray, still_point
 from verify.game.setting import Inputs, Setting
 from verify.language.parse import parse_key
@@ -80,12 +80,12 @@ class Equations(Player):
 
 
 class BuiltIn(Equations):
-    def __init__(self, name: str, setting: Setting) -> None:
-        loop = program_of(name, setting.decisions.kind).player
+    def __init__(self, name: str, entry: Algorithm, setting: Setting) -> None:
+        loop = program_of(entry, setting.decisions.kind).player
         assert loop is not None
         super().__init__(loop, setting)
         self.name, self.trusted = name, setting.plain
-        self.parameters, self.quantities = ALGORITHMS[name].params, ALGORITHMS[name].offers
+        self.parameters, self.quantities = entry.params, entry.offers
         self.arguments = [parse_key(key)[0] for key in self.parameters]
 
     def _inputs(self, seat: Seat) -> Inputs:

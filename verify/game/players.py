@@ -101,6 +101,7 @@ class Player(ABC):
     presumed: Mapping[str, str] = {}  # ranges that the claim must state for it, and does not
     quantities: Sequence[str] = ()
     arguments: Sequence[str] = ()  # the names that it is built from
+    defaulted: Sequence[str] = ()  # those that it would take, and for which it has its own values
     integers: frozenset[str] = frozenset()  # those of them that a black box gets as Python ints
     seeded: tuple[str, ...] = ()  # the arguments through which a bandit gets its randomness
     allowance = Fraction(0)  # how far its predictions are trusted

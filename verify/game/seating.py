@@ -1,11 +1,11 @@
 """From a forecaster's name to its player."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from fractions import Fraction
 
 from verify.errors import InputError, located
 from verify.forecasters import registry
-from verify.forecasters.algorithms import ALGORITHMS
+from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.protocol import Forecaster
 from verify.game.bandits import BanditBox
 from verify.game.black_box import BlackBox
@@ -13,6 +13,7 @@ from verify.game.equations import BuiltIn
 from verify.game.formula import Formula
 from verify.game.players import Nobody, Player
 from verify.game.setting import Setting
+from verify.program.names import Parameter
 
 
 def player_of(
@@ -22,16 +23,18 @@ def player_of(
     allowance: Fraction,
     given: Container[str],
     mentioned: Container[str],
-    integers: frozenset[str],
+    params: Mapping[str, Parameter],
 ) -> Player:
     """A name without its class is a black box that only plays back what a case has stored."""
     if not name:
         return Nobody()
+    integers = frozenset(key for key, p in params.items() if p.range.integer)
     if setting.family.feedback == "bandit":
         _require_arms(name, cls, setting)
         return BanditBox(name, cls, Fraction(0), given, mentioned, integers, setting.experts)
     if name in ALGORITHMS:
-        return BuiltIn(name, setting)
+        axes = {key: p.axes for key, p in params.items() if not p.range.kind.startswith("non-")}
+        return BuiltIn(name, algorithm_of(name, axes), setting)
     if cls is None or not issubclass(cls, Forecaster):
         return BlackBox(name, cls, allowance, given, mentioned, integers, setting.experts)
     with located(name):

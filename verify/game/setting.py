@@ -105,10 +105,17 @@ _RIVALS = {
 COMPARATORS = tuple(_EXPERT_RIVALS | _RIVALS)
 
 
-def usual_comparator(decisions: str) -> str:
-    return next(
-        iter(_EXPERT_RIVALS if Written.read("decisions", decisions).cls.experts else _RIVALS)
-    )
+def usual_comparator(decisions: str, names: frozenset[str]) -> str:
+    """The class that a claim means if it gives none. `names` are the built-in ones that it uses.
+
+    A bound on a regret that does not grow with u is about a fixed point. Against all non-negative
+    vectors it would fall by scaling.
+    """
+    if not Written.read("decisions", decisions).cls.experts:
+        return "fixed"
+    measured = not names.isdisjoint(("u", "L", "path", *EXPERT_MEASURES))
+    regrets = not names.isdisjoint(("regret", "convex_regret", "f_u"))
+    return "fixed" if regrets and not measured else "nonnegative"
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """What a user's class asks to be built from."""
 
 import inspect
+import keyword
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from verify.errors import InputError
 
+_BY_NAME = inspect.Parameter.KEYWORD_ONLY
 _GATHERING = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
 
 
@@ -24,7 +26,9 @@ def takes_any_keyword(function: Callable[..., Any]) -> bool:
 
 
 def constructor_parameters(name: str, cls: type, bandit: bool) -> dict[str, inspect.Parameter]:
-    """Of an existing implementation, without d. With **kwargs, those of its bases count too."""
+    """Of an existing implementation, without d. With **kwargs, those of its bases count too,
+    and so do the names that it quotes, as in kwargs.get("eta").
+    """
     has = {
         method for method in ("predict", "choose", "update") if callable(getattr(cls, method, None))
     }
@@ -57,6 +61,9 @@ def constructor_parameters(name: str, cls: type, bandit: bool) -> dict[str, insp
             # The subclass may supply these itself, so none of them is required of the claim.
             found = {p.name: p.replace(default=None) for p in inherited if _named(p)} | found
             gathers = takes_any_keyword(init)
+            texts = (x for x in init.__code__.co_consts if isinstance(x, str)) if gathers else ()
+            asked = (x for x in texts if x.isidentifier() and not keyword.iskeyword(x))
+            found = {x: inspect.Parameter(x, _BY_NAME, default=None) for x in asked} | found
     return {key: p for key, p in found.items() if key != "d" and _named(p)}
 
 

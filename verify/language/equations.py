@@ -7,9 +7,10 @@ from functools import lru_cache
 
 from verify import limits
 from verify.errors import InputError, located, quote
+from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_right_side
 from verify.language.spelling import pointed, require_plain, subscripted, tidy
-from verify.language.tree import ONE, ROUNDS, TIME, Clause, Node, Ref, offset
+from verify.language.tree import ONE, ROUNDS, TIME, Clause, Node, Ref, offset, walk
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?![=<>])")
 _CONTINUES = re.compile(r"\s*(?:[-+*/@]|(?:if|else|for|and)\b)")
@@ -118,7 +119,7 @@ def _has_equals(line: str) -> bool:
 
 
 def _equations(line: str, place: str) -> Iterator[Equation]:
-    """`p[1] = v[1] = 1/d` is two."""
+    """`p[1] = v[1] = 1/d` is two. If the right side draws, it does so once, for the last name."""
     line = re.sub(r":=|←", "=", line).rstrip(",.")
     line = re.sub(r"∝ ?(.*?)( for \w+ in \w+(?:\([^()]*\))?)?$", r"= normalize(\1)\2", line)
     if found := re.search(r"[-+*/]=(?!=)", line):
@@ -138,11 +139,13 @@ def _equations(line: str, place: str) -> Iterator[Equation]:
         targets.append(_target(left))
         begin = sign.end()
     body, spans = parse_right_side(line, begin)
+    draws = any(map(is_draw, walk(body)))
     for target in targets:
         looks_indexed = re.fullmatch(r"(p|loss)_\w+|\w+_(i_?)?t", target.name)
         if looks_indexed and not target.indices and (spelling := subscripted(target.name)):
             raise pointed(line, 0, f"indices go in square brackets. Write {spelling}.")
-        yield Equation(target, body, _own_spans(target, spans, line), line, place)
+        own = targets[-1] if draws and target is not targets[-1] else body
+        yield Equation(target, own, _own_spans(target, spans, line), line, place)
 
 
 def _target(text: str) -> Ref:

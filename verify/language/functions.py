@@ -17,6 +17,7 @@ from verify.sets import SETS, Set
 
 DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential")
 EVENT = "the event"  # marks the 1 or 0 of which P takes the mean
+ENTRIES = "entries"  # marks what is to be taken entry by entry, where text has two readings
 _ROUNDING = "1e-9"  # by which floats may take a probability out of its range
 
 
@@ -110,7 +111,10 @@ def tsallis(x, level=1):  # 1/(level - x)^2, which Newton's method makes sum to 
         level += dot(roots, roots)*(norm(roots) - 1)/dot(roots, roots*roots)
     return normalize(roots*roots)
 """
-_NORM_SCRIPT = "q_norm = lambda x, q: max(abs(x)) if q == inf else sum(abs(x)**q)**(1/number(q))"
+_NORM_SCRIPT = """
+q_norm = lambda x, q: (max(abs(x)) if q == inf else min(abs(x)) if q == -inf else
+                       sum(abs(sign(x))) if q == 0 else sum(abs(x)**q)**(1/number(q)))
+"""
 
 FUNCTIONS: dict[str, Function] = {
     **{name: _elementary(name) for name, rules in ELEMENTARY.items() if rules.latex},
@@ -134,6 +138,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=_named("mod"),
         script="mod = lambda x, y: x - y*floor(Real(1)*x/y)",
     ),
+    ENTRIES: Function(axes="*", meaning="x", latex=_named(ENTRIES), script="entries = lambda x: x"),
     "dot": Function(
         axes="i,i->",
         meaning="sum(x[i]*y[i] for i in experts)",
@@ -260,6 +265,8 @@ FUNCTIONS: dict[str, Function] = {
             "2": "sqrt(sum(x[i]**2 for i in experts))",
             "inf": "max(abs(x[i]) for i in experts)",
             "q": "max(abs(x[i]) for i in experts) if y == inf else "
+            "min(abs(x[i]) for i in experts) if y == -inf else "
+            "sum((0 if x[i] == 0 else 1) for i in experts) if y == 0 else "
             "sum(abs(x[i])**y for i in experts)**(1/y)",
         }.items()
     },

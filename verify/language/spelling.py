@@ -9,6 +9,7 @@ _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsi
 _GREEK |= {"ζ": "zeta", "η": "eta", "θ": "theta", "κ": "kappa", "λ": "lam", "μ": "mu", "ν": "nu"}
 _GREEK |= {"ξ": "xi", "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ψ": "psi"}
 _GREEK |= {"ω": "omega", "Δ": "Delta", "Φ": "Phi", "Ψ": "Psi"}
+GREEK_NAMES = frozenset(_GREEK.values())
 _PASTED = str.maketrans(
     dict.fromkeys("≤⩽≦", "<=")
     | dict.fromkeys("≥⩾≧", ">=")

@@ -91,6 +91,13 @@ def equation_source(equation: Equation) -> tuple[str, str]:
     )
 
 
+def formula_source(links: tuple[Link, ...]) -> str:
+    """A comparison, or a chain of them."""
+    printer = Source()
+    text = printer.node(links[0].lhs) + "".join(f" {x.op} {printer.node(x.rhs)}" for x in links)
+    return f"all({text}{printer.clauses(links[0].clauses)})" if links[0].clauses else text
+
+
 def source(part: Node | Link) -> str:
     return Source().link(part) if isinstance(part, Link) else Source().node(part)
 

@@ -182,7 +182,7 @@ class Checks:
                 parts = (node.body,)
             case Choice():
                 parts = node.then, node.otherwise
-            case Call(function="min" | "max" | "sum" | "abs" | "mod" | "sort"):
+            case Call(function="min" | "max" | "sum" | "abs" | "mod" | "sort" | "entries"):
                 parts = node.arguments
             case Call():
                 return node.function in FUNCTIONS and FUNCTIONS[node.function].whole

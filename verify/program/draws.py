@@ -32,6 +32,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.names import FROM_START, Draw, Names, Shape, Signature, unaveraged
+from verify.program.readings import is_marked
 from verify.program.shapes import Shapes
 
 NOT_MADE = Ref("inf")  # the weights of a draw in a branch that is not taken
@@ -42,6 +43,10 @@ _FORMS = {
     "normal": "normal() takes no argument, and is standard. Write mu + sigma*normal().",
     "exponential": "exponential() takes no argument, and has the mean 1. Write exponential()/rate.",
 }
+_SHARED = (
+    "this draw is one number, and it meets a vector, which has two readings. For a draw in each "
+    "entry, name it z[i,t] = {0}. For one that all entries share, name it z[t] = {0}."
+)
 # What the quantities of the game are made from.
 _GAME = {"suffered": {"p", "loss"}, "L": {"loss"}}
 _GAME |= dict.fromkeys(("regret", "adaptive_regret"), _GAME["suffered"])
@@ -141,7 +146,9 @@ class Drawing:
                 for branch, met in ((part.then, True), (part.otherwise, False))
             )
             return Choice(tests, then, otherwise)
-        entrywise = isinstance(part, Neg | Bin) or self._is_entrywise(part)
+        entrywise = isinstance(part, Neg | Bin) or (
+            self._is_entrywise(part) and not is_marked(part)
+        )
         spreads = entrywise and (spreads or bool(self._shape(part)))
         return mapped(part, lambda child: self._part(child, guards, spreads))
 
@@ -160,8 +167,10 @@ class Drawing:
         equation, names, kind = self.equation, self.names, call.function
         given = self.shapes.of(call.arguments[0]) if call.arguments else ()
         entries = given if kind == "bernoulli" else ()
+        if spreads and not entries and kind != "draw":
+            self.shapes.refuse(call.column, _SHARED.format(source(call)))
         noise = self._noise(call, entries)
-        draw = Draw(kind, equation, call.column, spreads=spreads and not entries and kind != "draw")
+        draw = Draw(kind, equation, call.column)
         names.draws[noise.name] = draw
         if kind in CONTINUOUS:
             return noise

@@ -27,7 +27,7 @@ from verify.language.tree import (
     Written,
 )
 from verify.program.grid import Grid, Running, along, picked, taken
-from verify.program.names import Names
+from verify.program.names import Names, no_entry_zero
 
 EMPTY = {"sum": 0, "max": -math.inf, "min": math.inf}  # each big operator over no terms
 
@@ -270,8 +270,6 @@ class Scope:
                 origin = self.origins.get(ref.name, 1)
                 least = origin if signature.first is None else max(origin, signature.first)
                 most = self.T + signature.last if ref.name in names.quantities else most
-                if names.is_schedule(ref.name):
-                    index = np.where(index == 0, 1, index)
             last = origin + shape[-2 - k] - 1
             self._require_within(ref, k, index, grid, least, min(last, most))
             found.append(np.clip(index, origin, last) - origin)
@@ -290,6 +288,8 @@ class Scope:
             mend = "Mend the index or its span, or assume a size, like 'T >= 2'"
             if in_time and bad < least and ref.name in self.names.sequences:
                 mend = f"Add a start value, such as {ref.name}[{bad}] = 0, or mend the index"
+            if in_time and bad == 0 and ref.name in self.names.parameters:
+                mend = no_entry_zero(ref.name)
             error = OutOfRange(
                 f"{ref.text or ref.name} is out of range: at T = {self.T}, d = {self.d}, its "
                 f"{'time' if in_time else 'coordinate'} is {bad}, outside {least}..{most}. Indices "
@@ -302,7 +302,7 @@ class Scope:
         name, names = ref.name, self.names
         if name in grid.indices and not ref.indices:
             return self.ctx.number(grid.indices[name])
-        if ref.indices and name in names.definitions and name not in names.schedules:
+        if ref.indices and name in names.definitions:
             return self.value(*self.expand(ref, grid))
         x = self.whole(name)
         if not ref.indices:

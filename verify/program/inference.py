@@ -21,6 +21,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.names import Axes, Names, Shape, Signature
+from verify.program.readings import is_square, spread_over_matrix
 from verify.program.shapes import UNKNOWN, Shapes, described, joint
 
 _COORDINATES = ("i", "j")  # what a let calls an index that may be left out
@@ -171,6 +172,11 @@ def _signature(
                 key = f"{equation.name}[{','.join(axes or ('i', 't'))}]"
                 shapes.complain(0, f"{written} has other indices than are needed. Write {key}.")
             family = family or len(left) * bool(right)
+    for equation in equations if is_square(shape) and not family else ():
+        shapes.text = equation.text
+        if not _coordinates(equation, axes) and not shapes.of(equation.body):
+            with located(equation.place):
+                shapes.refuse(0, spread_over_matrix(equation.body))
     return replace(least, shape=shape, rest=rest, family=family)
 
 

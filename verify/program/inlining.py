@@ -77,7 +77,7 @@ class Inliner:
             n = offset(part.indices[-1])
             return replace(part, name=name) if n is None else self._start(part, name, n)
         written_out = part.indices or self.names.from_sizes(part)
-        if part.name in self.definitions and part.name not in self.names.schedules and written_out:
+        if part.name in self.definitions and written_out:
             return self.inlined(applied(self.definitions[part.name], part.indices))
         return part
 

@@ -34,7 +34,6 @@ class Loop:
         # Within the loop nothing has a definition: a name is a sequence, or an input.
         self.names = Names(
             parameters=names.parameters,
-            schedules=names.schedules,
             signatures=signatures,
             draws=names.draws,
         )

@@ -72,7 +72,6 @@ class Draw:
     kind: str
     equation: Equation
     column: int
-    spreads: bool = False  # whether its one value stands in every entry of a vector
 
     @staticmethod
     def weights_of(noise: str) -> str:
@@ -103,7 +102,7 @@ class Names:
     absent: Mapping[str, str] = field(default_factory=dict)  # other settings' names, and why
     parameters: dict[str, Parameter] = field(default_factory=dict)
     definitions: dict[str, Definition] = field(default_factory=dict)
-    schedules: dict[str, Axes] = field(default_factory=dict)  # definitions kept as a whole table
+    schedules: dict[str, Axes] = field(default_factory=dict)  # lets that a player gets as a table
     sequences: dict[str, Sequence] = field(default_factory=dict)
     recurrences: Mapping[str, Recurrence] = field(default_factory=dict)
     signatures: dict[str, Signature] = field(default_factory=dict)
@@ -161,10 +160,6 @@ class Names:
         random = self.noises.keys()
         return not random.isdisjoint(part.free) and not random.isdisjoint(unaveraged(part))
 
-    def is_schedule(self, name: str) -> bool:
-        """Whether its entry 0 is its entry 1."""
-        return (name in self.parameters or name in self.schedules) and name not in self.draws
-
     def on_comparator(self, part: Part) -> bool:
         return not self.depends(part).isdisjoint(self.measures)
 
@@ -172,6 +167,14 @@ class Names:
         """Whether T and d settle it."""
         leaves = self.depends(part) - (self.uses.keys() - self.quantities.keys())
         return leaves <= {*SIZES, *CONSTANTS} - self.signatures.keys()
+
+
+def no_entry_zero(name: str) -> str:
+    """Papers differ in what they mean by entry 0 of a free schedule, so here is each spelling."""
+    return (
+        f"For the convention {name}[0] = {name}[1], write {name}[max(t-1, 1)]. For another value "
+        f"a, write ({name}[t-1] if t > 1 else a)"
+    )
 
 
 def unaveraged(part: Part) -> frozenset[str]:

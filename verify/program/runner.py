@@ -175,8 +175,6 @@ class Runner:
         )
         for read in (read for read in loop.reads[name] if read.start is None):
             least = loop.names.signatures[read.name].first or 0
-            if loop.names.is_schedule(read.name):
-                least = 0
             if read.name not in loop.sequences:
                 last = min(last, len(self._scope.known[read.name]) - read.offset)
             first = max(first, least - read.offset)
@@ -257,7 +255,7 @@ class Runner:
             back = self.loop.ahead[name] - ahead
             return lambda: self.state.rows[name][back]
         table = self._scope.known[name]
-        return lambda: table[max(self.state.step + ahead - 1, 0)]
+        return lambda: table[self.state.step + ahead - 1]
 
     def _carefully(self, name: str, n: int) -> Array:
         """Entry n, from its formula, with every index checked."""
@@ -297,7 +295,9 @@ class Runner:
         if not error.in_time or not (sequence or error.name == "loss"):
             return str(error)
         if error.index < first:
-            return missing_start(name, self.loop.sequences[name], n, error.name, error.index)
+            return missing_start(
+                self.loop.names, name, self.loop.sequences[name], n, error.name, error.index
+            )
         reader = "a running sum" if name.startswith("#") else f"{name}[{n}]"
         needed = "a running sum" if error.name.startswith("#") else error.name
         return (

@@ -23,7 +23,7 @@ from verify.language.tree import (
     offset,
     shifted,
 )
-from verify.program.names import FROM_START, Names, Sequence, Signature
+from verify.program.names import FROM_START, Names, Sequence, Signature, no_entry_zero
 
 _FAR = 10**7  # stands for the distance to the last round
 
@@ -91,7 +91,9 @@ def failure(sequence: Sequence, read: Read, message: str) -> InputError:
     return equation.error(message, read.column * there)
 
 
-def missing_start(name: str, sequence: Sequence, n: int, needed: str, index: int) -> str:
+def missing_start(
+    names: Names, name: str, sequence: Sequence, n: int, needed: str, index: int
+) -> str:
     """The words for an entry that reads another from before its start."""
     reader = "a running sum" if name.startswith("#") else f"{name}[{n}]"
     mend = f"Add a start value, such as {needed}[{index}] = 0"
@@ -99,6 +101,8 @@ def missing_start(name: str, sequence: Sequence, n: int, needed: str, index: int
         mend = f"Rounds start at 1, so give {reader} a start value of its own"
     elif needed == "loss":
         mend += ", or guard it, as in loss[t-k] if t > k else 0"
+    elif index == 0 and needed in names.parameters:
+        mend = no_entry_zero(needed)
     return f"{reader} needs {needed}[{index}], which has no value. {mend}."
 
 
@@ -114,7 +118,7 @@ def with_starts_checked(sequences: Mapping[str, Sequence], names: Names) -> dict
 
     def has_value(name: str, n: int, asking: tuple[str, ...] = ()) -> bool:
         if name not in found:
-            return n >= (0 if names.is_schedule(name) else signatures[name].first or 0)
+            return n >= (signatures[name].first or 0)
         sequence = found[name]
         if n >= sequence.first:
             return True
@@ -138,7 +142,9 @@ def with_starts_checked(sequences: Mapping[str, Sequence], names: Names) -> dict
                 continue
             if sequence.starts or name in (*recursive, "p", "loss"):
                 raise failure(
-                    sequence, read, missing_start(name, sequence, n, read.name, n + read.offset)
+                    sequence,
+                    read,
+                    missing_start(names, name, sequence, n, read.name, n + read.offset),
                 )
             first = found[read.name].first if read.name in found else signatures[read.name].first
             found[name] = replace(sequence, first=(first or 0) - read.offset)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from verify.errors import suggest
-from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named
+from verify.errors import TwoReadings, suggest
+from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named, is_expectation
 from verify.language.parse import constant
 from verify.language.rates import BIG_O
 from verify.language.spelling import LOGARITHMS_OUT, pointed
@@ -25,6 +25,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.names import Names, Shape, Signature
+from verify.program.readings import Readings, is_marked, is_square
 from verify.sets import SETS
 
 UNKNOWN = Ref("?")  # a size that inference has not reached yet
@@ -73,11 +74,17 @@ class Shapes:
     def __init__(self, names: Names, decisions: Node, text: str = "", strict: bool = True) -> None:
         self.names, self.decisions, self.text, self.strict = names, decisions, text, strict
         self.hasty = True  # whether a factor of @ that is a number so far is taken for a vector
+        self._readings = Readings(names, self.of)
         self._known: dict[int, tuple[Node, Shape]] = {}
 
     def complain(self, column: int, message: str) -> None:
         if self.strict:
             raise pointed(self.text, column, message)
+
+    def refuse(self, column: int, readings: str) -> None:
+        """`readings` has the spellings of a part with two readings, or else nothing."""
+        if self.strict and readings:
+            raise TwoReadings(str(pointed(self.text, column, readings)))
 
     def of(self, node: Node) -> Shape:
         if id(node) not in self._known:
@@ -86,7 +93,9 @@ class Shapes:
         return self._known[id(node)][1]
 
     def of_link(self, link: Link) -> Shape:
-        return self.common((link.lhs, link.rhs))
+        shape = self.common((link.lhs, link.rhs))
+        self.refuse(link.column, self._readings.of_comparison(link))
+        return shape
 
     def common(self, nodes: Iterable[Node], hint: str = "") -> Shape:
         """The shape of parts that act entry by entry. A number spreads."""
@@ -111,19 +120,25 @@ class Shapes:
                 return self._reference(node)
             case Neg():
                 return self.of(node.operand)
-            case Bin(op="@") | Call() if (found := self.application(node)) is not None:
-                if found.function.entrywise:
-                    return self.common(found.arguments)
-                return tuple(found.sizes[axis] for axis in found.function.gives)
+            case Bin(op="@") | Call() if (found := self.application(node)) and found.sizes:
+                readings = self._readings.of_arguments(found.name, found.function, found.arguments)
+                self.refuse(node.column, readings)
+                # While shapes are inferred, such a number must not turn its name into a vector.
+                return () if readings else tuple(found.sizes[x] for x in found.function.gives)
             case Call():
-                return self.common(node.arguments)
+                shape = self.common(node.arguments)
+                self.refuse(node.column, self._readings.of_function(node))
+                if is_expectation(node) and shape:
+                    self.refuse(node.column, self._readings.of_mean(node))
+                return shape
             case Bin(op="@"):
                 return ()
             case Bin():
                 self._require_power(node)
-                return self.common(
-                    (node.left, node.right), "For a product, use @." * (node.op == "*")
-                )
+                hint = "For a product, use @." * (node.op == "*")
+                shape = self.common((node.left, node.right), hint)
+                self.refuse(node.column, self._readings.of_operation(node))
+                return shape
             case At():
                 if len(shape := self.of(node.operand)) != len(node.indices):
                     message = f"this is {described(shape)}, so it takes {len(shape)} indices."
@@ -135,7 +150,11 @@ class Shapes:
                 return self.of(node.body)
             case Choice():
                 sides = (side for test in node.tests for side in (test.lhs, test.rhs))
-                return self.common((node.then, node.otherwise, *sides))
+                shape = self.common((node.then, node.otherwise, *sides))
+                for test in node.tests:
+                    self.of_link(test)
+                self.refuse(_column(node), self._readings.of_branches(node))
+                return shape
             case Written():
                 return self.of(node.written)
         return ()
@@ -145,7 +164,8 @@ class Shapes:
         if node.op == "**" and (shape := self.of(node.left)):
             if node.right == ROUNDS:
                 self.complain(node.column, "T is the number of rounds. Write A.T, or dot(x, y).")
-            if len(shape) == 2 and (constant(node.right) or 0) < 0:
+            oblong = len(shape) == 2 and not is_square(shape) and not is_marked(node.left)
+            if oblong and (constant(node.right) or 0) < 0:
                 self.complain(node.column, "this would invert each entry. Write solve(A, x).")
 
     def _reference(self, ref: Ref) -> Shape:
@@ -157,6 +177,8 @@ class Shapes:
             spellings = " or ".join(f"{ref.name}[{form}]" if form else ref.name for form in forms)
             takes = " or ".join(str(k + signature.rest) for k in counts)
             message = f"{ref.name} takes {takes} indices, not {len(ref.indices)}."
+            if ref.name in self.names.parameters and not signature.axes:
+                spellings += f', or for a schedule give the param the key "{ref.name}[t]"'
             self.complain(ref.column, f"{message} Write {spellings}.")
         return signature.shape[: max(rank - max(given, 0), 0)]
 

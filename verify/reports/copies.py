@@ -7,12 +7,11 @@ from typing import Any
 
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
-from verify.forecasters.algorithms import ALGORITHMS
+from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.registry import CLASSES
 from verify.forecasters.sources import module_of, source_of
 from verify.language.equations import parse_algorithm
 from verify.language.terms import equation_source
-from verify.language.tree import Ref, walk
 from verify.reports.document import one_line
 
 # These tie a claim to its pack, and would be false of an edited copy.
@@ -37,21 +36,11 @@ def _algorithm(text: str) -> list[str]:
 def _with_equations(model: Model) -> dict[str, Any] | None:
     """The keys of the same claim with its built-in forecaster written out, if it stays the same."""
     table, program = model.table, model.program
-    entry = ALGORITHMS[table.forecaster]
+    entry = algorithm_of(table.forecaster, model.inputs)
     equations = parse_algorithm(entry.algorithm)
     offered = {name for name, axes in model.offers.items() if axes}
     own = {x.name for x in equations} - {"p", "loss", *offered}
-    parts = [
-        *model.links,
-        *(x.body for x in equations),
-        *(x.body for x in program.definitions.values()),
-    ]
-    refs = [p for part in parts for p in walk(part) if isinstance(p, Ref) and p.indices]
-    # Entry 0 of a let is its entry 1 only where a forecaster takes that let.
-    looks_back = any(
-        x.name in program.schedules and not isinstance(x.indices[-1], Ref) for x in refs
-    )
-    if looks_back or own & {*model.used, *program.parameters, *program.equations}:
+    if own & {*model.used, *program.parameters, *program.equations}:
         return None
     keys = table.written()
     ranges = {
@@ -87,7 +76,7 @@ def copy_of(models: Sequence[Model]) -> list[str]:
         keys = (_with_equations(model) if name in ALGORITHMS else None) or model.table.written()
         lines += [*claim_lines(keys), ""]
         if name in ALGORITHMS and "algorithm" not in keys:
-            head = f"These are the equations of {name}. Its names and schedules are its own."
+            head = f"These are the equations of {name}. Its names are its own."
             comments[name] = [head, *_algorithm(ALGORITHMS[name].algorithm)]
         elif cls and name in CLASSES:
             comments[name] = [

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from verify.language.parse import parse_key
-from verify.language.tree import Bin, Call, Num, Part, Ref, walk
+from verify.language.tree import Call, Part, Ref, walk
 from verify.language.typeset import symbol
 from verify.reports.document import Tex, Text
 from verify.results.result import Outcome
 
 # Functions that every reader knows by sight, such as ln and ‖x‖, have no entry.
 FUNCTIONS: dict[str, Text] = {
+    "entries": [Tex(r"\mathrm{entries}(A)"), " is ", Tex("A"), ", taken entry by entry"],
     "h": [Tex(r"h(x) = -x \ln x - (1 - x) \ln(1 - x)"), " is the binary entropy"],
     "KL": [Tex(r"\mathrm{KL}(x, y) = \sum_i x_i \ln(x_i / y_i)")],
     "normalize": [Tex(r"\mathrm{normalize}(x) = x / \sum_i x_i")],
@@ -51,14 +51,6 @@ FUNCTIONS: dict[str, Text] = {
 _TOTAL_VARIATION = Tex(r"D_{\mathrm{TV}}(x, y) = \sum_i \max\{x_i - y_i, 0\}")
 
 
-def _looks_back(ref: Ref) -> bool:
-    """Whether its time may be 0."""
-    match ref.indices[-1:]:
-        case [Num(text="0") | Bin(op="-")]:
-            return True
-    return False
-
-
 def _game(outcome: Outcome, names: set[str]) -> list[Text]:
     claim, setting = outcome.claim, outcome.setting
     unit = "expert" if setting.experts else "coordinate"
@@ -88,10 +80,6 @@ def notation(outcome: Outcome, parts: Iterable[Part], own: set[str]) -> list[Tex
     found = _game(outcome, names)
     if "tv" in names:
         found.append([_TOTAL_VARIATION, " is the weight that the comparator adds"])
-    schedules = {name for name, axes in map(parse_key, outline.ranges) if "t" in axes}
-    schedules |= outline.schedules.keys()
-    for name in dict.fromkeys(x.name for x in refs if x.name in schedules and _looks_back(x)):
-        found.append([Tex(symbol(name, "0")), " stands for ", Tex(symbol(name, "1"))])
     if outline.source:
         offered = (name for name in outline.offers if any(x.name == name for x in refs))
         found += [[Tex(symbol(name)), " is read from the class below"] for name in offered]

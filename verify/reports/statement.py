@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from verify.forecasters.algorithms import ALGORITHMS
+from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.registry import CLASSES
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
@@ -50,8 +50,9 @@ def _own_names(outcome: Outcome) -> set[str]:
 
 def _equations(outcome: Outcome) -> Sequence[Equation]:
     name = outcome.claim.forecaster
-    built_in = parse_algorithm(ALGORITHMS[name].algorithm) if name in ALGORITHMS else ()
-    return built_in or outcome.claim.equations()
+    if name in ALGORITHMS:
+        return parse_algorithm(algorithm_of(name, outcome.outline.inputs).algorithm)
+    return outcome.claim.equations()
 
 
 def symbols(outcome: Outcome, with_algorithm: bool = True) -> list[Text]:

@@ -9,15 +9,15 @@ import msgspec
 from msgspec.structs import replace
 
 from verify import limits
-from verify.claims.load import built_in, require_format
+from verify.claims.load import built_in
+from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.errors import InputError, located, quote
 from verify.files import read_bytes, read_text
+from verify.language.spelling import tidy
 from verify.reports.folder import RESULTS, inside
 from verify.reports.proofs import Proofs
 from verify.results.records import Evidence, Repair
 from verify.results.result import Outcome, combined
-
-FORMAT = 1
 
 
 def with_cases(outcome: Outcome, change: Callable[[str], str]) -> Outcome:
@@ -122,6 +122,15 @@ def results_json(proofs: Proofs, files: Iterable[str]) -> str:
     return head + ",\n".join(entries) + f'],\n"files": {json.dumps(sorted({*files, RESULTS}))}}}\n'
 
 
+def _outcome(details: Any, stated: int) -> Outcome:
+    """A stored result, with its claim as it is spelt today."""
+    outcome = msgspec.convert(details, Outcome, str_keys=True)
+    claim = stored_table(details["claim"], stated)
+    respelt = dict(zip(map(tidy, outcome.claim.assume), map(tidy, claim.assume), strict=True))
+    hypotheses = [respelt.get(text, text) for text in outcome.outline.hypotheses]
+    return replace(outcome, claim=claim, outline=replace(outcome.outline, hypotheses=hypotheses))
+
+
 def _read(folder: Path) -> list[Outcome]:
     def case(name: str) -> str:
         if (path := inside(folder, name)) is None:
@@ -136,12 +145,9 @@ def _read(folder: Path) -> list[Outcome]:
             data = msgspec.json.decode(
                 read_bytes(folder / RESULTS, limits.DATA_FILE_BYTES), type=dict[str, Any]
             )
-            require_format(data.get("format"), FORMAT)
+            stated = require_format(data.get("format"))
             entries = msgspec.convert(data.get("claims"), list[Mapping[str, Any]])
-            return [
-                with_cases(msgspec.convert(entry.get("details"), Outcome, str_keys=True), case)
-                for entry in entries
-            ]
+            return [with_cases(_outcome(entry.get("details"), stated), case) for entry in entries]
         except msgspec.MsgspecError as error:
             raise InputError(
                 f"is damaged, or not ours ({error}). Give a folder that a run wrote."

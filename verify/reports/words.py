@@ -181,7 +181,15 @@ def failing_link(outcome: Outcome) -> str:
 
 def finding(outcome: Outcome) -> str:
     """The verdict's reason, in a sentence or two."""
-    return f"{_finding(outcome)} {one_path(outcome)}".rstrip()
+    return " ".join(filter(None, (_finding(outcome), one_path(outcome), _presumed(outcome))))
+
+
+def _presumed(outcome: Outcome) -> str:
+    """Which comparator was taken, if the claim has one and does not say which."""
+    if outcome.claim.comparator or not outcome.outline.comparator:
+        return ""
+    rivals = outcome.setting.rivals.words
+    return f'No comparator was given, so "{outcome.claim.rivals}" was taken: {rivals}.'
 
 
 def one_path(outcome: Outcome) -> str:

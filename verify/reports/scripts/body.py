@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from verify.cases.noise import method_of
 from verify.claims.model import Model
-from verify.forecasters.algorithms import ALGORITHMS, program_of
+from verify.forecasters.algorithms import ALGORITHMS, algorithm_of, program_of
 from verify.language.tree import Part, Ref, Written, walk
 from verify.program.loop import Loop
 from verify.program.names import FROM_START
@@ -120,13 +120,18 @@ class Body:
     def _built_in(self) -> None:
         """Its own names give way to the claim's, but for those that it offers in each round."""
         model = self.model
-        program = program_of(model.table.forecaster, model.setting.decisions.kind)
+        entry = algorithm_of(model.table.forecaster, model.inputs)
+        program = program_of(entry, model.setting.decisions.kind)
         assert program.player is not None
         shared = ["loss", *model.player.arguments]
         self.need(map(Ref, shared))
         shared += ["p", *(name for name, axes in model.offers.items() if axes)]
-        taken = {*self.printer.taken, *(self.program.signatures.keys() - shared)}
+        lets = [name for name in shared if "t" in self.program.schedules.get(name, ())]
+        taken = {*self.printer.taken, *(self.program.signatures.keys() - shared), *lets}
         printer = self._printer(program, taken)
+        for name in lets:  # a forecaster gets the entries of the rounds, and no others
+            rows = f"[{self.printer.name(name)}[t] for t in rounds]"
+            self.lines.append(f"{printer.name(name)} = table({rows})")
         self.lines += lines.loop_lines(printer, program.player)
         for name in (name for name, axes in model.offers.items() if not axes):
             self.lines.append(f"{name} = {printer.name(name)}[T]")

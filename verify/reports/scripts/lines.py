@@ -64,8 +64,8 @@ def definition(printer: Printer, equation: Equation) -> list[str]:
     if equation.name in program.schedules and "t" in program.schedules[equation.name]:
         *coordinates, time = equation.target.indices
         rule = Equation(Ref(equation.name, (*coordinates, TIME)), equation.body, equation.spans)
-        each_round = f"{printer.whole(rule)} for {printer.node(time)} in rounds"
-        return assignment(name, f"table([{each_round}])")
+        formula = f"lambda {printer.node(time)}: {printer.whole(rule)}"
+        return assignment(name, printer.call("Formula", formula))
     if not (keys := printer.keys(equation.name)):
         return assignment(name, printer.whole(equation))
     printer.shift = -(equation.shift or 0)

@@ -194,7 +194,7 @@ class Printer(Source):
                 return self._may_be_int(node.operand)
             case Bin():
                 return node.op in "+-*" and all(map(self._may_be_int, (node.left, node.right)))
-            case Call(function="min" | "max" | "abs"):
+            case Call(function="min" | "max" | "abs" | "entries"):
                 return any(map(self._may_be_int, node.arguments))
             case Written():
                 return self._may_be_int(node.written)

@@ -1,0 +1,147 @@
+"""Text with two readings. It is refused, with the spelling of each.
+
+In a paper, A^2 is a product of matrices, A >= B is the order of definite matrices, and A + 1 adds
+the identity. In array code all three act on each entry. `entries(A)` asks for the second reading.
+"""
+
+from collections.abc import Callable, Iterable
+
+from verify.language.functions import ENTRIES, Function
+from verify.language.parse import constant
+from verify.language.terms import source
+from verify.language.tree import Bin, Call, Choice, Link, Node
+from verify.program.names import Names, Shape
+
+# These mean the same for a matrix and for its entries.
+_LINEAR = ("E", "P", "bernoulli", ENTRIES)
+
+
+def is_marked(node: Node) -> bool:
+    """Whether the user has asked that it be taken entry by entry."""
+    return isinstance(node, Call) and node.function == ENTRIES
+
+
+def is_square(shape: Shape) -> bool:
+    """Only such a matrix has powers, functions and an order of its own."""
+    return len(shape) == 2 and shape[0] == shape[1]
+
+
+def spread_over_matrix(number: Node) -> str:
+    """Both readings of a number that stands where a square matrix is meant."""
+    if is_marked(number) or constant(number) == 0:
+        return ""
+    x = source(number)
+    factor = f"({x})" if isinstance(number, Bin) and number.op in "+-" else x
+    return (
+        f"the number {x} stands for a matrix here, which has two readings. For a multiple of the "
+        f"identity, write {factor}*eye(d). For that number in every entry, write entries({x})."
+    )
+
+
+class Readings:
+    """Each method gives the message for a part with two readings, and nothing for any other."""
+
+    def __init__(self, names: Names, shape_of: Callable[[Node], Shape]) -> None:
+        self.names, self.shape_of = names, shape_of
+
+    def of_operation(self, node: Bin) -> str:
+        left, right = self._squares((node.left,)), self._squares((node.right,))
+        A, B = source(node.left), source(node.right)
+        if is_marked(node.left) or is_marked(node.right):
+            return ""
+        if node.op == "**" and left:
+            whole = "For its powers, write A @ A, and for its inverse, solve(A, x)."
+            return _of_a_matrix("a power", whole, f"entries({A})^{B}, or A[i,j]^{B}")
+        if node.op == "**" and right:
+            whole = "The exponential of a matrix is not available."
+            return _of_a_matrix("an exponential", whole, f"{A}^entries({B}), or {A}^A[i,j]")
+        if node.op == "/" and right:
+            whole = "For its inverse times x, write solve(A, x)."
+            return _of_a_matrix("a reciprocal", whole, f"{A}/entries({B}), or {A}/A[i,j]")
+        if node.op == "*" and left and right:
+            whole = "For the product of matrices, write A @ B."
+            return _of_a_matrix("a product", whole, f"entries({A})*{B}, or A[i,j]*B[i,j]")
+        return self._spread((node.left, node.right)) if node.op in "+-" else ""
+
+    def of_function(self, call: Call) -> str:
+        """Of one that acts on numbers."""
+        squares = self._squares(call.arguments)
+        if not squares or call.function in _LINEAR or any(map(is_marked, call.arguments)):
+            return ""
+        name, A = call.function, source(squares[0])
+        whole = f"{name} of a matrix as a whole is not available; logdet(A) and solve(A, x) are."
+        return _of_a_matrix(name, whole, f"{name}(entries({A})), or {name}(A[i,j])")
+
+    def of_branches(self, choice: Choice) -> str:
+        return self._spread((choice.then, choice.otherwise))
+
+    def of_comparison(self, link: Link) -> str:
+        sides = link.lhs, link.rhs
+        if not self._squares(sides) or any(map(is_marked, sides)):
+            return ""
+        if link.op == "==":
+            return self._spread(sides)
+        op = link.op
+        whole = (
+            f"For the order of definite matrices, write dot(x, A @ x) {op} dot(x, B @ x), with a "
+            'param "x[i]" = "ball(1)".'
+        )
+        spelling = f"entries({source(link.lhs)}) {op} {source(link.rhs)}, or A[i,j] {op} B[i,j]"
+        return _of_a_matrix("a comparison", whole, spelling)
+
+    def of_mean(self, call: Call) -> str:
+        """Of P(x >= y) with vectors, or the same as E(1 if x >= y else 0)."""
+        node = call.arguments[0]
+        while isinstance(node, Choice) and not self.shape_of(node.then):
+            for test in node.tests:
+                sides = test.lhs, test.rhs
+                if any(map(self.shape_of, sides)) and not any(map(is_marked, sides)):
+                    return _of_an_event(test)
+            node = node.otherwise
+        return ""
+
+    def of_arguments(self, name: str, function: Function, arguments: tuple[Node, ...]) -> str:
+        """Of a function that makes a vector, and is given a number in the place of one.
+
+        A number that follows from T and d, as in softmax(0), plainly stands for a vector. A ball
+        is the exception, since it holds a number that it would not hold in every entry.
+        """
+        if not function.gives or name.startswith(("@", "solve")):  # their matrix gives the size
+            return ""
+        for axes, x in zip(function.takes, arguments, strict=True):
+            if len(axes) != 1 or self.shape_of(x) or is_marked(x):
+                continue
+            if constant(x) == 0 or (self.names.from_sizes(x) and name != "project ball"):
+                continue
+            shown, a = name.split()[0], source(x)
+            alone = f"To keep a number in an interval, write min(max({a}, low), high)."
+            return (
+                f"{shown} needs a vector, and {a} is a number. "
+                f"{alone if shown == 'project' else 'Check its indices.'} "
+                f"For the vector with that number in every entry, write entries({a})."
+            )
+        return ""
+
+    def _squares(self, nodes: Iterable[Node]) -> list[Node]:
+        return [node for node in nodes if is_square(self.shape_of(node))]
+
+    def _spread(self, nodes: tuple[Node, Node]) -> str:
+        numbers = [node for node in nodes if not self.shape_of(node)]
+        if not numbers or not self._squares(nodes) or any(map(is_marked, nodes)):
+            return ""
+        return spread_over_matrix(numbers[0])
+
+
+def _of_a_matrix(what: str, whole: str, by_entry: str) -> str:
+    return f"{what} of a whole matrix has two readings. {whole} For each entry, write {by_entry}."
+
+
+def _of_an_event(test: Link) -> str:
+    gap = source(Bin("-", test.small, test.large))
+    every = {"==": f"max(abs({gap})) == 0", "!=": f"min(abs({gap})) > 0"}.get(test.op)
+    every = every or f"max({gap}) {'<' if test.op in '<>' else '<='} 0"
+    return (
+        "a comparison of vectors has two readings here. For the event that it holds in every "
+        f"entry, write {every}. For each entry's own event, write "
+        f"entries({source(test.lhs)}) {test.op} {source(test.rhs)}, or compare one entry."
+    )
