@@ -42,7 +42,7 @@ def test_a_false_bound_is_rejected_on_paths_that_can_be_played_again(cls, tmp_pa
 def test_code_that_always_takes_one_path_is_not_accused():
     result = checked(libraries.SeededOnce, "E(regret) <= 0.6*T", assume=["d == 2", "T <= 4"])
     assert result.verdict == "inconclusive"
-    assert "same path every time" in result.reason
+    assert "a seed of its own" in result.reason
 
 
 @pytest.mark.parametrize("effort", [0.05, pytest.param(1, marks=pytest.mark.slow)])

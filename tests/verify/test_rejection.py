@@ -37,7 +37,7 @@ def test_the_bound_holds_at_its_level_however_often_it_is_looked_at(chance):
     counts = 2 ** np.arange(3, 12)
     means = np.cumsum(np.random.default_rng(0).random((2000, 2048)) < chance, 1)[:, counts - 1]
     bounds = [
-        lower_bound(mean, mean * (1 - mean), count, 0.0, 0.05)
+        lower_bound(mean, np.sqrt(mean * (1 - mean)), count, 0.0, 0.05)
         for count, mean in zip(counts, (means / counts).T, strict=True)
     ]
     assert (np.max(bounds, 0) > chance).mean() <= 0.05
@@ -45,7 +45,7 @@ def test_the_bound_holds_at_its_level_however_often_it_is_looked_at(chance):
 
 
 def test_the_bound_narrows_with_the_variance():
-    wide, narrow = (lower_bound(np.array(0.5), np.array(x), 10**5, 0, 1e-9) for x in (0.25, 1e-4))
+    wide, narrow = (lower_bound(np.array(0.5), np.array(x), 10**5, 0, 1e-9) for x in (0.5, 0.01))
     assert 0.5 - wide > 0.5 * math.sqrt(2 * math.log(1e9) / 10**5)
     assert 0.5 - narrow < (0.5 - wide) / 10
 

@@ -17,6 +17,7 @@ from verify.errors import InputError
 from verify.game.loop import ROW, Game, play
 from verify.language.tree import Ref
 from verify.numbers import float_of
+from verify.program.feasibility import feasible_rounds
 from verify.program.names import Expectation
 from verify.program.paths import on_cells
 
@@ -25,13 +26,13 @@ _BITS = 128
 
 def proved_ranges(model: Model, case: Case) -> dict[str, tuple[float, float]]:
     """Of what each expectation is the mean of. An end that cannot be proved is infinite."""
-    with balls(_BITS):
+    with balls(_BITS), np.errstate(all="ignore"):
         ranges = Ranges(model, case)
         return {name: ranges.of(x).ends() for name, x in model.program.expectations.items()}
 
 
 class Ranges:
-    """Use it within `balls`. Decisions are taken to lie in their set, as a sound claim's do."""
+    """Use it within `balls`. It relies on the set of the decisions only where that is proved."""
 
     def __init__(self, model: Model, case: Case) -> None:
         self._stages = [_Everywhere(model, case, plays) for plays in (False, True)]
@@ -79,11 +80,15 @@ class _Everywhere(Stage):
         else:
             values |= {name: self._anything(name) for name in (*self.rules.offers, "p")}
             values |= {"loss": self._anything("loss")} if setting.own_losses else {}
-        values["p"] = ctx.minimum(ctx.maximum(values["p"], low), high)
-        if setting.experts and not (self.plays and not self.model.program.is_random(Ref("p"))):
+        player, T = self.model.player, self.case.T
+        sure = T + 1 if player.trusted or player.opaque else feasible_rounds(self.model.program, T)
+        p = values["p"] = values["p"].copy()
+        p[:sure] = ctx.minimum(ctx.maximum(p[:sure], low), high)
+        played = self.plays and not self.model.program.is_random(Ref("p"))
+        if setting.experts and sure and not played:
             values["suffered"] = ctx.hull(values["loss"].swapaxes(0, 1))
         else:
-            values["suffered"] = ctx.sum(values["p"][:-1] * values["loss"], 1)
+            values["suffered"] = ctx.sum(p[:-1] * values["loss"], 1)
         return Game(ctx, setting, arena, self.seat.inputs, values)
 
     def _anything(self, name: str) -> Array:

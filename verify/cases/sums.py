@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
-from verify.arithmetic.base import Array
+from verify.arithmetic.base import Array, Indices
 from verify.cases.case import extents, shaped
 from verify.cases.distributions import NoDistribution, require_distribution
 from verify.cases.ranges import Ranges
@@ -119,8 +119,15 @@ class _Sum:
                 raise OutOfReach
             return outer.whole(name)
 
+        def adaptive_regret(tau: Indices) -> Array:
+            if not program.noises.get("adaptive_regret", frozenset()) <= noise.keys():
+                raise OutOfReach
+            return Stage(stage.ctx, self.model, stage.case, noise=noise).game.adaptive_regret(tau)
+
         known = {name: x for name, x in outer.known.items() if name not in program.noises}
-        return replace(outer, names=self.plan.names, lookup=lookup, known=known)
+        return Scope(
+            outer.ctx, self.plan.names, *stage.case.size, 1, lookup, adaptive_regret, known
+        )
 
     def _given(self, noise: dict[str, Array], work: int) -> dict[str, Array]:
         scope, parts = self._scope(noise), dict[str, list[Array]]()

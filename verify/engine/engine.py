@@ -18,7 +18,7 @@ from verify.engine.comparators import FINAL, solves_twice, write_comparator
 from verify.engine.equalities import NEWTON_STEPS, write_projection
 from verify.engine.frames import Frame, Memory, Stage
 from verify.engine.making import FOREIGN, fit_caps, retouchable, write_making
-from verify.engine.paths import write_paths
+from verify.engine.paths import write_doubts, write_paths
 from verify.engine.plan import Plan, Size
 from verify.engine.quantities import DISTRUST
 from verify.engine.race import Race
@@ -83,6 +83,7 @@ class Engine:
             "game": partial(write_game, adversary=not fixed),
             "comparator": write_comparator,
             "paths": write_paths,
+            "doubts": write_doubts,
             "caps": fit_caps,
             "scores": write_scores,
             "ascent": partial(write_ascent, given=table is not None),
@@ -94,7 +95,7 @@ class Engine:
         if (name, d) not in self._stages:
             begun = time.monotonic()
             space = Workspace(
-                self.plan, d, name.startswith(("ascent", "equality")), name == "paths"
+                self.plan, d, name.startswith(("ascent", "equality")), name in ("paths", "doubts")
             )
             try:
                 with without_collecting():
@@ -140,13 +141,14 @@ class Engine:
             return False
 
     def frame(self, size: Size, purpose: str = "search", reach: int = 0) -> Frame:
-        """For a "search", for an "ascent", or for scoring "cases". It may raise TooLarge."""
+        """For a "search", an "ascent", "cases" or their "doubts". It may raise TooLarge."""
         plan, game = self.plan, self._playing("game", size[1])
         key = size, purpose, reach, game is None
         if key not in self._frames:
             self.model.require_width(size[1])
             names = ["scores", *["admit"] * self.is_eager(size), *["paths"] * bool(self.race)]
-            if purpose != "cases":
+            names += ["doubts"] * (purpose == "doubts")
+            if purpose not in ("cases", "doubts"):
                 names += ["make", *(x for x in self._writers if x.startswith("equality"))]
                 names += ["round"] * (game is None and self.adversary)
                 names += ["comparator"] * plan.uses_comparator
@@ -210,12 +212,12 @@ class Engine:
         """Score cases of one size exactly as they stand."""
         return self.placed(cases, scored=True)
 
-    def placed(self, cases: Sequence[Case], scored: bool = False) -> Batch:
+    def placed(self, cases: Sequence[Case], scored: bool = False, purpose: str = "cases") -> Batch:
         """Cases of one size, played once as they stand."""
         tables, domains = tables_of(self.plan, cases), self.plan.domains.items()
         wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
         reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
-        frame = self.frame(cases[0].size, "cases", reach)
+        frame = self.frame(cases[0].size, purpose, reach)
         blocks, work = self._blocks(frame, len(cases)), _Pass(self, frame, _NO_POOL, len(cases))
         for name, x in tables.items():
             frame.write(blocks, name, x)

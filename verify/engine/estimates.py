@@ -33,7 +33,7 @@ from verify.numbers import float_of
 
 EPS = 2.0**-52
 _UNDERFLOW = 1e-300  # an exponential or a power may have lost this much
-_SUM_ROUNDINGS = 8  # charged to each term of a sum. Most of a long sum's roundings cancel
+SUM_ROUNDINGS = 8  # charged to each term of a sum. Most of a long sum's roundings cancel
 _MARGIN = 4  # one pattern of signs does not find the worst that errors can do
 _SIGN_PERIOD = 7  # of that pattern. Few sizes share it
 
@@ -162,7 +162,7 @@ class Estimates:
         """What a big operator folds: the value, and its error."""
         if op != "sum" or not self.careful:
             return [(op, x.value), ("max", x.error)]
-        return [(op, x.value), (op, x.error + _SUM_ROUNDINGS * EPS * magnitude(x.value))]
+        return [(op, x.value), (op, x.error + SUM_ROUNDINGS * EPS * magnitude(x.value))]
 
     def through(
         self, rule: Callable[[list[Any]], list[Any]], inputs: Sequence[Series], steps: Like

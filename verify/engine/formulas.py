@@ -291,6 +291,8 @@ class Formulas:
 
         def write() -> Series:
             given = [self._written(whole, indices) for whole in node.arguments]
+            if node.function == "entry of":  # a place that was moved by its error would be none
+                given[1] = numbers.series(given[1].values)
             steps = given[0].values.extents[0]
             (found,) = numbers.through(lambda xs: [rule(numbers.ctx, *xs)], given, steps)
             return Series(found.values.stored(), found.errors)

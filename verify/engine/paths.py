@@ -4,6 +4,7 @@ It plays sampled paths with equal weights; or, where the noise forces each outco
 with their probabilities.
 """
 
+from verify.engine.doubts import doubting_formulas
 from verify.engine.formulas import Formulas
 from verify.engine.quantities import Quantities
 from verify.engine.rounds import write_game
@@ -69,6 +70,19 @@ def write_paths(space: Workspace) -> None:
     add(notes, (Note.MASS,), floated(1))
     builder.store(path, (), path[()] + 1)
     builder.repeat(PATHS)
+
+
+def write_doubts(space: Workspace) -> None:
+    """Each lane plays one path, and notes each value with a bound on its error. See `doubts`."""
+    write_game(space, adversary=False)
+    formulas = doubting_formulas(space, Quantities(space))
+    for name, expectation in space.model.program.expectations.items():
+        sums = space.sums(name)
+        for k in space.builder.cells(sums.extents[1:]):
+            indices = dict(zip(expectation.indices, (i + 1 for i in k[::-1]), strict=True))
+            found = formulas.value(expectation.body, indices)
+            space.builder.store(sums, (Sum.VALUE, *k), found.value)
+            space.builder.store(sums, (Sum.ERROR, *k), found.error)
 
 
 def _distance(formulas: Formulas, event: Call, indices: Indices) -> Value:

@@ -118,9 +118,7 @@ class Race:
         room = min(sampler.capacity(frame.size), _MOST_PATHS)
         spare = max(room - paths, 0) if paths < _FIXED_PATHS else 0
         first = None if exact else int(self.rng.integers(spare + 1))
-        if again and sampler.faulty_seed is not None:
-            first = sampler.faulty_seed - sampler.seed
-        own = sampler.totalled(frame, blocks, members, paths, first)
+        own = sampler.totalled(frame, blocks, members, paths, first, again)
         notes = frame.read(own, NOTES)
         blind = self.plan.weighted and not sampler.count_of_paths(frame.size)
         lost = blind & (notes[Note.RARITY] > _RARITY * paths)

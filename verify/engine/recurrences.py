@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from verify.engine.estimates import Estimates, Series
+from verify.engine.estimates import Estimate, Estimates, Series
 from verify.engine.formulas import ROUNDS, Formulas
 from verify.kernel.statements import Table
 from verify.kernel.tensors import Tensor
@@ -24,16 +24,12 @@ class Stepper:
     def __init__(
         self,
         loop: Loop,
-        ctx: Tracer,
-        d: Value,
-        inputs: Mapping[str, Tensor],
+        formulas: Formulas,
         whole: Collection[str] = (),
         losses: Table | None = None,
     ) -> None:
-        self.loop, self.ctx, self.builder = loop, ctx, ctx.builder
-        numbers = Estimates(ctx.builder)
-        numbers.ctx = ctx
-        self.formulas = Formulas(numbers, loop.names, d, lambda name: numbers.series(inputs[name]))
+        self.loop, self.formulas, self.builder = loop, formulas, formulas.numbers.builder
+        self.ctx = ctx = formulas.numbers.ctx
         self.tables: dict[str, Table] = {}
         plain = losses and not (loop.sequences["loss"].starts or loop.sequences["loss"].rule)
         self._aliased = {"loss": losses} if losses and plain else {}
@@ -82,12 +78,22 @@ class Stepper:
         for k in self.builder.cells(table.extents[len(table.leading) + 1 :], first=1):
             indices = dict(zip(entry.indices, k[::-1], strict=True))
             x = formulas.value(entry.body, indices | {"t": n - sequence.shift})
-            self.builder.store(table, (n - sequence.first, *(i - 1 for i in k)), x.value)
+            self._store(name, (n - sequence.first, *(i - 1 for i in k)), x)
+
+    def _store(self, name: str, place: tuple[Value, ...], x: Estimate) -> None:
+        self.builder.store(self.tables[name], place, x.value)
 
     def row(self, name: str, n: Value) -> Any:
         """Entry n of a sequence, if it has been worked out and is still kept."""
         first = self.loop.sequences[name].first
         return self.ctx.table(self.tables[name], larger(n - first, 0))
+
+
+def over_inputs(loop: Loop, ctx: Tracer, d: Value, inputs: Mapping[str, Tensor]) -> Formulas:
+    """What a loop's rules are written in, if their errors do not matter."""
+    numbers = Estimates(ctx.builder)
+    numbers.ctx = ctx
+    return Formulas(numbers, loop.names, d, lambda name: numbers.series(inputs[name]))
 
 
 def recurrences(loop: Loop, outer: Formulas) -> dict[str, Series]:
@@ -96,7 +102,7 @@ def recurrences(loop: Loop, outer: Formulas) -> dict[str, Series]:
 
     def run(inputs: list[Any]) -> list[Any]:
         given = dict(zip(loop.inputs, inputs, strict=True))
-        stepper = Stepper(loop, ctx, outer.d, given, loop.members)
+        stepper = Stepper(loop, over_inputs(loop, ctx, outer.d, given), loop.members)
         for step in ctx.builder.loop(1, ROUNDS):
             stepper.advance(step)
         return [

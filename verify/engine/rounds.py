@@ -6,7 +6,7 @@ from verify.arithmetic.floats import TINY
 from verify.engine.adversary import Adversary
 from verify.engine.classes import TracedClass
 from verify.engine.formulas import ROUNDS
-from verify.engine.recurrences import Stepper
+from verify.engine.recurrences import Stepper, over_inputs
 from verify.engine.workspace import ARMS, ASTRAY, LOSSES, LOST, STAKES, Workspace
 from verify.game.equations import BuiltIn, Equations
 from verify.game.formula import Formula
@@ -56,7 +56,8 @@ class _Stepping:
                     inputs[name] = ctx.array(
                         extents, lambda t, *k, x=x: x.at(smaller(t, ROUNDS - 1), *k)
                     )
-            self.stepper = Stepper(player.loop, ctx, space.d, inputs, (), space.recorded["loss"])
+            formulas = over_inputs(player.loop, ctx, space.d, inputs)
+            self.stepper = Stepper(player.loop, formulas, (), space.recorded["loss"])
 
     def predict(self, t: Value) -> Any:
         return self.read("p", t) if self.stepper and "p" in self.stepper.tables else self.still

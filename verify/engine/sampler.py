@@ -27,6 +27,7 @@ from verify.engine.workspace import (
     SUMS,
     noise_start,
 )
+from verify.game.adapter import path_seeds
 from verify.game.bandits import BanditBox
 from verify.kernel.backends import NUMPY, Kernel
 from verify.kernel.statements import POOL_SIZE
@@ -144,17 +145,25 @@ class Sampler:
         return found
 
     def totalled(
-        self, frame: Frame, blocks: Array, members: Indices, paths: int, first: int | None
+        self,
+        frame: Frame,
+        blocks: Array,
+        members: Indices,
+        paths: int,
+        first: int | None,
+        again: bool,
     ) -> Array:
         """Blocks with these members first, and their sums over so many paths.
 
         The paths are sampled from number `first` on; or, without that, they are all that there are.
+        With `again`, a black box starts from the seed at which it last failed.
         """
         if self.model.player.opaque:
             own = self.copies(frame, blocks, members)
-            self.play_black_box(
-                frame, own, len(members), [self.seed + (first or 0) + k for k in range(paths)]
-            )
+            seeds = path_seeds(self.seed, first or 0, paths)
+            if again and self.faulty_seed is not None:
+                seeds[0] = self.faulty_seed
+            self.play_black_box(frame, own, len(members), seeds)
             return own
         lanes = _NUMPY_LANES if self.kernels.backend == NUMPY else frame.lanes
         each = max(min(lanes // len(members), paths), 1)
@@ -168,7 +177,14 @@ class Sampler:
         return own if each == 1 else self.copies(frame, own.copy(), each * np.arange(len(members)))
 
     def play(
-        self, frame: Frame, blocks: Array, pool: Pool, starts: Array, paths: int, listed: int = 0
+        self,
+        frame: Frame,
+        blocks: Array,
+        pool: Pool,
+        starts: Array,
+        paths: int,
+        listed: int = 0,
+        stage: str = "paths",
     ) -> None:
         """Each lane plays so many paths of the pool, from its own start."""
         for name in self.totals:
@@ -176,8 +192,8 @@ class Sampler:
         frame.write(blocks, PATH, starts.astype(float))
         arguments = {PATHS.detail: paths, LISTED.detail: listed, **pool.arguments()}
         arguments[DISTRUST.detail] = self.kernels.distrust
-        frame.run("paths", self.kernels.kernel(frame, "paths"), blocks, pool.numbers, arguments)
-        self.effort += paths * self.kernels.work(frame, "paths", len(blocks) * blocks.shape[2])
+        frame.run(stage, self.kernels.kernel(frame, stage), blocks, pool.numbers, arguments)
+        self.effort += paths * self.kernels.work(frame, stage, len(blocks) * blocks.shape[2])
 
     def play_black_box(self, frame: Frame, blocks: Array, count: int, seeds: Sequence[int]) -> None:
         """The first so many lanes each play all these seeds."""

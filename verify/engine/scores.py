@@ -148,9 +148,8 @@ def _cell(
     unresolved = ~is_finite(gap.error)
     if plan.model.is_rate:
         return _cell_of_rate(plan, small, large, defined(excess), unresolved)
-    tied = abs(excess) <= smaller(gap.error, _HIGHEST)
+    tied = (abs(excess) <= smaller(gap.error, _HIGHEST)) & ~unresolved
     clear = (abs(excess) > gap.error) | (noisy & tied)
-    tied &= ~unresolved
     sure = select(clear, excess - gap.error, _NOTHING)
     positive = FALSE if equality else large.value > large.error
     # A bound of plain 0 gives no scale, so there the gap itself is the guide.

@@ -73,6 +73,12 @@ def as_arm(x: Any) -> int:
     return int(x)
 
 
+def path_seeds(seed: int, first: int, count: int) -> list[int]:
+    """Of so many paths. They are hashed, since a simple generator starts alike from near seeds."""
+    sequences = (np.random.SeedSequence([seed, k]) for k in range(first, first + count))
+    return [int(sequence.generate_state(1)[0]) for sequence in sequences]
+
+
 def sources_of_chance(names: Iterable[str], seed: int) -> dict[str, Any]:
     """The arguments `rng` and `seed` for one path. The global generators are seeded too.
 

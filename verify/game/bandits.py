@@ -4,13 +4,14 @@ import random
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.errors import quote
-from verify.game import breaches
+from verify.game import breaches, chance
 from verify.game.adapter import as_arm, sources_of_chance, typings
 from verify.game.black_box import BlackBox
 from verify.game.breaches import Breach
@@ -52,8 +53,8 @@ class BanditTrial(Trial):
         return found
 
     def _build(self, arguments: Mapping[str, Any]) -> Any:
-        chance = sources_of_chance(self.implementation.seeded, self.seed)
-        return super()._build({**arguments, **chance})
+        sources = sources_of_chance(self.implementation.seeded, self.seed)
+        return super()._build({**arguments, **sources})
 
     def _ask(self) -> Any:
         self._arm = self.instance.choose()
@@ -97,6 +98,23 @@ class BanditBox(BlackBox):
         finally:
             random.setstate(states[0])
             np.random.set_state(states[1])
+
+    def seeds_itself(self, seat: Seat) -> bool:
+        """Whether one of its generators starts in the same state, whatever seed a path has."""
+        implementation = self.implementation
+        assert implementation is not None
+        ((_, values),) = self.members(seat)
+        trials = [BanditTrial(implementation, values, seat.T, seat.d, seed) for seed in (1, 2)]
+        states = []
+        with self.running(), warnings.catch_warnings(action="ignore"):
+            for trial in trials:
+                trial.start()
+                first = chance.generator_states(trial.instance)
+                trial.predict()
+                states.append(first | chance.generator_states(trial.instance))
+        # One generator that all instances share goes on from path to path, as a fresh one would.
+        shared = any(a == b and (i != j or not i) for (i, a), (j, b) in product(*states))
+        return shared or chance.writes_a_seed(implementation.cls)
 
     def paths(
         self, seat: Seat, losses: Array, seeds: Sequence[int]

@@ -51,6 +51,10 @@ class Trial:
         self.fault = self.traceback = ""
         self.unplayed = ""  # what the game would need, if it ended through nobody's fault
 
+    def start(self) -> None:
+        """Build the instance now, and not at its first decision."""
+        self._restart(CONSTRUCTOR, None)
+
     def predict(self) -> Array | None:
         """Its decision, if it makes one."""
         returned = self._call(self.asking)

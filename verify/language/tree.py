@@ -207,6 +207,7 @@ def integer(n: int) -> Node:
 
 
 ZERO, ONE = integer(0), integer(1)
+UNDEFINED = Bin("/", ZERO, ZERO)
 TIME, ROUNDS, EXPERTS = Ref("t"), Ref("T"), Ref("d")
 
 

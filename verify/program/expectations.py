@@ -1,7 +1,7 @@
 """Take each E(...) and P(...) out of a formula, and leave the name of a table in its place."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from verify.errors import InputError
 from verify.language.functions import EVENT, is_expectation
@@ -9,6 +9,7 @@ from verify.language.tree import (
     EXPERTS,
     ONE,
     ROUNDS,
+    UNDEFINED,
     ZERO,
     Big,
     Bin,
@@ -23,6 +24,7 @@ from verify.language.tree import (
     Ref,
     Whole,
     Written,
+    children,
     fresh_index,
     mapped,
     substituted,
@@ -37,6 +39,7 @@ _NESTED = (
     "E and P cannot stand inside E or P, nor in a name that they read. Write it out, as in "
     "E(x^2) - E(x)^2 for a variance."
 )
+EVERY_PATH = -1  # the column of an E that stands for a random hypothesis, and that nobody wrote
 _INFINITY = Ref("inf")
 
 
@@ -57,7 +60,7 @@ def on_every_path(names: Names, formula: Formula) -> Formula:
         elif link.op != "==" and (link.large == _INFINITY or link.small == Neg(_INFINITY)):
             amount = ZERO
         total = Big("sum", amount, link.clauses) if link.clauses else amount
-        return Link(Call("E", (total,), column=-1), "<=", ZERO)
+        return Link(Call("E", (total,), column=EVERY_PATH), "<=", ZERO)
 
     links = (failure(link) if names.is_random(link) else link for link in formula.links)
     return replace(formula, links=tuple(links))
@@ -102,7 +105,11 @@ class Lifting:
     def _extreme(self, which: str, end: Node, spans: Spans, otherwise: Node) -> Node:
         """How far an end of a span goes, as the outer indices move."""
         for index in end.free & spans.keys():
-            end = Call(which, tuple(substituted(end, {index: x}) for x in spans[index]))
+            first, last = spans[index]
+            if _is_monotone(end, index):
+                end = Call(which, tuple(substituted(end, {index: x}) for x in (first, last)))
+            else:
+                end = Big(which, end, (Clause(index, first, Call("max", (first, last))),))
         return end if self.names.from_sizes(end) else otherwise
 
     def _table(self, call: Call, spans: Spans, guards: tuple[Guard, ...]) -> Node:
@@ -115,6 +122,7 @@ class Lifting:
             for guard in guards
             if all(self._is_known(test, spans.keys() - own) for test in guard[0])
         ]
+        filled: list[Guard] = []  # the cells that it leaves out are undefined for any reader
         sizes, places, values = list[Node](), list[Node](), dict[str, Node]()
         for index in own:
             first, last = spans[index]
@@ -126,14 +134,19 @@ class Lifting:
             sizes.append(Call("max", (Bin("-", last, before), ONE)))
             places.append(Bin("-", Ref(index), before))
             values[index] = Bin("+", Ref(index), before)
-            known.insert(0, ((Link(Ref(index), "<=", last),), True))
-        body = guarded(body, tuple(known), ZERO)
+            filled.append(((Link(Ref(index), "<=", last),), True))
+        body = guarded(body, (*filled, *known), ZERO)
         body = substituted(body, values) if values else body
         table = Expectation(tuple(own), body, tuple(sizes))
         name = next((name for name, x in self.found.items() if x == table), None) or fresh_index()
         self.found[name] = table
         names.signatures[name] = Signature(table.sizes)
-        return Ref(name, tuple(places), call.column, "an expectation")
+        self._note(name, call)
+        ref = Ref(name, tuple(places), call.column, "an expectation")
+        return guarded(ref, tuple(filled), UNDEFINED)
+
+    def _note(self, name: str, call: Call) -> None:
+        """Hears of each table that is made or used again."""
 
     def _is_known(self, test: Link, other_indices: set[str]) -> bool:
         """Whether a test can be decided for each cell of the table, before any draw."""
@@ -179,13 +192,24 @@ class ClaimLifting(Lifting):
             or names.depends(argument) & names.expectations.keys()
         ):
             raise InputError(_NESTED)
-        found = self._table(call, spans, guards)
-        if isinstance(found, Ref) and found.name in names.expectations:
-            table = names.expectations[found.name]
-            self.columns.setdefault(written.column, set()).add(found.name)
-            names.quantities[found.name] = ()
-            names.uses[found.name] = table.body.free - {*table.indices}
-        return found
+        return self._table(replace(call, column=written.column), spans, guards)
+
+    def _note(self, name: str, call: Call) -> None:
+        table = self.found[name]
+        self.columns.setdefault(call.column, set()).add(name)
+        self.names.quantities[name] = ()
+        self.names.uses[name] = table.body.free - {*table.indices}
+
+
+def _is_monotone(node: Node, index: str) -> bool:
+    """Whether it plainly moves one way as the index rises, and so is extreme where that is."""
+    moving = [x for x in children(node) if index in x.free]
+    match node:
+        case Ref(indices=()):
+            return True
+        case Neg() | Bin(op="+" | "-" | "*") | Call(function="min" | "max"):
+            return len(moving) == 1 and _is_monotone(cast("Node", moving[0]), index)
+    return False
 
 
 def _inside(call: Any) -> Node:

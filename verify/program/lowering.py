@@ -11,7 +11,7 @@ from verify.language.parse import parse_expression, parse_formula
 from verify.language.terms import source
 from verify.language.tree import (
     ONE,
-    ZERO,
+    UNDEFINED,
     At,
     Big,
     Bin,
@@ -40,7 +40,6 @@ from verify.sets import SETS
 Place = tuple[Node, ...]  # the indices of one entry
 
 _ARGUMENTS = ("x", "y")  # their names in a function's meaning
-_UNDEFINED = Bin("/", ZERO, ZERO)
 TOO_LARGE = (
     f"with its definitions and functions written out, the formula passes the limit of "
     f"{limits.FORMULA_NODES:,} parts or {limits.FORMULA_DEPTH} levels. Simplify it."
@@ -193,4 +192,4 @@ class Lowering:
         links = (link for text in texts for link in parse_formula(text, strict=True).links)
         values = dict(zip(region.bounds, bounds, strict=True))
         tests = tuple(substituted(link, values) for link in links)
-        return Choice(tests, entry, _UNDEFINED) if tests else entry
+        return Choice(tests, entry, UNDEFINED) if tests else entry

@@ -16,22 +16,23 @@ from verify.arithmetic.base import Array
 SHARES = 0.9 / 2.0 ** np.arange(16)  # each gets an equal part of the level
 
 
-def lower_bound(mean: Array, variance: Array, count: int, least: float, level: float) -> Array:
+def lower_bound(mean: Array, deviation: Array, count: int, least: float, level: float) -> Array:
     """It is ever above the true mean, at any count, with a chance of at most `level`.
 
-    `variance` is the samples' mean squared distance from their mean. None can be below `least`.
+    `deviation` is the samples' root mean squared distance from their mean. None can be below
+    `least`. It is worked out in units of mean - least, so that no square overflows or underflows.
 
-    >>> float(lower_bound(np.array(0.5), np.array(0.25), 10**6, 0.0, 1e-9).round(3))
+    >>> float(lower_bound(np.array(0.5), np.array(0.5), 10**6, 0.0, 1e-9).round(3))
     0.497
     """
     if not math.isfinite(least):
         return np.full(np.shape(mean), -math.inf)
     shares = SHARES.reshape(-1, *[1] * np.ndim(mean))
     cost, penalty = math.log(len(SHARES) / level) / count, -np.log1p(-shares) - shares
-    room = np.maximum(mean - least, 0)
-    a, b = shares + penalty + cost, (shares + 2 * cost) * room
-    c = penalty * variance + cost * room * room
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
+        room = np.maximum(mean - least, 0)
+        a, b = shares + penalty + cost, shares + 2 * cost
+        c = penalty * np.square(deviation / room) + cost
         gaps = 2 * c / (b + np.sqrt(b * b - 4 * a * c))
-    found: Array = mean - np.fmin(np.fmin.reduce(gaps), room)
+        found: Array = mean - room * np.fmin(np.fmin.reduce(gaps), 1)
     return found

@@ -21,10 +21,11 @@ from verify.cases.judge import FIRST_BITS
 from verify.cases.judgement import Judgement, Sample
 from verify.cases.ranges import proved_ranges
 from verify.cases.stage import Stage
+from verify.game.bandits import BanditBox
 from verify.language.tree import Link
 from verify.search import rounding
 from verify.search.confidence import lower_bound
-from verify.search.samples import Samples
+from verify.search.samples import Enclosures, Moments, Samples
 
 REJECTED, NOT_REJECTED = "rejected", "not rejected"
 REPORTED_LEVEL = 0.05  # of the interval that goes with a ratio
@@ -38,8 +39,8 @@ _NO_RANGE = (
 )
 _TOO_WIDE = "its range and its rounding leave too much room for the test to reject it"
 _ONE_PATH = (
-    "the code took the same path every time, though it uses random numbers. Have its constructor "
-    "take `rng` or `seed`, and draw from that"
+    "the code draws from a seed of its own, so our paths do not average over those draws. Have "
+    "its constructor take `rng` or `seed`, and draw from that"
 )
 
 
@@ -62,6 +63,10 @@ class Test:
     def ranges(self) -> dict[str, tuple[float, float]]:
         return proved_ranges(self.model, self.samples.case)
 
+    @cached_property
+    def _enclosures(self) -> Enclosures:
+        return Enclosures(self.samples, self.ranges)
+
     @property
     def has_ranges(self) -> bool:
         return all(math.isfinite(end) for ends in self.ranges.values() for end in ends)
@@ -76,13 +81,26 @@ class Test:
         samples = self.samples
         if samples.broken or self._is_one_path() or self.model.is_rate:
             return None
-        estimated = {name: own.error for name, own in samples.moments.items()}
-        # Measuring the rounding is slow, so it waits until it could matter.
-        return self._failure(estimated) and self._failure(rounding.charges(samples))
+        # Bounding the rounding is slow, so it waits until it could matter.
+        if self._fails_within(self._estimated(self.level)) is None:
+            return None
+        ends = {name: self._enclosures.of(name) for name in samples.moments}
+        return self._fails_within(self._intervals(self.level, ends, rounding.charges(samples)))
 
     def _is_one_path(self) -> bool:
-        player = self.model.player
-        return player.opaque and player.draws and self.samples.alike and not self._is_certain()
+        """Whether the paths leave out some of the code's randomness, as it has its own seed."""
+        player, samples = self.model.player, self.samples
+        if not isinstance(player, BanditBox):
+            return False
+        fixed = (player.draws and samples.alike) or self._seeds_itself
+        return fixed and not self._is_certain()
+
+    @cached_property
+    def _seeds_itself(self) -> bool:
+        player, case = self.model.player, self.samples.case
+        assert isinstance(player, BanditBox)
+        with closing(Stage(FLOATS, self.model, case)) as stage:
+            return player.seeds_itself(stage.seat)
 
     def _is_certain(self) -> bool:
         """Whether the statement fails on every path that there could be."""
@@ -92,15 +110,25 @@ class Test:
         }
         return self._fails_within(tables) is not None
 
-    def _intervals(self, level: float, charges: dict[str, Array]) -> dict[str, Array]:
-        """All of them hold at once, but for a chance of `level`."""
-        samples, found = self.samples, {}
-        each = level / (2 * sum(own.mean.size for own in samples.moments.values()))
-        for name, own in samples.moments.items():
-            (least, most), variance = self.ranges[name], own.squares / samples.count
-            low = lower_bound(own.mean, variance, samples.count, least, each) - charges[name]
-            high = charges[name] - lower_bound(-own.mean, variance, samples.count, -most, each)
-            found[name] = self._table(name, low, high)
+    def _estimated(self, level: float) -> dict[str, Array]:
+        """The intervals, with the rounding as the search estimates it."""
+        samples = self.samples
+        ends = {name: (own, own) for name, own in samples.moments.items()}
+        return self._intervals(level, ends, {name: x.mean for name, x in samples.errors.items()})
+
+    def _intervals(
+        self, level: float, ends: dict[str, tuple[Moments, Moments]], charges: dict[str, Array]
+    ) -> dict[str, Array]:
+        """All of them hold at once, but for a chance of `level`.
+
+        `ends` has the moments of a lower and of an upper bound on each path's value.
+        """
+        found, each = {}, level / (2 * sum(own.mean.size for own, _ in ends.values()))
+        for name, (below, above) in ends.items():
+            least, most = self.ranges[name]
+            low = lower_bound(below.mean, below.deviation, below.count, least, each)
+            high = -lower_bound(-above.mean, above.deviation, above.count, -most, each)
+            found[name] = self._table(name, low - charges[name], high + charges[name])
         return found
 
     def _table(self, name: str, low: Array, high: Array) -> Array:
@@ -108,9 +136,6 @@ class Test:
         ends = np.fmin(np.fmax(low, least), most), np.fmax(np.fmin(high, most), least)
         with balls(FIRST_BITS):
             return np.asarray(np.frompyfunc(between, 2, 1)(*ends))
-
-    def _failure(self, charges: dict[str, Array]) -> tuple[int, int] | None:
-        return self._fails_within(self._intervals(self.level, charges))
 
     def _fails_within(self, tables: dict[str, Array]) -> tuple[int, int] | None:
         model = self.model
@@ -143,13 +168,30 @@ class Test:
         blind = samples.engine.plan.weighted and samples.count * samples.rarest < _ENOUGH_HITS
         if samples.broken or blind or not samples.score(samples.standard_errors(), _CLEARLY) > 0:
             return False
-        for name, error in samples.standard_errors().items():
+        for name, noise in samples.standard_errors().items():
             own = samples.moments[name]
             furthest = np.maximum(own.high - own.mean, own.mean - own.low)
-            doubtful = (furthest * furthest > _DOMINANT * own.squares) & (furthest > own.error)
+            dominant = furthest > math.sqrt(_DOMINANT * own.count) * own.deviation
+            doubtful = dominant & (furthest > samples.errors[name].mean)
             nothing = (own.low == 0) & (own.high == 0) & (self.ranges[name] != (0, 0))
-            errors[name] = np.where(doubtful | nothing, np.inf, error)
+            error = noise + self._undecided(name) / _CLEARLY
+            errors[name] = np.where(doubtful | nothing | np.isnan(error), np.inf, error)
         return samples.score(errors, _CLEARLY) > 0
+
+    def _undecided(self, name: str) -> Array:
+        """How far the paths that floats cannot decide may have moved a mean."""
+        mean, (below, above) = self.samples.moments[name].mean, self._enclosures.of(name)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.maximum(mean - below.mean, above.mean - mean))
+
+    def _is_blurred(self) -> bool:
+        """Whether rounding is known to matter more than the noise does."""
+        samples = self.samples
+        for name, noise in samples.standard_errors().items():
+            error = self._undecided(name) if "_enclosures" in vars(self) else 0.0
+            if not (np.maximum(error, samples.errors[name].mean) <= noise).all():
+                return True
+        return False
 
     def judgement(self, failure: tuple[int, int] | None, with_interval: bool = True) -> Judgement:
         """What the samples so far come to. `failure` is what `rejects` gave for them."""
@@ -175,6 +217,8 @@ class Test:
         gap = abs(own.gap[j]) if link.op == "==" else own.gap[j]
         has_ratio = own.large[j] > 0 and link.op != "=="
         ratio = float(own.small[j] / own.large[j]) if has_ratio else math.nan
+        if ratio > 1 and not failure and self._is_blurred():  # it would look like an excess
+            ratio = math.nan
         if math.isfinite(ratio) and (with_interval or outcome != NOT_REJECTED):
             sample = replace(sample, interval=self._ratio_interval(link, j))
         at = {name: int(index[j]) for name, index in own.indices.items()}
@@ -185,8 +229,7 @@ class Test:
         )
 
     def _ratio_interval(self, link: Link, j: int) -> tuple[float | None, float | None]:
-        errors = {name: own.error for name, own in self.samples.moments.items()}
-        cells = self._compared(self._intervals(REPORTED_LEVEL, errors), [link])
+        cells = self._compared(self._estimated(REPORTED_LEVEL), [link])
         if cells is None:
             return None, None
         with balls(FIRST_BITS):

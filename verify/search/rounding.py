@@ -1,6 +1,7 @@
 """Measure what rounding did to sampled paths, by playing some of them again more exactly.
 
-This finds a tie that floats break the wrong way, and digits that cancel. It is no proof.
+This finds errors that grow over many rounds, which the bound on each path in `engine/doubts.py`
+leaves out. It is no proof.
 """
 
 import math
@@ -32,7 +33,7 @@ CELL_EFFORT = 2e-4  # of one cell of a path
 def charges(samples: Samples) -> dict[str, Array]:
     """For each expectation, by how much rounding may have moved its mean."""
     model, case, witnesses = samples.engine.model, samples.case, samples.witnesses
-    found = {name: own.error for name, own in samples.moments.items()}
+    found = {name: own.mean for name, own in samples.errors.items()}
     if model.player.opaque:  # its floats are its own
         return found
     first = witnesses["first"][: max(_CELLS // case.losses.size, 1)]

@@ -55,10 +55,23 @@ def window_regret(gains, tau):
 # For a script whose numbers hold many paths. Its template defines those that are empty here.
 _ON_PATHS = {
     **dict.fromkeys(("**", "draw", "bernoulli", "E", "P"), ""),
-    **{name: f"{name} = entrywise(np.{name})" for name in ("exp", "log", "sqrt", "sign")},
-    "erf": "erf = entrywise(np.vectorize(math.erf))",
-    "floor": "floor = entrywise(lambda x: np.where(close(x, np.rint(x)), np.rint(x), np.floor(x)))",
-    "pi": "pi = Real(4*np.arctan(FLOAT(1)))",
+    **{name: f"{name} = entrywise(np.{name})" for name in ("exp", "sqrt")},
+    "log": "log = entrywise(either(np.log, Decimal.ln))",
+    "sign": "sign = lambda x: each(lambda y: (y > 0) - (y < 0), x)",
+    "erf": """
+import mpmath
+mpmath.mp.dps = DIGITS
+erf = entrywise(either(np.vectorize(math.erf), lambda x: str(mpmath.erf(str(x)))))
+""",
+    "floor": """
+nearest = either(np.rint, Decimal.to_integral_value)
+floor = entrywise(lambda x: nearest(x) - ((x < nearest(x)) & ~close(x, nearest(x))).astype(int))
+""",
+    "pi": """
+import mpmath
+mpmath.mp.dps = DIGITS
+pi = Real(str(+mpmath.pi))
+""",
     "sorted": """
 def sorted(x, reverse=False):
     rows = np.sort(np.broadcast_arrays(*(y.now() for y in x)), 0)

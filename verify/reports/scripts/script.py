@@ -1,6 +1,7 @@
 """Put a script together. Equations become a plain loop; a class is carried or imported."""
 
 import json
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -11,11 +12,11 @@ from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.forecasters.registry import CLASSES, is_import
 from verify.forecasters.sources import code_of
-from verify.game.adapter import as_arm, as_floats, sources_of_chance, typings
+from verify.game.adapter import as_arm, as_floats, path_seeds, sources_of_chance, typings
 from verify.game.players import Player, Run, Seat
 from verify.language.parse import parse_formula
 from verify.language.tree import Formula, Link, Neg, Ref
-from verify.program.expectations import holds_expectation
+from verify.program.expectations import EVERY_PATH, holds_expectation
 from verify.reports import words
 from verify.reports.document import template
 from verify.reports.scripts import lines
@@ -27,6 +28,8 @@ from verify.results.result import Outcome
 from verify.sets import SETS
 
 _INLINE_CELLS = 200
+_LEAST_DIGITS, _MOST_DIGITS = 40, 4000  # of a sum over paths. With more, a logarithm takes seconds
+_SCALES = 4  # a product of two numbers may meet another such product, at the other extreme
 _CASE_KEYS = ("params", "losses", "comparator", "predictions", "fault", "seed")
 _CONTEXT = {"exp", "log", "sqrt", "erf", "log1p", "expm1", "**"}  # what a class's ctx offers
 
@@ -152,6 +155,13 @@ def _ranges(model: Model, evidence: Evidence) -> dict[int, tuple[float, float]]:
     return found
 
 
+def _digits(text: str) -> int:
+    """Enough to add a product of the tiniest numbers in this text to the hugest, and lose none."""
+    exponents = [int(x) for x in re.findall(r"\de[-+]?(\d{1,4})\b", text)]
+    lengths = map(len, re.findall(r"\d+", text))
+    return min(_LEAST_DIGITS + _SCALES * max([*exponents, *lengths], default=0), _MOST_DIGITS)
+
+
 def _listed(name: str, printer: Printer, links: list[Link]) -> list[str]:
     """The lines that make a list of these comparisons, each once."""
     return lines.wrapped(f"{name} = [{', '.join(dict.fromkeys(map(printer.link, links)))}]")
@@ -167,7 +177,8 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
     """The script for a claim about means."""
     judgement = evidence.judgement
     link = model.statement.links[judgement.link]
-    body = _written_out(model, [link, *tests], False, _ranges(model, evidence))
+    ranges = _ranges(model, evidence)
+    body = _written_out(model, [link, *tests], False, ranges)
     printer, code = body.printer, list(body.lines)
     on_means = [
         x for x in tests if holds_expectation(model.program, x) or model.on_means(Formula("", (x,)))
@@ -185,7 +196,9 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
         evidence,
         sample=judgement.sample,
         classes=body.plays_a_class,
-        carried=code_of(typings, as_arm, sources_of_chance),
+        carried=code_of(typings, as_arm, path_seeds, sources_of_chance),
+        digits=_digits(text + evidence.case),
+        unproved=ranges.get(EVERY_PATH, (0, 0))[1] > 0,
         data=_inline(evidence, text, ("losses", "params")),
         lines=code,
         link=link,
