@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import tomllib
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -41,12 +42,12 @@ def trial(text, seed):
             f"{claim['id']}, seed {seed}: {found['verdict']} {grows_in} {found['reason']}",
             flush=True,
         )
-    return bool(wanted), right, seconds
+    return bool(wanted), right, found["verdict"], seconds
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", nargs="+", default=["rates", "rates-held-out"])
+    parser.add_argument("--sets", nargs="+", default=["rates", "rates-held-out", "rates-slow"])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
@@ -55,9 +56,10 @@ def main():
         with ThreadPoolExecutor(options.jobs) as pool:
             rows = list(pool.map(trial, *zip(*trials, strict=True)))
         for kind, label in enumerate(("right rates survived", "wrong rates grew as they should")):
-            own = [right for wrong, right, _ in rows if wrong == kind]
-            print(f"{name}: {sum(own)} of {len(own)} trials of {label}")
-        times = sorted(seconds for _, _, seconds in rows)
+            own = [right for wrong, right, *_ in rows if wrong == kind]
+            verdicts = Counter(verdict for wrong, _, verdict, _ in rows if wrong == kind)
+            print(f"{name}: {sum(own)} of {len(own)} trials of {label}. Verdicts: {dict(verdicts)}")
+        times = sorted(seconds for *_, seconds in rows)
         print(
             f"{name}: median {times[len(times) // 2]:.0f} s, slowest {times[-1]:.0f} s", flush=True
         )

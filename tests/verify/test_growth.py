@@ -89,7 +89,7 @@ def test_a_rise_toward_a_limit_that_shorter_games_have_reached_is_no_growth():
     """(ln d + c/8)/(ln d + c) tends to 1, and c grows with T."""
     long, short = ((np.log(D) + c / 8) / (np.log(D) + c) for c in (40, 0.3))
     both = [ladder(x, D, name="d", held=held) for x, held in ((long, "long"), (short, "short"))]
-    assert trend(both[0]) == Trend.GROWING
+    assert trend(both[0]) == Trend.UNCLEAR
     assert trends(both) == [Trend.LEVEL, Trend.LEVEL]
 
 
@@ -104,6 +104,33 @@ def test_growth_in_one_size_is_not_blamed_on_the_other():
     diagonal = ladder(np.sqrt(np.log(16 * D)), D, name="d", held="both", joint=True)
     rate = rate_of((ladder(GROWING["√ln T"]), ladder(D**0, D, name="d"), diagonal))
     assert rate.grows_in == ["T"]
+
+
+SLOW = {
+    "a partial sum of t^-1.1": np.array([(np.arange(1, n + 1) ** -1.1).sum() for n in T]),
+    "ln T/(ln T + 20)": np.log(T) / (np.log(T) + 20),
+    "ln(T)^2/T^0.1, whose peak is at e^20": np.log(T) ** 2 / T**0.1,
+    "sqrt(T/(T + 1e5))": np.sqrt(T / (T + 1e5)),
+}
+
+
+@pytest.mark.parametrize("name", SLOW)
+def test_a_slow_approach_to_a_limit_is_no_growth(name):
+    assert trend(ladder(SLOW[name], noise=0)) != Trend.GROWING
+
+
+def test_a_remote_number_may_end_a_rise_past_the_last_rung():
+    """min(T, 1e4 sqrt(T))/sqrt(T) is sqrt(T) up to T = 1e8."""
+    rate = rate_of((ladder(np.sqrt(T), remote=1e4, number="1e4"),))
+    assert rate.grows_in == []
+    assert "put a number near 1 in place of 1e4" in rate.doubt
+    assert trend(ladder(np.sqrt(T), remote=20)) == Trend.GROWING
+
+
+@given(st.floats(1e-5, 1e-3))
+def test_top_rungs_that_turn_upward_are_not_level(c):
+    """The ratio of sqrt(T) + c T to sqrt(T)."""
+    assert trend(ladder(1 + c * np.sqrt(T), noise=0)) != Trend.LEVEL
 
 
 def test_searches_join_in_any_order_with_the_worst_of_each_rung():

@@ -94,7 +94,6 @@ def test_a_param_may_still_be_called_o():
         ("1 - 1/ln(T) <= O(1)", []),
         ("ln(T)^2 <= O(T^0.1)", []),
         ("T <= O(T)", []),
-        ("sum(1/t^1.1 for t in rounds) <= O(1)", []),
         ("sum(1/t for t in rounds) <= O(ln(1000*T))", []),
         ("sum(1/t for t in rounds) <= O(sqrt(ln(T)))", ["T"]),
         ("T^0.1 <= O(ln(T))", ["T"]),
@@ -105,6 +104,14 @@ def test_closed_forms(statement, grows_in):
     found = checked(statement, "none")
     assert found.rate["grows_in"] == grows_in
     assert found.verdict == ("growing" if grows_in else "survived")
+
+
+@pytest.mark.parametrize("term", ["1/t^1.1", "1/t^1.1 + 0.01/t"])
+def test_a_series_that_no_ladder_can_tell_from_a_divergent_one_is_left_open(term):
+    """The first converges and the second does not. Up to T = 262,144 they differ by under 2%."""
+    found = checked(f"sum({term} for t in rounds) <= O(1)", "none")
+    assert found.verdict == "inconclusive"
+    assert "To settle it" in found.reason
 
 
 def test_tuned_hedge_has_the_constant_of_its_theorem():
@@ -144,6 +151,15 @@ def test_a_logarithm_that_only_a_knockout_shows():
     found = from_the_benchmark("small-loss-no-experts", 0.3)
     assert found.rate["grows_in"] == ["d"]
     assert "a further ln d" in str(found)
+
+
+@pytest.mark.long
+def test_a_small_linear_term_does_not_pass_for_a_root():
+    """Against the losses (0, 1), the uniform share alone costs T/4000."""
+    weights = "p[t] = 0.9995*softmax(-sqrt(ln(d)/t)*S[t-1]) + 0.0005/d"
+    algorithm = f"S[0] = 0; S[t] = S[t-1] + loss[t]; {weights}"
+    mixed = verify.Claim(id="mixed", algorithm=algorithm, statement="regret = O(sqrt(T*ln(d)))")
+    assert verify.check(mixed)[0].verdict in ("growing", "inconclusive")
 
 
 def test_a_mean_grows():

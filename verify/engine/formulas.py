@@ -325,7 +325,8 @@ class Formulas:
         if not ref.indices:
             return self.numbers.number(indices[name]) if name in indices else self.whole(name).at()
         signature, places = names.signatures[name], [self.index(x, indices) for x in ref.indices]
-        if name in names.definitions:
+        tabled = "t" in names.schedules.get(name, ()) and _is_a_round(places[-1])
+        if name in names.definitions and not tabled:
             entry = names.definitions[name]
             found = self.value(entry.body, dict(zip(entry.indices, places, strict=True)))
             early = FALSE if signature.first is None else places[-1] < signature.first
@@ -358,6 +359,14 @@ class Formulas:
         return numbers.series(
             numbers.ctx.number(x), lambda y: EPS * y if name in ("e", "pi") else 0.0
         )
+
+
+def _is_a_round(index: Value) -> bool:
+    """Whether it plainly lies from 1 to T, where a schedule's table has it worked out already."""
+    if index.op != "counter":
+        return False
+    first, last = index.detail.first, index.detail.last
+    return bool(first.op == "constant" and first.detail >= 1 and last is ROUNDS)
 
 
 def _plain(x: Value) -> Value:

@@ -68,7 +68,7 @@ def finding(outcome: Outcome) -> str:
 
 
 def _hint(outcome: Outcome) -> str:
-    """The default comparator is seldom what a rate means."""
+    """A comparator of any scale is seldom what a rate means."""
     assert outcome.rate is not None
     scaled = "u" in outcome.rate.grows_in and outcome.claim.rivals == "nonnegative"
     return ' For a regret to one expert, write comparator = "fixed".' * scaled

@@ -11,7 +11,7 @@ import numpy as np
 from verify import limits
 from verify.arithmetic.base import Array
 from verify.search.fits import fitted
-from verify.search.growth import Trend, is_steep, slope, trends, weakens
+from verify.search.growth import Trend, is_steep, may_change_regime, slope, trends, weakens
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 
 _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely unbounded
@@ -198,6 +198,17 @@ def _doubt(ladder: Ladder) -> str:
         return (
             f"in floats {moved}, but not when its cases are judged afresh. Ranges that keep the "
             "params from their extremes would settle it"
+        )
+    nearer = f"To settle it, put a number near 1 in place of {ladder.number}, or make that a param"
+    if ladder.lurking:
+        return (
+            f"{moved}, but in one short game that is played over and over, the ratio keeps rising "
+            f"like a power of T, and may pass that later. {nearer}"
+        )
+    if len(usable(ladder)) >= FEWEST_RUNGS and may_change_regime(ladder):
+        return (
+            f"{moved}, but with the number {ladder.number} in the claim, it may level off only at "
+            f"a {name} that is out of reach. {nearer}"
         )
     if weakens(ladder):
         last = max(x.step for x in ladder.rungs if not x.weak)

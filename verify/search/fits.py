@@ -16,6 +16,9 @@ _SPAN, _FITTED = 2.2, 6  # the fit goes down to the last L over the one, and has
 _LEAST_HEIGHT = 1e-3  # of the highest ratio. Errors are shares of a ratio, or of this
 # None is 0, where the formula divides by it. The highest are for powers of a param near 1e-256.
 _SHAPES = np.r_[np.arange(-30, 30, 0.05) + 0.025, np.geomspace(31, 1000, 60)]
+_SLOW_POWERS = np.arange(0.04, 0.5, 0.0005)  # a slower one cannot be told from a logarithm
+_COARSER = 10  # every so many of them will do where a power of L is fitted too
+_OFFSETS = np.geomspace(0.5, 30, 400)  # of a logarithm, in L/(L + c)
 DOUBT = 2.5  # standard deviations, within which a shape or a rise is still possible
 
 
@@ -29,6 +32,7 @@ class Fit(NamedTuple):
     most_shape: float
     slope: float
     slope_error: float
+    miss: float  # the share by which a rung misses the curve, as a rule
 
 
 def fitted(steps: Array, ratios: Array, noise: float = 0.0) -> Fit:
@@ -60,4 +64,25 @@ def fitted(steps: Array, ratios: Array, noise: float = 0.0) -> Fit:
         float(possible.max()),
         float(along @ heights / (along @ along)),
         math.sqrt(variance / (along @ along)),
+        math.sqrt(errors[best] / (len(x) - 3)),
+    )
+
+
+def _least_miss(bases: Array, y: Array) -> float:
+    """Of the fits A + B x to y, for each row x of the bases."""
+    bases, y = bases - bases.mean(1, keepdims=True), y - y.mean()
+    misses = y - (bases @ y / (bases * bases).sum(1))[:, None] * bases
+    return math.sqrt((misses * misses).sum(1).min() / (len(y) - 3))
+
+
+def miss_of_a_limit(steps: Array, ratios: Array) -> float:
+    """As `Fit.miss`, for the bounded curve that follows these positive ratios best.
+
+    The curves are A - B/n^a, A - B/(L + c) and A L^b/n^a. Each can have the shape of growth.
+    """
+    logs, y = np.log(steps), ratios / ratios.mean()
+    decay = _SLOW_POWERS[:, None] * (logs - logs[0])
+    humps = min(_least_miss(np.log(logs)[None], np.log(y) + x) for x in decay[::_COARSER])
+    return min(
+        _least_miss(np.exp(-decay), y), _least_miss(1 / (logs + _OFFSETS[:, None]), y), humps
     )

@@ -29,6 +29,9 @@ class Ladder:
     needs: tuple[tuple[str, str], ...] = ()  # params, each with an end that it must near as well
     doubted: bool = False  # whether its rise vanished when a case was judged at high precision
     vanishes: bool = False  # whether the rate is 0 in some case whose other side is positive
+    remote: float = 1.0  # by what factor some number in the claim differs from 1, at the most
+    number: str = ""  # that number
+    lurking: bool = False  # whether the ratio of one repeated game, though lower, keeps rising
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -56,6 +59,7 @@ def joined(ladders: Iterable[Ladder]) -> list[Ladder]:
             rungs=tuple(rungs.values()),
             needs=tuple(sorted({*old.needs, *ladder.needs})),
             doubted=old.doubted or ladder.doubted,
+            lurking=old.lurking or ladder.lurking,
             vanishes=old.vanishes or ladder.vanishes,
         )
     return list(found.values())

@@ -10,35 +10,48 @@ from verify.cases.judge import NeedsMoreBits
 from verify.cases.judgement import Judgement
 from verify.search.certification import CertificationQueue
 from verify.search.certify import estimated, judging_effort
-from verify.search.growth import Trend, trend, trends
+from verify.search.growth import REMOTE, Trend, trend, trends
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 from verify.search.places import Places
+from verify.search.regimes import remotest_number, rises_when_repeated
 from verify.search.routes import Route
 from verify.search.scales import scale_ladders
 
 _EFFORT, _LONGEST = 0.5, 2**15  # the most for a case in balls, and rounds in long doubles
 _RISE = 0.1  # a ladder is confirmed at the first rung that has risen by this share, or halfway
 _NOISES = 4  # it must keep half of its rise, but for so many times the ladder's noise
+_REPEATS = 3  # lengths to which a short game is repeated
 _TRIES = 2  # cases in which the rate seems to vanish
 
 
 def ladders_of(places: Places, queue: CertificationQueue) -> list[Ladder]:
     """An end with few rungs is left out, since the hypotheses keep the param from it."""
-    found = []
+    found, (remote, number) = [], remotest_number(places.model)
     for route in places.routes:
         cases = {step: x for step, k in places.by_step(route).items() if (x := places[k].best)}
         vanishes = route in places.main and _vanishes(places, route, queue)
-        found.append((replace(places.ladder(route), vanishes=vanishes), cases))
+        lurking = remote > REMOTE and route in places.main and _lurks(places, route, queue)
+        found.append((replace(places.ladder(route), vanishes=vanishes, lurking=lurking), cases))
     bests = [best for k in places.free.values() if (best := places[k].best)]
     if bests and not places.closed_form:
         found += scale_ladders(queue.engine, bests, places.noise([]))
     found = [(x, cases) for x, cases in found if not x.end or len(x.rungs) >= FEWEST_RUNGS]
     # Cutting one ladder short can leave another with the last word, so each is asked in turn.
-    ladders = [ladder for ladder, _ in found]
-    for k, (ladder, cases) in enumerate(found):
+    ladders = [replace(ladder, remote=remote, number=number) for ladder, _ in found]
+    for k, (_, cases) in enumerate(found):
         if trends(ladders)[k] != Trend.LEVEL:
-            ladders[k] = _confirmed(ladder, cases, queue)
+            ladders[k] = _confirmed(ladders[k], cases, queue)
     return ladders
+
+
+def _lurks(places: Places, route: Route, queue: CertificationQueue) -> bool:
+    """Whether one of the worst short games, repeated, rises along the top of a ladder in T."""
+    sizes = [places[k].size for k in places.by_step(route).values()]
+    if route.name != "T" or len(sizes) < FEWEST_RUNGS or places.model.chance.averages:
+        return False
+    (first, d), lengths = sizes[0], [T for T, _ in sizes[-_REPEATS:]]
+    short = [places[k].best for size, k in places.free.items() if size[0] <= first and size[1] == d]
+    return rises_when_repeated(queue.engine, list(filter(None, short)), lengths)
 
 
 def _judged(case: Case, queue: CertificationQueue, rough: bool = True) -> Judgement | None:
