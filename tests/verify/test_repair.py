@@ -63,6 +63,25 @@ def test_a_factor_that_still_rises_is_a_lower_bound(command, tmp_path):
     assert "a lower bound" in printed
 
 
+@pytest.mark.long
+def test_a_best_constant_that_is_approached_in_a_limit_of_params_is_not_flagged(command, tmp_path):
+    """Pinsker's inequality for two coins."""
+    keys = {"params": {"a": "(0, 1)", "b": "(0, 1)"}, "forecaster": "none"}
+    lets = {"D": "a*ln(a/b) + (1 - a)*ln((1 - a)/(1 - b))"}
+    _, entry, _ = repaired(command, tmp_path, "3*(a - b)^2 <= D", let=lets, **keys)
+    assert entry["whole_repair"]["factor"] == pytest.approx(3 / 2, rel=0.02)
+    assert not entry["whole_repair"]["lower_bound"]
+
+
+@pytest.mark.slow
+def test_a_factor_short_of_the_best_constant_is_flagged(command, tmp_path):
+    """Gronwall: a[T] reaches (1 + 1/T)^(T - 1), which tends to e."""
+    recursion = "all(a[t] <= 1 + sum(a[s] for s in span(1, t - 1))/T for t in rounds)"
+    keys = {"params": {"a[t]": "[0, inf)"}, "assume": [recursion], "forecaster": "none"}
+    rows, _, _ = repaired(command, tmp_path, "a[T] <= 1", **keys)
+    assert rows["1"]["lower_bound"] or rows["1"]["factor"] == pytest.approx(math.e, rel=0.02)
+
+
 def test_with_no_size_to_grow_the_gap_is_halved(command, tmp_path):
     keys = {"forecaster": "none", "assume": ["T <= 6", "d == 2"], "effort": 0.02}
     rows, _, _ = repaired(command, tmp_path, "T^2 <= 1.1*T", **keys)

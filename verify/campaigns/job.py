@@ -1,5 +1,6 @@
 """One search of one claim, from its inputs to its result."""
 
+import dataclasses
 import math
 import time
 import zlib
@@ -37,6 +38,7 @@ _GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
 _TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
 _RATE_CONFIRMING = 1.5  # for a rate, at the usual effort, however soon its search ends
 _HURRIED = 0.1  # the effort after an interruption
+_BELIEVED_FALSE = 6  # times the effort, before a claim that is to be repaired is said not to fall
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,8 @@ def _performed(job: Job, search: Search, seed: list[int], interrupted: Callable[
     known = resume(search, job.memories or (), unchanged=not job.model.player.foreign)
     budget = Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None)
     search.run(budget)
+    if job.repair and not (search.smallest or job.seconds or job.model.is_rate):
+        search.run(dataclasses.replace(budget, effort=_BELIEVED_FALSE * search.spent))
     ladders = _ladders(job, search) if isinstance(search, RateSearch) else []
     seconds = time.monotonic() - search.started
     allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))

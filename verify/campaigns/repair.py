@@ -2,7 +2,8 @@
 
 With O(1) on a term, the bound is a rate, and the constant of that rate is the factor. So the search
 of a rate proposes it, or finds that it grows without end. A search of the mended claim then tries
-to break it, and it is raised until one fails to.
+to break it, and it is raised until one fails to, and then the very search that `check` would give
+it. If those found a need that the ladders had missed, the ladders are climbed again from there.
 """
 
 import math
@@ -19,12 +20,12 @@ from verify.cases.case import Case, floats
 from verify.claims.model import Model
 from verify.engine.plan import Objective
 from verify.errors import InputError
-from verify.language.spelling import as_typed
+from verify.language.spelling import as_typed, tidy
 from verify.language.terms import source
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
 from verify.search.certify import Judged
-from verify.search.growth import Trend, is_rising, is_steep
+from verify.search.growth import Trend, is_steep, outlook
 from verify.search.ladders import Ladder
 from verify.search.rates import RateSearch
 from verify.search.routes import NothingGrows
@@ -38,6 +39,9 @@ _RAISES = 1, 1.02, 1.05, 1.15, 1.5, 3, 30, 1000  # of the factor, after each tha
 _HALVINGS = 5  # of the gap between a refuted factor and one that has survived
 _RISING_GAP = 0.06  # which may stay this wide where larger games would need more anyway
 _SHORTFALLS = 0, 1e-3, 1e-2  # of a factor to refute. An implementation's allowance blurs its need
+_CLIMBS = 3  # of the ladders, at the most
+_CREEPING = 2  # searches that each break a factor. One may be luck, but then more would find more
+_NOTABLE = 0.005  # a need that rises by less has only been polished
 _SEEDS = 12  # sizes whose best scripts one search hands to the next
 
 
@@ -74,9 +78,10 @@ def _endless(rate: Rate) -> list[Ladder]:
     return [x for x in growing if is_steep(x) or x is longest.get(x.name)]
 
 
-def _rising(rate: Rate) -> list[str]:
-    """The sizes with which the factor needed has yet to settle."""
-    found = [x for x, _ in rate.ladders if not (x.end or x.joint) and is_rising(x)]
+def _rising(rate: Rate, needed: float) -> list[str]:
+    """The sizes with which the factor needed has yet to settle, and may pass what is known."""
+    sized = (x for x, _ in rate.ladders if not (x.end or x.joint))
+    found = [x for x in sized if outlook(x) > needed * (1 + FITS)]
     return list(dict.fromkeys(map(variable, found + rate.having(Trend.GROWING))))
 
 
@@ -92,6 +97,8 @@ class _Repairer:
         self.failed = 1.0  # the highest that has not survived
         self.seeds = {search.scripts.layout: _seeds(search)}
         self.searches = 0
+        self.laddered = False  # whether some size or param could grow
+        self.raises = 0  # of what is needed, by searches of a mended claim
 
     @cached_property
     def rate(self) -> Model:
@@ -108,18 +115,41 @@ class _Repairer:
         row = Repair(term=term, link=k)
         try:
             self._note(self.search.smallest)
-            rising = _rising(self._proposed())
-            factor = self._least(_RISING_GAP if rising else FITS)
+            factor, rising = self._settled()
             row = msgspec.structs.replace(
                 row,
                 factor=factor.value,
                 constant=factor.text,
                 statement=self._changed(factor.text).table.statement,
                 rising=rising,
+                doubt="" if rising else self._doubt(),
             )
             return self._with_evidence(row)
         except (_NoFactor, InputError) as error:  # the claim itself stays refuted
             return msgspec.structs.replace(row, reason=str(error))
+
+    def _settled(self) -> tuple[Constant, list[str]]:
+        """The least factor that survives, and the sizes with which more may be needed."""
+        for _ in range(_CLIMBS):
+            rate = self._proposed()
+            rising, proposed = _rising(rate, self.needed), self.needed
+            factor = self._least(_RISING_GAP if rising else FITS)
+            self.laddered = bool(rate.ladders)
+            if not self.laddered or self.needed <= proposed * (1 + _RISING_GAP):
+                break
+        return factor, rising
+
+    def _doubt(self) -> str:
+        """Why a case may need more than any that was found, though no ladder shows that."""
+        model = self.search.model
+        for formula in model.hypotheses:
+            # The worst case may meet such a hypothesis exactly in every round: a narrow target.
+            sides = [model.program.depends(x) for y in formula.links for x in (y.small, y.large)]
+            tables = {x for x, own in model.program.parameters.items() if own.axes}
+            recursive = tables.intersection(*sides) and any(x.clauses for x in formula.links)
+            if recursive and formula.text in map(tidy, model.table.assume):
+                return f"the search follows the hypothesis {formula.text} only roughly"
+        return "each further search needed more" * (self.laddered and self.raises >= _CREEPING)
 
     def _with_evidence(self, row: Repair) -> Repair:
         """A counterexample to the factor just below what is needed."""
@@ -150,7 +180,8 @@ class _Repairer:
         if simple and self.failed < simple.value < factor.value and self._survives(simple):
             factor = simple
         # A later search may have broken what an earlier one could not.
-        return factor if factor.covers(self.needed) else self._least(gap)
+        sound = factor.covers(self.needed) and self._survives(factor, as_checked=True)
+        return factor if sound else self._least(gap)
 
     def _note(self, found: Judged | None) -> None:
         """Take in a case that breaks the bound, at some factor."""
@@ -196,10 +227,19 @@ class _Repairer:
             return rate
         return Rate(())
 
-    def _survives(self, factor: Constant) -> bool:
-        with closing(self._start(Search, self._changed(factor.text))) as search:
+    def _survives(self, factor: Constant, as_checked: bool = False) -> bool:
+        """With `as_checked`, it has the seed of the command, and starts from nothing."""
+        model = self._changed(factor.text)
+        if as_checked:
+            level = self.search.examiner.share()
+            search = Search(model, self.seed[:-1], self.search.engine.table, level)
+        else:
+            search = self._start(Search, model)
+        with closing(search):
             search.run(self.budget, polish=False)
+            before = self.needed
             self._note(search.smallest)
+            self.raises += self.needed > before * (1 + _NOTABLE)
             if search.tally.cases and not (search.smallest or search.queue.suspect):
                 return True
             self.failed = max(self.failed, factor.value)

@@ -10,8 +10,8 @@ from verify.results.records import Repair
 from verify.results.result import Outcome
 
 CAVEAT = (
-    "Each mended bound has survived a fresh search, and that is no proof: a case that the search "
-    "missed may need more."
+    "Each mended bound has survived the search that `check` would give it, and that is no proof: "
+    "a case that the search missed may need more."
 )
 _LONGEST_ID = 180  # leaves room for a suffix, within the limit on ids
 
@@ -36,8 +36,9 @@ def remark(row: Repair) -> str:
     falls = f"{row.refuted} is {'rejected' if sampled else 'refuted'}" if row.refuted else ""
     if row.factor is None:
         return f"no factor will do: {row.reason}"
-    rising = f"a lower bound, since the factor needed still rises with {' and '.join(row.rising)}"
-    return "; ".join(filter(None, (falls, rising * bool(row.rising))))
+    rising = f"the factor needed still rises with {' and '.join(row.rising)}" * bool(row.rising)
+    why = rising or row.doubt
+    return "; ".join(filter(None, (falls, f"a lower bound, since {why}" * bool(why))))
 
 
 def mended(outcome: Outcome) -> list[Table]:
@@ -48,6 +49,7 @@ def mended(outcome: Outcome) -> list[Table]:
             claim,
             id=f"{claim.id[:_LONGEST_ID]}-repaired" + f"-{k}" * (len(rows) > 1),
             statement=row.statement,
+            comparator=claim.rivals if outcome.outline.comparator else claim.comparator,
             expect="survived",
             **dict.fromkeys(("grade", "note", "title", "source"), ""),
         )

@@ -65,7 +65,7 @@ def _repair_entry(row: Repair) -> dict[str, Any]:
         "factor": row.factor,
         "constant": row.constant,
         "statement": row.statement,
-        "lower_bound": bool(row.rising),
+        "lower_bound": bool(row.rising or row.doubt),
         "refuted": row.refuted or None,
         "case": (row.evidence and row.evidence.case) or None,
     }

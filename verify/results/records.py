@@ -145,6 +145,7 @@ class Repair(Record):
     constant: str = ""  # the factor as it is written
     statement: str = ""  # with that factor
     rising: list[str] = []  # the sizes with which the factor needed still rises
+    doubt: str = ""  # or else, why more may be needed all the same
     reason: str = ""
     refuted: str = ""  # the largest factor that the `evidence` refutes
     evidence: Evidence | None = None
