@@ -248,6 +248,21 @@ class Configured(Uniform):
         self.eta = config["eta"]
 
 
+class Outdated(Uniform):
+    def __init__(self, d):
+        self.best = np.Inf
+
+
+class OutdatedLater(Uniform):
+    def update(self, loss):
+        self.best = math.no_such_function(loss)
+
+
+class NeedsDevice(Uniform):
+    def __init__(self, d, T, eta):
+        raise RuntimeError("no device")
+
+
 class Picky(Uniform):
     def __init__(self, d, alpha):
         super().__init__(d)
@@ -266,6 +281,9 @@ class Picky(Uniform):
         (NeedsLabel, r"We call update\(loss\) with one"),
         (NeedsTensor, r"test_blame.py, line.*Convert it there"),
         (NeedsLibrary, "no_such_library.*Install"),
+        (Outdated, "versions that it was made for"),
+        (OutdatedLater, "versions that it was made for"),
+        (NeedsDevice, "no device.*never got a game"),
         (ByPosition, "by keyword"),
         (Configured, "Name there each parameter"),
         (Picky, r"gives alpha no range, so we took \[0, 1\]"),
@@ -278,6 +296,15 @@ def test_a_misunderstanding_is_bad_input_with_a_mend(cls, mend):
 
 def test_refusing_a_value_that_the_claim_allows_is_a_fault():
     assert "alpha must be" in checked("regret <= T", Picky, params={"alpha": "[0, 1]"}).reason
+
+
+def test_a_constructor_that_fails_in_one_size_alone_is_at_fault():
+    class Tuned(Uniform):
+        def __init__(self, d, T):
+            super().__init__(d)
+            self.eta = 1 / math.log(T)
+
+    assert "constructor raised ZeroDivisionError" in checked("regret <= T", Tuned).reason
 
 
 def test_keywords_reach_a_base_class_and_others_are_warned_of():

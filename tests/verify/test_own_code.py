@@ -89,6 +89,30 @@ def test_a_forecaster_offers_its_own_quantities(tmp_path):
     assert python(tmp_path / "mine/reproduce.py", cwd=tmp_path).returncode == 0
 
 
+class Still(verify.Forecaster):
+    """It stays where it starts."""
+
+    parameters = {"start[i]": "ball(1)"}
+
+    def __init__(self, ctx, d, start):
+        self.start = start
+
+    def predict(self):
+        return self.start
+
+    def update(self, loss):
+        pass
+
+
+@pytest.mark.parametrize("params", [{}, {"start[i]": "[-1, 1]"}])
+def test_a_forecasters_parameter_may_range_over_a_set(params, tmp_path):
+    keys = {"decisions": "space", "params": params, "effort": 0.05}
+    true = claim("norm(p[1]) <= 1", Still, id="true", **keys)
+    found = verify.check(true, claim("norm(p[1]) <= 0.99", Still, **keys), out=tmp_path)
+    assert [result.verdict for result in found] == ["survived", "refuted"]
+    assert python(tmp_path / "mine/reproduce.py", cwd=tmp_path).returncode == 0
+
+
 def test_replay_imports_nothing_unless_asked(command, tmp_path):
     (tmp_path / "marking.py").write_text("open('imported', 'w').close()")
     case = {"format": 1, "losses": [["1"]], "comparator": [["1"]]}

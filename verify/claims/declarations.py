@@ -1,11 +1,10 @@
 """Read what a claim declares: ranges, and hypotheses that are definitions."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from verify.errors import InputError, TwoReadings, located, quote
-from verify.game.setting import Written
+from verify.game.setting import Written, names_a_set
 from verify.language.parse import parse_formula, parse_key
 from verify.language.terms import source
 from verify.language.tree import ONE, Definition, Formula, Ref
@@ -13,7 +12,6 @@ from verify.numbers import Range, write_number
 from verify.program.names import Axes, Parameter
 
 MATRIX = ("i", "j")
-_SET = re.compile(r"\s*(?!integer|non-)[A-Za-z]")
 
 
 def axes_of(indices: tuple[str, ...]) -> Axes:
@@ -38,9 +36,10 @@ def parameters(ranges: Mapping[str, str]) -> dict[str, Parameter]:
         with located(key):
             if name in found:
                 raise InputError(f"{name} is given twice. Keep one entry.")
-            found[name] = (
-                _in_set(name, axes, text) if _SET.match(text) else Parameter(Range.read(text), axes)
-            )
+            if names_a_set(text):
+                found[name] = _in_set(name, axes, text)
+            else:
+                found[name] = Parameter(Range.read(text), axes)
     return found
 
 
@@ -100,11 +99,14 @@ def domain_formulas(name: str, domain: Parameter) -> list[Formula]:
     return [parse_formula(text, strict=True) for text in texts]
 
 
-def within(inner: Range, outer: Range) -> bool:
-    """Whether every value that `inner` allows, `outer` allows too."""
+def within(parameter: Parameter, domain: Parameter) -> bool:
+    """Whether the domain allows every value that the parameter may take."""
+    inner, outer = parameter.range, domain.range
     low = (inner.low, not inner.low_closed) >= (outer.low, not outer.low_closed)
     high = (inner.high, inner.high_closed) <= (outer.high, outer.high_closed)
-    return low and high and outer.kind in ("", inner.kind)
+    return (
+        low and high and outer.kind in ("", inner.kind) and domain.region in ("", parameter.region)
+    )
 
 
 def equations(formula: Formula) -> Iterator[tuple[str, Axes, Definition]]:

@@ -263,9 +263,7 @@ class Model:
             tracked = program.quantities.keys() & program.equations.keys() - {"p", "loss"}
             self.offers = {name: program.quantities[name] for name in sorted(tracked)}
         for name, domain in domains.items():
-            if name in defined or not declarations.within(
-                program.parameters[name].range, domain.range
-            ):
+            if name in defined or not declarations.within(program.parameters[name], domain):
                 self._assume(f"params.{name}", domain_formulas(name, domain))
         self.regions: dict[str, tuple[type[Set], list[Node]]] = {}
         for name, parameter in program.parameters.items():

@@ -59,6 +59,14 @@ def their_frames(error: BaseException) -> list[traceback.FrameSummary]:
     return [frame for frame in frames if not frame.filename.startswith(_OURS)]
 
 
+def is_missing_from_a_module(error: BaseException) -> bool:
+    """Whether code has asked a library for a name that this version of it lacks."""
+    if not isinstance(error, AttributeError):
+        return False
+    last, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+    return inspect.ismodule(error.obj) or last.f_code.co_qualname == "__getattr__"
+
+
 def their_traceback(error: BaseException) -> str:
     """As Python prints it, without our frames or the machine's folders."""
     lines = ["Traceback (most recent call last):"]

@@ -18,7 +18,7 @@ from verify.forecasters.protocol import Forecaster
 from verify.game import breaches, chance
 from verify.game.breaches import Breach, place_in
 from verify.game.players import Habits, Player, Run, Seat, first_stray
-from verify.game.setting import Setting
+from verify.game.setting import Setting, names_a_set
 from verify.game.signatures import signature
 from verify.language.parse import parse_key
 from verify.numbers import Range
@@ -195,7 +195,10 @@ class Formula(Player):
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
         """Counted on toy games, and never timed, so that one seed always gives one search."""
-        spans = {parse_key(key): Range.read(text) for key, text in self.parameters.items()}
+        spans = {
+            parse_key(key): Range.read("[0, 1]" if names_a_set(text) else text)
+            for key, text in self.parameters.items()
+        }
         integers = tuple(name for (name, axes), span in spans.items() if span.integer and not axes)
         for whole in dict.fromkeys(((), integers)):
             with suppress(Exception):  # the search will say what is wrong, on a case that counts

@@ -1,5 +1,6 @@
 """Where a game's decisions, losses and comparators lie."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -22,6 +23,11 @@ _PLAY: dict[str, Axes] = {"loss": ("i", "t"), "p": ("i", "t"), "suffered": ("t",
 LINEAR_MEASURES: dict[str, Axes] = {"u": ("i", "t"), "L": (), "regret": ()}
 EXPERT_MEASURES: dict[str, Axes] = {"norm": ("t",), "tv": ("t",), "m": (), "n": (), "U": ()}
 ON_PLAY = frozenset(("p", "suffered", "regret", "adaptive_regret", "f_p", "convex_regret"))
+
+
+def names_a_set(text: str) -> bool:
+    """Whether a parameter's range is a set, like "ball(1)", and not an interval."""
+    return bool(re.match(r"\s*(?!integer|non-)[A-Za-z]", text))
 
 
 @dataclass(frozen=True)

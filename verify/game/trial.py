@@ -1,8 +1,11 @@
 """One instance of an existing implementation in one game, and whose fault an exception is."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.errors import quote
@@ -13,6 +16,8 @@ from verify.game.signatures import signature, takes_any_keyword
 from verify.numbers import Range
 
 CONSTRUCTOR, PREDICT, UPDATE = "the constructor", "predict()", "update()"
+# A constructor that raises is at fault only if it starts on something else, such as one of these.
+_ORDINARY_VALUES, _ORDINARY_SIZES = (0.01, 0.5, 2.0, 100.0), (2, 3, 10)
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class Trial:
         return None if self.over else self._read(returned)
 
     def _build(self, arguments: Mapping[str, Any]) -> Any:
-        return self.implementation.cls(d=self.d, **arguments)
+        return self.implementation.cls(**{"d": self.d, **arguments})
 
     def _ask(self) -> Any:
         return self.instance.predict()
@@ -146,8 +151,8 @@ class Trial:
             place = breaches.place_of(error) or self.implementation.cls.__qualname__
             said = f"{type(error).__name__}: {error}".rstrip(". ")
             raise Breach(f"{place}: {call} raised {said}. {mend}.")
-        elif call == CONSTRUCTOR and self.implementation.experts and self.d == 1:
-            self.unplayed = "d >= 2"  # there is nothing to decide, and tunings by log(d) are 0
+        elif call == CONSTRUCTOR and self._is_single_expert:
+            self.unplayed = "d >= 2"
         else:
             where = call if call == CONSTRUCTOR else f"round {t}: {call}"
             self.fault = f"{where} raised {type(error).__name__}: {str(error)[:200]}"
@@ -155,8 +160,10 @@ class Trial:
 
     def _misunderstanding(self, call: str, error: BaseException) -> str:
         """The mend, if the exception comes from how the class is run, and not from what it does."""
-        if isinstance(error, ImportError):
-            return "Install what it needs beside regret-verify"
+        if isinstance(error, ImportError) or breaches.is_missing_from_a_module(error):
+            return (
+                "Install what it needs beside regret-verify, in the versions that it was made for"
+            )
         if isinstance(error, TypeError) and not self._accepts(call, error):
             return f"{self.protocol[call]}. Accept that, or wrap the class in an adapter"
         first_update = call == UPDATE and len(self.losses) == 1
@@ -168,12 +175,30 @@ class Trial:
         if isinstance(error, TypeError | KeyError) and takes_any_keyword(self.implementation.cls):
             return f"{self.protocol[call]}. Name there each parameter that it needs"
         for name, span in self.implementation.presumed.items():
-            if self._builds_with(name, Range.read(span).typical()):
+            if self._builds_with({name: Range.read(span).typical()}, self.d):
                 return (
                     f"The claim gives {name} no range, so we took {span}, and passed "
                     f"{self.values[name]}. Give it the range that the class accepts, in params"
                 )
-        return ""
+        if self._is_single_expert or self._builds_otherwise():
+            return ""
+        return (
+            "It fails with other arguments too, so it never got a game. Make it start: check the "
+            "versions of its libraries, the files that it reads, and the params that it is given"
+        )
+
+    @property
+    def _is_single_expert(self) -> bool:
+        """Then there is nothing to decide, and tunings by log(d) are 0."""
+        return self.implementation.experts and self.d == 1
+
+    def _builds_otherwise(self) -> bool:
+        """Whether it starts with ordinary values for one or all arguments, or in another size."""
+        changes: list[dict[str, float]] = [{}]
+        for value in _ORDINARY_VALUES:
+            changes += [{name: value} for name in self.values]
+            changes.append(dict.fromkeys(self.values.keys() - {"T"}, value))
+        return any(self._builds_with(x, d) for d in (self.d, *_ORDINARY_SIZES) for x in changes)
 
     def _accepts(self, call: str, error: BaseException) -> bool:
         """Whether it takes the arguments of our call."""
@@ -189,11 +214,10 @@ class Trial:
             return bool(breaches.their_frames(error))
         return True
 
-    def _builds_with(self, name: str, value: float) -> bool:
-        for arguments in typings(self.values, self.implementation.integers):
-            try:
-                self._build(arguments | {name: value})
-            except (Exception, SystemExit):
-                continue
-            return True
+    def _builds_with(self, changes: Mapping[str, float], d: int) -> bool:
+        values = {**self.values} | {n: np.full(self.values[n].shape, x) for n, x in changes.items()}
+        for arguments in typings(values, self.implementation.integers):
+            with suppress(Exception, SystemExit):
+                self._build({"d": d, **arguments})
+                return True
         return False
