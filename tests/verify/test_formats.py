@@ -26,15 +26,21 @@ def contains(new, old):
     return new == old
 
 
-def test_claims():
-    assert [claim.expect for claim in verify.load(SAMPLES / "claims-1.toml")] == [
-        "refuted",
-        "survived",
-    ]
+@pytest.mark.parametrize("version", [1, 2])
+def test_claims(version):
+    claims = verify.load(SAMPLES / f"claims-{version}.toml")
+    assert [claim.expect for claim in claims] == ["refuted", "survived"]
 
 
 @pytest.mark.parametrize(
-    "name", ["case-1", "predictions-1", "fault-1", "path-1", "results-1/false/smallest"]
+    "name",
+    [
+        "case-1",
+        "predictions-1",
+        "fault-1",
+        "path-1",
+        *(f"results-{k}/false/smallest" for k in (1, 2)),
+    ],
 )
 def test_cases(name):
     assert verify.replay(SAMPLES / f"{name}.json").outcome == "violated"
@@ -44,15 +50,16 @@ def test_a_rejected_case():
     assert verify.replay(SAMPLES / "rejected-1.json").outcome == "rejected"
 
 
-@pytest.mark.parametrize("name", ["results-1", "rates-1", "phases-1"])
+@pytest.mark.parametrize("name", ["results-1", "rates-1", "phases-1", "results-2"])
 def test_results(name, tmp_path):
     write_report(read_results([SAMPLES / name]), tmp_path)
     assert contains(results(tmp_path), results(SAMPLES / name))
 
 
-def test_a_corpus(tmp_path):
-    shutil.copytree(SAMPLES / "corpus-1", tmp_path, dirs_exist_ok=True)
-    for claim in verify.load(SAMPLES / "claims-1.toml"):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_corpus(version, tmp_path):
+    shutil.copytree(SAMPLES / f"corpus-{version}", tmp_path, dirs_exist_ok=True)
+    for claim in verify.load(SAMPLES / f"claims-{version}.toml"):
         ((path, memory),) = Corpus(tmp_path, pytest.fail).read(claim.id).items()
         assert contains(
             json.loads(msgspec.json.encode(memory)), json.loads(gzip.decompress(path.read_bytes()))
