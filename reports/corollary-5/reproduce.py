@@ -43,6 +43,7 @@ def recompute():
 # The arithmetic: exact fractions for as long as possible, and then mpmath.
 BITS, NOISE = 128, 0
 mp.prec = 2 * BITS + 64
+sys.set_int_max_str_digits(0)  # or Python would refuse to print a number of very many bits
 rough = lambda x: mpf(x.numerator) / x.denominator if type(x) is Fraction else mpf(x)
 span = lambda first, last: range(int(first), int(last) + 1)
 table = lambda rows: dict(enumerate(Vector([rows[0], *rows, rows[-1]])))  # for t = 0 to T + 1

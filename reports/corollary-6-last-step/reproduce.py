@@ -10,8 +10,8 @@ case = {'losses': [['0', '0'], ['0', '0'], ['0', '0'], ['0', '0'], ['0', '0'], [
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))
     rounds, experts = span(1, T), span(1, d)
-    alpha = table([number(1)/t for t in rounds])
-    eta = table([sqrt(log(d*max(t, 3))/max(t, 3)) for t in rounds])
+    alpha = Formula(lambda t: number(1)/t)
+    eta = Formula(lambda t: sqrt(log(d*max(t, 3))/max(t, 3)))
     loss = table(case["losses"])
     hypotheses = [all(0 <= min(loss[t]) for t in rounds), all(max(loss[t]) <= 1 for t in rounds), T >=
         3, all(0 < eta[t] for t in rounds), all(eta[t] < inf for t in rounds), all(eta[t] <= eta[t-1]
@@ -19,12 +19,13 @@ def recompute():
         all(alpha[t] <= alpha[t-1] for t in span(2, T))]
     # In each pair, the first should be at most the second.
     return hypotheses, [(log(d)/eta[T] + log(d*(1 - alpha[T])/alpha[T])/eta[T] + sum(1/eta[t-1]*log(1/(1
-        - alpha[t])) for t in span(2, T)) + sum(eta[t-1]/8 for t in rounds), sqrt(2*T*log(d*T)) +
-        sqrt(3*log(3*d)))]
+        - alpha[t])) for t in span(2, T)) + sum(eta[max(t - 1, 1)]/8 for t in rounds),
+        sqrt(2*T*log(d*T)) + sqrt(3*log(3*d)))]
 
 # The arithmetic: exact fractions for as long as possible, and then mpmath.
 BITS, NOISE = 128, 0
 mp.prec = 2 * BITS + 64
+sys.set_int_max_str_digits(0)  # or Python would refuse to print a number of very many bits
 rough = lambda x: mpf(x.numerator) / x.denominator if type(x) is Fraction else mpf(x)
 span = lambda first, last: range(int(first), int(last) + 1)
 table = lambda rows: dict(enumerate(Vector([rows[0], *rows, rows[-1]])))  # for t = 0 to T + 1
@@ -75,6 +76,9 @@ def sqrt(x):
     near = entrywise(lambda y: Fraction(math.isqrt(abs(y.numerator)), math.isqrt(y.denominator)))
     root = entrywise(lambda y: mp.sqrt(y) if y >= 0 else mp.nan, exact=False)
     return each(lambda y: near(y) if y.exact and (near(y) * near(y)).x == y.x else root(y), x)
+class Formula(dict):
+    __init__ = lambda self, f: setattr(self, "f", f)
+    __missing__ = lambda self, k: self.setdefault(k, self.f(*k) if type(k) is tuple else self.f(k))
 
 def worst(pairs):
     gap = lambda x, y: abs(number(x) - y) if number(x) > y else number(0)

@@ -19,7 +19,7 @@ def recompute():
     v[1] = spread(1/d, d)
     p[1] = spread(1/d, d)
     for t in rounds:
-        v[t+1] = normalize(p[t]**(eta[t]/eta[t-1])*exp(-eta[t]*loss[t]))
+        v[t+1] = normalize(p[t]**(eta[t]/before[t])*exp(-eta[t]*loss[t]))
         p[t+1] = alpha[t]/d + (1 - alpha[t])*v[t+1]
     u = table(case["comparator"])
     norm = Formula(lambda t: sum(u[t]))
@@ -37,6 +37,7 @@ def recompute():
 # The arithmetic: exact fractions for as long as possible, and then mpmath.
 BITS, NOISE = 128, 0
 mp.prec = 2 * BITS + 64
+sys.set_int_max_str_digits(0)  # or Python would refuse to print a number of very many bits
 rough = lambda x: mpf(x.numerator) / x.denominator if type(x) is Fraction else mpf(x)
 span = lambda first, last: range(int(first), int(last) + 1)
 table = lambda rows: dict(enumerate(Vector([rows[0], *rows, rows[-1]])))  # for t = 0 to T + 1

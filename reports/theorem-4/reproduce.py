@@ -19,7 +19,7 @@ def recompute():
     v[1] = spread(1/d, d)
     p[1] = spread(1/d, d)
     for t in rounds:
-        v[t+1] = normalize(p[t]**(eta[t]/eta[t-1])*exp(-eta[t]*loss[t]))
+        v[t+1] = normalize(p[t]**(eta[t]/before[t])*exp(-eta[t]*loss[t]))
         p[t+1] = alpha[t]/d + (1 - alpha[t])*v[t+1]
     u = table(case["comparator"])
     m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
@@ -32,11 +32,12 @@ def recompute():
     # In each pair, the first should be at most the second.
     return hypotheses, [(regret, (norm[1]/eta[1] + sum(norm[t]*(1/eta[t] - 1/eta[t-1]) for t in span(2,
         T)))*log(d) + m/eta[T]*log(d*(1 - alpha[T])/alpha[T]) + sum(norm[t]/eta[t-1]*log(1/(1 -
-        alpha[t])) for t in span(2, T)) + sum(eta[t-1]/8*norm[t] for t in rounds))]
+        alpha[t])) for t in span(2, T)) + sum(eta[max(t - 1, 1)]/8*norm[t] for t in rounds))]
 
 # The arithmetic: exact fractions for as long as possible, and then mpmath.
 BITS, NOISE = 128, 0
 mp.prec = 2 * BITS + 64
+sys.set_int_max_str_digits(0)  # or Python would refuse to print a number of very many bits
 rough = lambda x: mpf(x.numerator) / x.denominator if type(x) is Fraction else mpf(x)
 span = lambda first, last: range(int(first), int(last) + 1)
 table = lambda rows: dict(enumerate(Vector([rows[0], *rows, rows[-1]])))  # for t = 0 to T + 1
