@@ -132,7 +132,8 @@ class Body:
         for name in lets:  # a forecaster gets the entries of the rounds, and no others
             rows = f"[{self.printer.name(name)}[t] for t in rounds]"
             self.lines.append(f"{printer.name(name)} = table({rows})")
-        self.lines += lines.loop_lines(printer, program.player)
+        for loop in (*program.loops, program.player):
+            self.lines += lines.loop_lines(printer, loop)
         for name in (name for name, axes in model.offers.items() if not axes):
             self.lines.append(f"{name} = {printer.name(name)}[T]")
 
