@@ -11,6 +11,7 @@ import numpy as np
 from verify import Claim
 from verify.cases.case import Case
 from verify.cases.judge import judge
+from verify.reports.site import opened
 
 ROOT = Path(__file__).parents[1]
 FALSE = "regret <= log(d)/eta"
@@ -56,6 +57,11 @@ def write_claims(path, *tables):
 
 def results(folder):
     return {c["id"]: c for c in json.loads((folder / "results.json").read_text("utf-8"))["claims"]}
+
+
+def write_report(outcomes, folder, **options):
+    with opened(folder) as report:
+        report.finish(outcomes, **options)
 
 
 def python(*arguments, cwd, **options):

@@ -17,10 +17,11 @@ from verify.claims.claim import Claim, claim_of
 from verify.claims.load import Target, resolve
 from verify.data.tables import Reading
 from verify.errors import OUT_OF_MEMORY, InputError, located
+from verify.forecasters.registry import working_directory_on_path
 from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
 from verify.reports.plain import described
-from verify.reports.site import require_writable, write_report
+from verify.reports.site import opened
 from verify.reports.stored import rate_entry
 from verify.results.records import new_run
 from verify.results.result import Outcome
@@ -109,8 +110,6 @@ def check(
     """
     checking.require_options(seconds, seed, jobs)
     models = resolve(targets)
-    if out is not None:
-        require_writable(Path(out), (model.table.id for model in models))
     run = new_run(f"verify.check(..., seconds={seconds}, seed={seed})", seed)
     reading = Reading(
         source=losses,
@@ -126,9 +125,14 @@ def check(
         pivot=None if pivot is None else str(pivot),
         sheet=None if sheet is None else str(sheet),
     )
-    outcomes, errors = checking.check(tasks(models, run, seconds, reading), jobs)
-    if out is not None and len(errors) < len(outcomes):
-        write_report(outcomes, Path(out))
+    work = tasks(models, run, seconds, reading)
+    if out is None:
+        outcomes, errors = checking.check(work, jobs)
+    else:
+        with opened(Path(out), (model.table.id for model in models)) as report:
+            outcomes, errors = checking.check(work, jobs, store=report.store)
+            if len(errors) < len(outcomes):
+                report.finish(outcomes)
     if errors:
         raise InputError("\n".join(errors))
     return list(map(Result, outcomes))
@@ -136,7 +140,7 @@ def check(
 
 def replay(path: Place, *, allow_import: bool = False) -> Replay:
     """Judge a case file afresh. Code that it names is run only with `allow_import`."""
-    with located(os.fspath(path)), np.errstate(all="ignore"):
+    with located(os.fspath(path)), np.errstate(all="ignore"), working_directory_on_path():
         data = read_json(Path(path))
         model = model_of(data, allow_import=allow_import)
         case = case_of(data, model)

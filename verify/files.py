@@ -73,9 +73,14 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def printable(text: str) -> str:
+    """With a question mark for each byte of a file's name or an argument that was not UTF-8."""
+    return text.encode(errors="replace").decode()
+
+
 def slug(name: str) -> str:
     """A folder name for any text: safe on every file system, and distinct for distinct texts."""
-    reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|latest", name)
+    reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|latest|earlier", name)
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,79}", name) and not reserved:
         return name
     stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "claim"

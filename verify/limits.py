@@ -1,5 +1,7 @@
 """Stated limits. Input past one of them is refused at once."""
 
+import sys
+
 FORMULA_CHARACTERS = 4000
 FORMULA_DEPTH = 120
 FORMULA_NODES = 5000  # after writing out the let entries
@@ -22,3 +24,8 @@ SEED = 2**32 - 1  # of a case or of a path. Some generators take no more than 32
 EFFORT = 10_000  # times the default
 SECONDS = 30 * 86_400
 JOBS = 1024
+
+
+def most_workers() -> int:
+    """Windows cannot wait for more processes at once."""
+    return 61 if sys.platform == "win32" else JOBS

@@ -10,8 +10,7 @@ from urllib.parse import urldefrag
 
 import pytest
 
-from tests.support import ROOT, results
-from verify.reports.site import write_report
+from tests.support import ROOT, results, write_report
 from verify.reports.stored import read_results
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]

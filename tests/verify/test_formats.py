@@ -8,10 +8,9 @@ import msgspec
 import pytest
 
 import verify
-from tests.support import ROOT, results
+from tests.support import ROOT, results, write_report
 from verify.campaigns.corpus import Corpus
 from verify.campaigns.memory import resume
-from verify.reports.site import write_report
 from verify.reports.stored import read_results
 from verify.search.run import Search
 

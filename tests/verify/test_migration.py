@@ -9,13 +9,12 @@ import pytest
 
 import verify
 from tests.generated import Writer
-from tests.support import TRUE, case, results, write_claims
+from tests.support import TRUE, case, results, write_claims, write_report
 from verify.campaigns.corpus import Corpus
 from verify.cases.judge import judge
 from verify.claims.migration import stored_claim
 from verify.claims.model import Model
 from verify.claims.table import read_table
-from verify.reports.site import write_report
 from verify.reports.stored import read_results
 
 COIN = "x[t] = y[t] = bernoulli(1/2)"

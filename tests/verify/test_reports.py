@@ -10,13 +10,22 @@ from xml.etree import ElementTree
 import pytest
 
 import verify
-from tests.support import FALSE, ROOT, TRUE, claim, model, python, results, write_claims
+from tests.support import (
+    FALSE,
+    ROOT,
+    TRUE,
+    claim,
+    model,
+    python,
+    results,
+    write_claims,
+    write_report,
+)
 from tests.verify.test_forecasters import ON_EXPERTS
 from verify.campaigns.job import Job
 from verify.forecasters.registry import BUILT_IN
 from verify.reports.document import Math, Page
 from verify.reports.figures import best_by_size
-from verify.reports.site import write_report
 from verify.reports.statement import algorithm
 from verify.reports.statement import statement as stated
 from verify.reports.stored import read_results
@@ -153,7 +162,7 @@ def test_an_interrupted_write_leaves_the_earlier_report(stored, tmp_path, monkey
 
     monkeypatch.setattr(pathlib.Path, "write_bytes", failing)
     with pytest.raises((KeyboardInterrupt, verify.InputError)):
-        write_report(read_results([stored])[:2], tmp_path)
+        write_report(read_results([ROOT / "tests/formats/results-1"]), tmp_path)
     assert contents(tmp_path) == contents(stored)
 
 

@@ -26,16 +26,22 @@ def check(
     jobs: int,
     *,
     isolate: bool = False,
-    progress: Callable[[Outcome], None] = lambda _: None,
+    store: Callable[[Outcome], None] = lambda _: None,
+    progress: Callable[[Outcome, bool], None] = lambda *_: None,
     stopped: Callable[[], bool] = lambda: False,
 ) -> tuple[list[Outcome], list[str]]:
     """The outcomes in order, and the faults found in claims.
 
     A search bounded by time is sharded to fill idle workers. One bounded by effort is not, so
     that its result does not depend on `jobs`. `isolate` uses a worker even for one job.
+
+    `store` gets all that is known of a claim, whenever that grows. `progress` gets its verdict once
+    that is settled, and whether its work is done: repairs or a sharpening may follow.
     """
     shards = math.ceil(jobs / len(tasks)) if tasks[0].seconds and not tasks[0].table else 1
-    parts: dict[str, list[Outcome]] = {task.model.table.id: [] for task in tasks}
+    parts: dict[str, dict[tuple[int, ...], Outcome]] = {task.model.table.id: {} for task in tasks}
+    running = dict.fromkeys(parts, shards)
+    fallen: set[str] = set()
     errors: list[str] = []
     # The longest go first, so that the workers finish together.
     queue = sorted(tasks, key=lambda t: (Plan(t.model).local, -t.model.effort))
@@ -47,14 +53,30 @@ def check(
     )
 
     def finished(job: Job, done: Done) -> None:
-        own = parts[job.model.table.id]
-        cut_short = stopped() and not done.outcome.smallest
-        own.append(job.unfinished("the search was interrupted") if cut_short else done.outcome)
+        name, outcome = job.model.table.id, done.outcome
+        own = parts[name]
+        if stopped() and not outcome.smallest:
+            outcome = own.get(job.stream) or job.unfinished("the search was interrupted")
+        elif job.stream in own and any(search.failure for search in outcome.searches):
+            outcome = own[job.stream]  # only the work after its verdict has failed
+        own[job.stream] = outcome
+        running[name] -= not done.early
+        if outcome.smallest and not done.early:
+            fallen.add(name)
         if done.error and done.error not in errors:
             errors.append(done.error)
-        if len(own) == shards:
-            progress(merged(own))
+        whole = merged(own.values())
+        if not done.error:
+            store(whole)
+        if not done.error and (shards == 1 or not running[name]):
+            progress(whole, not running[name])
 
     workers = min(jobs, shards * len(tasks))
-    drive(lambda: next(pending, None), finished, workers if workers > 1 or isolate else 0, stopped)
-    return [merged(parts[t.model.table.id] or [t.unfinished()]) for t in tasks], errors
+    drive(
+        lambda: next(pending, None),
+        finished,
+        workers if workers > 1 or isolate else 0,
+        stopped,
+        needless=lambda job: job.model.table.id in fallen,
+    )
+    return [merged(parts[t.model.table.id].values() or [t.unfinished()]) for t in tasks], errors

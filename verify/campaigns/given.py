@@ -12,6 +12,7 @@ from verify.claims.model import Model
 from verify.data.reshape import Grid
 from verify.data.tables import LossTable, Reading, hints, read_table
 from verify.errors import InputError, located
+from verify.files import printable
 from verify.game.setting import strays
 from verify.program.evaluate import Scope, unplayed
 from verify.results.records import Data, Run
@@ -47,7 +48,7 @@ def tasks(models: Iterable[Model], run: Run, seconds: float | None, reading: Rea
             with located(reading.place), np.errstate(all="ignore"):
                 x, note = _fitted(grid, region, written.text, reading, notes)
             losses = LossTable(np.add(x, 0.0, order="C"), grid.names, [*notes, *note])
-            name = reading.path.name if reading.path else "the table given"
+            name = printable(reading.path.name) if reading.path else "the table given"
             said = [f"{len(x):,} rounds", *losses.notes]
             made[key] = losses, Data(name, losses.digest(), grid.names, said)
         jobs.append(Job(model, run, seconds=seconds, table=made[key][0], data=made[key][1]))

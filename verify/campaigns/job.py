@@ -17,6 +17,7 @@ from verify.campaigns.sharpen import sharpened
 from verify.claims.model import Model
 from verify.data.tables import LossTable
 from verify.errors import OUT_OF_MEMORY, InputError
+from verify.forecasters.registry import working_directory_on_path
 from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
 from verify.kernel.backends import NUMPY
@@ -71,17 +72,23 @@ class Done:
     outcome: Outcome
     memory: Memory | None = None
     error: str = ""  # a fault in the claim that only evaluating it could show
+    early: bool = False  # whether its repairs or its sharpening are still to come
 
 
-def perform(job: Job, interrupted: Callable[[], bool] = lambda: False) -> Done:
+def perform(
+    job: Job,
+    interrupted: Callable[[], bool] = lambda: False,
+    early: Callable[[Done], None] = lambda _: None,
+) -> Done:
+    """`early` gets the verdict, if much work follows it."""
     losses = None if job.table is None else job.table.losses
     seed = [job.run.seed, *job.stream]
     if job.memories and job.model.chance.averages:  # samples that chose a stored case are not fresh
         seed.append(zlib.crc32(msgspec.json.encode(job.memories)))
     search = (RateSearch if job.model.is_rate else Search)(job.model, seed, losses, job.level)
     try:
-        with np.errstate(all="ignore"):
-            return _performed(job, search, seed, interrupted)
+        with np.errstate(all="ignore"), working_directory_on_path():
+            return _performed(job, search, seed, interrupted, early)
     except InputError as error:
         return Done(job.unfinished(str(error)), error=f"{job.model.place}: {error}")
     except MemoryError:
@@ -98,7 +105,13 @@ def _shown(search: Search, judged: Judged | None) -> Evidence | None:
     return evidence(search.model, judged.case, judged.judgement) if judged else None
 
 
-def _performed(job: Job, search: Search, seed: list[int], interrupted: Callable[[], bool]) -> Done:
+def _performed(
+    job: Job,
+    search: Search,
+    seed: list[int],
+    interrupted: Callable[[], bool],
+    early: Callable[[Done], None],
+) -> Done:
     known = resume(search, job.memories or (), unchanged=not job.model.player.foreign)
     budget = Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None)
     search.run(budget)
@@ -128,6 +141,8 @@ def _performed(job: Job, search: Search, seed: list[int], interrupted: Callable[
         undefined=_shown(search, search.queue.undefined),
         suspect=None if search.smallest else _shown(search, search.queue.suspect),
     )
+    if job.sharpen or job.repair:
+        early(Done(outcome, early=True))
     if job.sharpen and outcome.verdict == "survived" and not job.model.is_rate:
         outcome = replace(outcome, sharpened=sharpened(search, best, max(allowance, 2.0)))
     if job.repair:

@@ -9,9 +9,11 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import wait
 from typing import Any
 
+from verify import limits
 from verify.campaigns.job import Done, Job, perform
 from verify.garbage import collect_rarely
 
@@ -41,12 +43,12 @@ def _serve(connection: Any) -> None:
     with suppress(EOFError, OSError):
         while True:
             if job := connection.recv():  # None asks a running job to stop
-                connection.send(_guarded(job, connection.poll))
+                connection.send(_guarded(job, connection.poll, connection.send))
 
 
-def _guarded(job: Job, interrupted: Callable[[], bool]) -> Done:
+def _guarded(job: Job, interrupted: Callable[[], bool], early: Callable[[Done], None]) -> Done:
     try:
-        return perform(job, interrupted)
+        return perform(job, interrupted, early)
     except Exception as error:  # one claim's crash must not cost the others their results
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{os.path.basename(place.filename)}, line {place.lineno}"
@@ -60,6 +62,7 @@ class _Worker:
     process: Any
     connection: Any
     job: Job | None = None
+    told_to_stop: bool = False
 
     @classmethod
     def start(cls) -> "_Worker":
@@ -73,6 +76,7 @@ class _Worker:
     def send(self, message: Job | None) -> None:
         with suppress(OSError):  # a dead worker is noticed when its answer is awaited
             self.connection.send(message)
+        self.told_to_stop = message is None
 
     def end(self) -> None:
         self.process.kill()
@@ -85,21 +89,25 @@ def drive(
     finished: Callable[[Job, Done], None],
     workers: int,
     stopped: Callable[[], bool],
+    needless: Callable[[Job], bool] = lambda _: False,
 ) -> None:
-    """Perform jobs until there are no more, or until `stopped`. With no workers, do it here."""
+    """Perform jobs until there are no more, or until `stopped`. With no workers, do it here.
+
+    `finished` also hears of early results. A running job that has become `needless` is cut short.
+    """
     if not workers:
         while not stopped() and (job := next_job()):
-            finished(job, _guarded(job, stopped))
+            finished(job, _guarded(job, stopped, partial(finished, job)))
         return
-    pool = [_Worker.start() for _ in range(workers)]
+    pool = [_Worker.start() for _ in range(min(workers, limits.most_workers()))]
     deadline = None
     try:
         while True:
             if deadline is None and stopped():
                 deadline = time.monotonic() + _PATIENCE
-                for worker in pool:
-                    worker.send(None)
             for k, worker in enumerate(pool):
+                if worker.job and not worker.told_to_stop and (deadline or needless(worker.job)):
+                    worker.send(None)
                 if deadline is None and worker.job is None and (job := next_job()):
                     if not worker.process.is_alive():
                         pool[k] = worker = _Worker.start()
@@ -111,7 +119,10 @@ def drive(
             if deadline is not None and time.monotonic() > deadline:
                 for worker, _ in busy.values():
                     worker.process.kill()
-            for connection in wait(list(busy), 0.05):
+            ready = []
+            with suppress(InterruptedError):  # which is how Ctrl-C ends a wait on Windows
+                ready = wait(list(busy), 0.05)
+            for connection in ready:
                 _collect(*busy[connection], finished)
     finally:
         for worker in pool:
@@ -119,10 +130,10 @@ def drive(
 
 
 def _collect(worker: _Worker, job: Job, finished: Callable[[Job, Done], None]) -> None:
-    worker.job = None
     try:
         done = worker.connection.recv()
     except (EOFError, OSError):
         worker.end()
         done = Done(job.unfinished(f"the search died (exit code {worker.process.exitcode})"))
+    worker.job = job if done.early else None
     finished(job, done)

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cache
+from glob import glob
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from verify.claims.slips import require_no_misspelling
 from verify.claims.table import Table
 from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
+from verify.forecasters.registry import is_import
 
 PACKS = Path(__file__).parents[1] / "packs"
 DEFAULT_PACK = "paper"
@@ -43,7 +45,7 @@ def _mend(text: str, message: str) -> str:
     return 'Put text, and keys such as "eta[t]", in straight quotes.'
 
 
-def _read_tables(path: Path) -> list[Table]:
+def _read_tables(path: Path, may_import: bool = True) -> list[Table]:
     text = read_text(path, limits.CLAIMS_FILE_BYTES)
     try:
         data = tomllib.loads(text, parse_float=str)  # so that 0.1 stays one tenth
@@ -59,7 +61,8 @@ def _read_tables(path: Path) -> list[Table]:
     for k, entry in enumerate(entries, 1):
         label = quote(entry["id"]) if isinstance(entry, dict) and "id" in entry else k
         with located(f"claim {label}"):
-            table = stored_claim(shared | entry if isinstance(entry, dict) else entry, stated)
+            keys = shared | entry if isinstance(entry, dict) else entry
+            table = stored_claim(keys, stated, may_import)
             if tables.setdefault(table.id, table) is not table:
                 raise InputError("this id is used twice. Give each claim its own.")
     return list(tables.values())
@@ -107,19 +110,42 @@ def read_claims(path: Path) -> list[Model]:
         return [_model(table, str(path)) for table in tables]
 
 
-def _resolve(target: Target) -> list[Model]:
-    if isinstance(target, Claim):
-        return [model_in(target)]
+def _files(target: Target) -> list[Path]:
+    """Those that it names, if any. Not every shell expands a pattern such as *.toml."""
+    if isinstance(target, Claim) or (isinstance(target, str) and target[-5:].lower() != ".toml"):
+        return []
     name = os.fspath(target)
-    if not isinstance(target, str) or name.lower().endswith(".toml"):
-        return read_claims(Path(name))
+    return list(map(Path, [name] * os.path.exists(name) or sorted(glob(name)) or [name]))
+
+
+def _built_in_tables(name: str) -> list[Table]:
     tables = packs().get(name) or [t for t in built_in().values() if fnmatchcase(t.id, name)]
     if not tables:
         raise InputError(
             f"no built-in claim or pack matches {quote(name)}. "
             f"{suggest(name, [*packs(), *built_in()])} A claims file must end in .toml."
         )
-    return [_model(table) for table in tables]
+    return tables
+
+
+def _resolve(target: Target) -> list[Model]:
+    if isinstance(target, Claim):
+        return [model_in(target)]
+    found = [model for path in _files(target) for model in read_claims(path)]
+    return found or list(map(_model, _built_in_tables(str(target))))
+
+
+def listed(targets: Iterable[str]) -> list[Table]:
+    """The claims that the targets name. They are checked as far as that imports nobody's code."""
+    found: list[Table] = []
+    for target in list(targets) or [DEFAULT_PACK]:
+        for path in _files(target):
+            with located(str(path)):
+                tables = _read_tables(path, may_import=False)
+                check_links(tables)
+                found += (x if is_import(x.forecaster) else _model(x).table for x in tables)
+        found += [] if _files(target) else _built_in_tables(target)
+    return list({(table.id, table.digest()): table for table in found}.values())
 
 
 def resolve(targets: Iterable[Target]) -> list[Model]:

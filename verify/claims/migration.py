@@ -81,10 +81,10 @@ def stored_table(data: Any, stated: int, *, may_import: bool = False) -> Table:
     return table
 
 
-def stored_claim(data: Any, stated: int) -> Table:
+def stored_claim(data: Any, stated: int, may_import: bool = True) -> Table:
     """The same for a claims file, where a name that looks misspelt is now refused as well."""
-    table = stored_table(data, stated, may_import=True)
-    if stated == FORMAT:
+    table = stored_table(data, stated, may_import=may_import)
+    if stated == FORMAT or (registry.is_import(table.forecaster) and not may_import):
         return table
     with suppress(InputError):
         for k, slip in enumerate(misspellings(Model(table)), 1):

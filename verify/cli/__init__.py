@@ -15,9 +15,11 @@ def main() -> None:
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # What goes into a file may be a claim, and we read those as UTF-8.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
-        app(prog_name="regret-verify")
+        # Given no arguments, Typer would take "theorem-*" on Windows for a pattern of file names.
+        app(sys.argv[1:], prog_name="regret-verify")
     except InputError as error:
         output.complain(f"error: {error}")
         sys.exit(2)

@@ -90,11 +90,11 @@ def _options(
 
 @app.command("list")
 def list_claims(targets: Targets = None) -> None:
-    """List claims, without searching."""
-    from verify.claims.load import resolve
+    """List claims, without searching, and without running any code that they name."""
+    from verify.claims.load import listed
     from verify.cli.terminal import show_claims
 
-    show_claims([model.table for model in resolve(targets or ())])
+    show_claims(listed(targets or ()))
 
 
 @app.command()
@@ -316,8 +316,6 @@ def report(
     verbose: Verbose = False,
 ) -> None:
     """Merge stored results and render them again, without searching."""
-    from verify.campaigns.pool import cores
-    from verify.cli.runs import finish
-    from verify.reports.stored import read_results
+    from verify.cli.runs import run_report
 
-    finish(read_results(folders), [], out, verbose, cores(), brief, findings=findings)
+    run_report(folders, out, verbose, brief, findings)

@@ -21,8 +21,9 @@ from verify.claims.model import Model
 from verify.cli import terminal
 from verify.data.tables import Reading
 from verify.errors import InputError
-from verify.reports import repairs, words
-from verify.reports.site import require_writable, write_report
+from verify.reports import words
+from verify.reports.site import Report, opened
+from verify.reports.stored import read_results
 from verify.results.records import Run, new_run
 from verify.results.result import Outcome
 
@@ -49,28 +50,35 @@ def _signals() -> Iterator[Callable[[], bool]]:
             signal.signal(number, handler)
 
 
-def finish(
+def _finish(
+    printer: terminal.Printer,
+    report: Report,
     outcomes: Sequence[Outcome],
     errors: list[str],
-    out: Path,
-    verbose: bool,
     jobs: int,
     brief: bool = False,
-    repair: bool = False,
     findings: bool = False,
 ) -> None:
     if len(errors) < len(outcomes):
-        try:  # drawing pages can take longer than the search, so the verdicts do not wait for it
-            terminal.show_outcomes(outcomes, out, verbose)
-            for outcome in outcomes if repair else ():
-                if obstacle := repairs.obstacle(outcome):
-                    terminal.say(f"{outcome.claim.id} has no repair. {obstacle}")
+        try:  # drawing pages can take longer than the search, so the totals do not wait for it
+            printer.close(outcomes)
         finally:
-            write_report(outcomes, out, brief=brief, findings=findings, jobs=jobs)
-        terminal.say(f"Report: {out / ('README.md' if brief else 'index.html')}")
+            front = report.finish(outcomes, brief=brief, findings=findings, jobs=jobs)
+        for path in report.spared:
+            terminal.warn(f"{path} was edited, so it stays as it is. Ours has .new in its name.")
+        terminal.say(f"Report: {front}")
     if errors:
         raise InputError("\n".join(errors))
     raise typer.Exit(not all(outcome.expected for outcome in outcomes))
+
+
+def run_report(folders: list[Path], out: Path, verbose: bool, brief: bool, findings: bool) -> None:
+    outcomes = read_results(folders)
+    ids = [outcome.claim.id for outcome in outcomes]
+    with opened(out, ids) as report:
+        tables = any(o.sharpened or o.repairs for o in outcomes)
+        printer = terminal.Printer(ids, report, verbose or tables)
+        _finish(printer, report, outcomes, [], cores(), brief, findings)
 
 
 def run_check(
@@ -87,7 +95,6 @@ def run_check(
 ) -> None:
     jobs = cores() if jobs is None else jobs
     require_options(seconds, seed, jobs)
-    require_writable(out, (model.table.id for model in models))
     work = [
         replace(job, sharpen=sharpen, repair=repair)
         for job in tasks(models, _run(seed), seconds, reading or Reading(source=None))
@@ -95,12 +102,19 @@ def run_check(
     for text in dict.fromkeys(words.data(job.data) for job in work if job.data):
         terminal.say(text)
     foreign = any(model.player.foreign for model in models)
-    with _signals() as stopped:
+    ids = [model.table.id for model in models]
+    with opened(out, ids) as report, _signals() as stopped:
+        printer = terminal.Printer(ids, report, verbose or sharpen or repair, repair)
         with terminal.progress(len(work)) as advance:
+
+            def progress(outcome: Outcome, done: bool) -> None:
+                printer.show(outcome, done)
+                advance(done)
+
             outcomes, errors = check(
-                work, jobs, isolate=foreign, progress=lambda _: advance(1), stopped=stopped
+                work, jobs, isolate=foreign, store=report.store, progress=progress, stopped=stopped
             )
-        finish(outcomes, errors, out, verbose, jobs, repair=repair)
+        _finish(printer, report, outcomes, errors, jobs)
 
 
 def run_fuzz(
@@ -117,8 +131,8 @@ def run_fuzz(
     seed, jobs = secrets.randbits(48) if seed is None else seed, cores() if jobs is None else jobs
     require_options(seconds, seed, jobs)
     models, k = sharded(models, shard)
-    require_writable(out, (model.table.id for model in models))
-    with _signals() as stopped:
+    ids = [model.table.id for model in models]
+    with opened(out, ids) as report, _signals() as stopped:
         campaign = Campaign(models, _run(seed), k, Corpus(corpus, terminal.warn))
         terminal.say(f"Campaign with seed {seed}, on the corpus {corpus}.")
         reserve = min(0.1 * seconds, 1 + 0.1 * len(models))  # for the report
@@ -128,10 +142,11 @@ def run_fuzz(
             def progress(outcome: Outcome, news: bool) -> None:
                 nonlocal last
                 advance(-last + (last := monotonic()))
+                report.store(outcome)
                 if news:
                     terminal.say(f"{outcome.claim.id}: {outcome.verdict}. {words.finding(outcome)}")
 
             outcomes = campaign.search(
                 started + seconds - reserve - monotonic(), jobs, progress, stopped
             )
-        finish(outcomes, campaign.errors, out, verbose, jobs)
+        _finish(terminal.Printer(ids, report, verbose), report, outcomes, campaign.errors, jobs)

@@ -5,10 +5,11 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from pathlib import Path
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table as Rows
@@ -21,6 +22,7 @@ from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
 from verify.reports.proofs import Proofs
+from verify.reports.site import Report
 from verify.results.result import Outcome
 
 if TYPE_CHECKING:
@@ -29,7 +31,11 @@ if TYPE_CHECKING:
 _STYLES = {"refuted": "red", "survived": "green", "inconclusive": "yellow"}
 _STYLES |= dict.fromkeys(("rejected", "growing"), "magenta")  # evidence, and no certificate
 _DETAILED = 5  # up to this many claims, each is described
+_ROWS = 30  # up to this many, each gets a row
 _SCREEN = 36  # lines; a few more say where the report is
+_SUMMARY = 8  # of those are kept for the lesser faults and the totals
+# The widths are fixed, so that a row can be printed before the next is known.
+_COLUMNS = {"verdict": 12, "tightness": 11, "long games": 10, "T": 7, "d": 5, "cases": 9}
 
 
 def say(text: str) -> None:
@@ -40,17 +46,21 @@ def warn(text: str) -> None:
     complain(f"warning: {one_line(text)}")
 
 
-def _tabulated(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+def _tabulated(
+    columns: Sequence[str], rows: Sequence[Sequence[str]], widths: Sequence[int] = ()
+) -> list[str]:
+    """With its heading and a rule. `widths` are the least of the first columns."""
     table = Rows(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for column in columns:
+    for column, width in zip_longest(columns, widths):
         table.add_column(
             Text(one_line(column)),
             justify="right" if column in ("T", "d", "cases", "seconds") else "left",
             overflow="fold",
+            min_width=width,
         )
     for row in rows:
         table.add_row(*(Text(one_line(cell), _STYLES.get(cell.split(" ")[0], "")) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 400)
+    console = Console(width=None if sys.stdout.isatty() and not widths else 400)
     with console.capture() as captured:
         console.print(table)
     return list(map(str.rstrip, captured.get().splitlines()))
@@ -70,14 +80,8 @@ def show_claims(tables: Sequence[Table]) -> None:
     write(*_tabulated(("claim", "forecaster", "expect", "title"), rows))
 
 
-def _in_detail(outcome: Outcome, proofs: Proofs, out: Path) -> list[str]:
-    case = out / proofs.folders[outcome.claim.id] / "smallest.json"
-    replay = [one_line(f"  {replay_command(outcome, case)}")] * bool(outcome.smallest)
-    return [*described(outcome, table=False).splitlines(), *replay, ""]
-
-
-def _warnings(outcomes: Sequence[Outcome]) -> list[str]:
-    return [f"warning: {o.claim.id}: {text}" for o in outcomes for text in o.outline.warnings]
+def _warnings(outcome: Outcome) -> list[str]:
+    return [f"warning: {outcome.claim.id}: {text}" for text in outcome.outline.warnings]
 
 
 def _factors(outcome: Outcome) -> list[str]:
@@ -99,64 +103,121 @@ def _repairs(outcome: Outcome) -> list[str]:
     return lines + [line for claim in claims for line in (*claim_lines(claim.written()), "")]
 
 
-def _whole(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
-    lines, rows = [], []
-    for o in outcomes:
-        detailed = not o.expected or len(outcomes) <= _DETAILED
-        lines += _in_detail(o, proofs, out) if detailed else list(map(one_line, _warnings([o])))
-        lines += _factors(o) if o.sharpened else []
-        lines += _repairs(o) if o.repairs else []
-        undefined, (T, d) = o.count("undefined"), o.reached
-        notes = ["" if o.expected else f"UNEXPECTED: expected {o.claim.expect}", o.change]
-        notes += [proofs.grade(o.claim.id), f"{undefined:,} undefined" * bool(undefined)]
-        notes += ["shallow: try --seconds 60" * bool(o.shallow)]
-        tightness = words.tightness(o), words.ratio(words.long_tightness(o))
-        figures = *tightness, f"{T:,}", f"{d:,}", f"{o.count('cases'):,}"
-        rows.append(
-            (o.claim.id, o.verdict, *figures, f"{o.seconds:.1f}", "; ".join(filter(None, notes)))
-        )
-    return lines + _tabulated(
-        ("claim", "verdict", "tightness", "long games", "T", "d", "cases", "seconds", ""), rows
-    )
+def _row(outcome: Outcome) -> list[str]:
+    undefined, (T, d) = outcome.count("undefined"), outcome.reached
+    notes = ["" if outcome.expected else f"UNEXPECTED: expected {outcome.claim.expect}"]
+    notes += [outcome.change, outcome.claim.grade * outcome.falls]
+    notes += [f"{undefined:,} undefined" * bool(undefined)]
+    notes += ["shallow: try --seconds 60" * bool(outcome.shallow)]
+    tightness = words.tightness(outcome), words.ratio(words.long_tightness(outcome))
+    figures = f"{T:,}", f"{d:,}", f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
+    return [outcome.claim.id, outcome.verdict, *tightness, *figures, "; ".join(filter(None, notes))]
 
 
-def _kind(grade: str, outcome: Outcome) -> str:
-    return (
-        f"{grade} ({outcome.verdict})"
-        if grade and outcome.verdict != "refuted"
-        else grade or outcome.verdict
-    )
+class Printer:
+    """Prints each verdict once, as soon as it is known.
 
+    A few claims are each described, and more get a row each. Of very many, only the findings are
+    printed, unless it is `verbose`.
+    """
 
-def _brief(outcomes: Sequence[Outcome], proofs: Proofs, out: Path) -> list[str]:
-    surprises, kinds = [o for o in outcomes if not o.expected], proofs.findings()
-    lines = [f"UNEXPECTED {o.claim.id}: {o.verdict}. {words.finding(o)}" for o in surprises]
-    lines += [
-        f"{_kind(kind, o)}: {o.claim.id}. {words.gist(o)}"
-        for kind in ("error", "")
-        for o in kinds[kind]
-    ]
-    lines += filter(None, [words.lesser(proofs)])
-    lines += [
-        f"  {kind}: {', '.join(o.claim.id for o in kinds[kind])}"
-        for kind in words.KINDS
-        if kinds[kind]
-    ]
-    lines += _warnings(outcomes) + [f"{o.claim.id}: {o.change}" for o in outcomes if o.change]
-    if len(lines) > _SCREEN - 2:
-        lines[_SCREEN - 3 :] = [f"... and {len(lines) - _SCREEN + 3} more lines."]
-    for o in surprises:
-        detail = _in_detail(o, proofs, out)
-        lines = detail + lines if len(detail + lines) < _SCREEN - 2 else lines
-    return [*map(one_line, lines), "For every claim, add --verbose, or see the report."]
+    def __init__(
+        self, ids: Sequence[str], report: Report, verbose: bool, repairing: bool = False
+    ) -> None:
+        self._ids, self._report, self._verbose, self._repairing = ids, report, verbose, repairing
+        self._few = len(ids) <= _DETAILED
+        self._by_rows = not self._few and (verbose or len(ids) <= _ROWS)
+        self._told: set[str] = set()
+        self._done: set[str] = set()
+        self._lines = self._left_out = 0
 
+    def _write(self, lines: Sequence[str]) -> None:
+        self._lines += len(lines)
+        if lines:
+            write(*lines)
 
-def show_outcomes(outcomes: Sequence[Outcome], out: Path, verbose: bool = False) -> None:
-    proofs = Proofs(outcomes)
-    lines = _whole(outcomes, proofs, out)
-    asked = verbose or len(outcomes) == 1 or any(o.sharpened or o.repairs for o in outcomes)
-    write(*(lines if asked or len(lines) < _SCREEN else _brief(outcomes, proofs, out)))
-    write("", words.tally(outcomes))
+    def _table(self, outcomes: Sequence[Outcome]) -> list[str]:
+        widths = [max(map(cell_len, ["claim", *map(one_line, self._ids)])), *_COLUMNS.values()]
+        return _tabulated(("claim", *_COLUMNS, "seconds", ""), list(map(_row, outcomes)), widths)
+
+    def _in_detail(self, outcome: Outcome) -> list[str]:
+        lines = described(outcome, table=False, pointer=not self._repairing).splitlines()
+        if outcome.smallest:
+            lines.append(one_line(f"  {replay_command(outcome, self._report.case_path(outcome))}"))
+        return [*lines, ""]
+
+    def _write_briefly(self, lines: Sequence[str]) -> None:
+        """As far as the screen has room."""
+        fits = self._verbose or self._by_rows or self._lines + len(lines) <= _SCREEN - _SUMMARY
+        self._write(list(map(one_line, lines)) * fits)
+        self._left_out += len(lines) * (not fits)
+
+    def _surprise(self, outcome: Outcome) -> None:
+        detail = self._in_detail(outcome)
+        if self._verbose or self._lines + len(detail) <= _SCREEN - _SUMMARY:
+            self._write([f"UNEXPECTED {detail[0]}", *detail[1:]])
+        else:
+            finding = f"{outcome.verdict}. {words.finding(outcome)}"
+            self._write_briefly([f"UNEXPECTED {outcome.claim.id}: {finding}"])
+
+    def _verdict(self, outcome: Outcome) -> None:
+        claim = outcome.claim
+        if self._few:
+            self._write(self._in_detail(outcome))
+        elif self._by_rows:
+            self._write(self._table([outcome])[2 * bool(self._told) :])  # one heading for all
+        elif not outcome.expected:
+            self._surprise(outcome)
+        elif outcome.falls and claim.grade in ("", "error" * (claim.part_of not in self._ids)):
+            evidence = f" ({outcome.verdict})" * (outcome.verdict != "refuted")
+            kind = claim.grade + evidence if claim.grade else outcome.verdict
+            self._write_briefly([f"{kind}: {claim.id}. {words.gist(outcome)}"])
+
+    def _factors(self, outcome: Outcome) -> None:
+        self._write(_factors(outcome) if outcome.sharpened else [])
+        self._write(_repairs(outcome) if outcome.repairs else [])
+        if self._repairing and (obstacle := repairs.obstacle(outcome)):
+            say(f"{outcome.claim.id} has no repair. {obstacle}")
+
+    def show(self, outcome: Outcome, done: bool = True) -> None:
+        """Its verdict; and once it is `done`, its factors, unless those would break up a table."""
+        name = outcome.claim.id
+        if name not in self._told:
+            self._verdict(outcome)
+            self._told.add(name)
+        if done and self._few and name not in self._done:
+            self._factors(outcome)
+            self._done.add(name)
+
+    def close(self, outcomes: Sequence[Outcome]) -> None:
+        """All that has not been printed yet, and the totals."""
+        for outcome in outcomes:
+            self.show(outcome)
+        if self._few:
+            self._write(self._table(outcomes))
+        elif self._by_rows:
+            self._write([""])
+            for outcome in outcomes:
+                if outcome.expected:
+                    self._write_briefly(_warnings(outcome))
+                else:
+                    self._surprise(outcome)
+                self._factors(outcome)
+        else:
+            self._summarise(outcomes)
+        write(*[""] * (not self._by_rows), words.tally(outcomes))
+
+    def _summarise(self, outcomes: Sequence[Outcome]) -> None:
+        proofs = Proofs(outcomes)
+        kinds = {kind: x for kind, x in proofs.findings().items() if kind in words.KINDS and x}
+        lines = [words.lesser(proofs)] * bool(kinds)
+        lines += [f"  {kind}: {', '.join(o.claim.id for o in x)}" for kind, x in kinds.items()]
+        self._write(list(map(one_line, lines)))
+        for outcome in outcomes:
+            changes = [f"{outcome.claim.id}: {outcome.change}"] * bool(outcome.change)
+            self._write_briefly(_warnings(outcome) + changes)
+        self._write([f"... and {self._left_out} more lines."] * bool(self._left_out))
+        write("For every claim, add --verbose, or see the report.")
 
 
 def show_replay(found: "Replay", as_json: bool) -> None:

@@ -5,6 +5,8 @@ import os
 import re
 import site
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.machinery import PathFinder
 from operator import attrgetter
 
@@ -44,6 +46,18 @@ def importable(name: str, cls: type) -> bool:
     return not package.startswith("__") and PathFinder.find_spec(package, folders) is not None
 
 
+@contextmanager
+def working_directory_on_path() -> Iterator[None]:
+    """While a user's code is imported or runs. A program that hosts us gets its own path back."""
+    folder = os.getcwd()
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(folder)
+
+
 def find(name: str) -> type:
     """A built-in class, or `module:Class` imported with the working directory on the path."""
     if name in CLASSES:
@@ -54,10 +68,9 @@ def find(name: str) -> type:
             "Your own is written as equations, or as module:Class."
         )
     module_name, attribute = name.split(":")
-    if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())
     try:
-        module = importlib.import_module(module_name)
+        with working_directory_on_path():
+            module = importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"importing {module_name!r} raised {type(error).__name__}: {error}. "

@@ -30,13 +30,13 @@ _compiling = threading.Lock()
 
 @cache
 def _llvm() -> Any:
-    """llvmlite's binding, or None. It has no wheel for some platforms."""
+    """llvmlite's binding, or None where it has no wheel, or executable memory is denied."""
     try:
         import llvmlite.binding as llvm
+
+        llvm.check_jit_execution()
     except (ImportError, OSError):
         return None
-    # Loop strength reduction takes a third of the time to compile, and gives no quicker kernels.
-    llvm.set_option("regret-verify", "-disable-lsr")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm
@@ -63,7 +63,13 @@ def _load(text: str) -> None:
     """Compile a module into the process, and let go of all but its machine code."""
     module = _llvm().parse_assembly(text)
     _compiler().add_module(module)
-    _compiler().finalize_object()
+    # Loop strength reduction takes a third of the time to compile, and gives no quicker kernels.
+    # The option holds for the whole process, so it is put back for other users of llvmlite.
+    _llvm().set_option("regret-verify", "-disable-lsr=true")
+    try:
+        _compiler().finalize_object()
+    finally:
+        _llvm().set_option("regret-verify", "-disable-lsr=false")
     _compiler().remove_module(module)
 
 

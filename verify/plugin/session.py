@@ -3,6 +3,7 @@
 import shlex
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,20 @@ from verify.claims.model import Model
 from verify.errors import InputError
 from verify.files import slug, write_whole
 from verify.plugin.controller import FINISHED, STARTED, Controller
-from verify.reports.folder import folders
+from verify.reports.names import folders
 from verify.reports.plain import described, replay_command
-from verify.reports.site import require_writable
+from verify.reports.site import opened
 from verify.results.records import Run, new_run
 from verify.results.result import Outcome, merged
 from verify.search.examiner import LEVEL, share_of
 
+_OPTIONS = {  # with their defaults
+    "--regret-report": None,
+    "--regret-seconds": None,
+    "--regret-seed": 0,
+    "--regret-corpus": None,
+    "--regret-shards": 1,
+}
 _RUN = pytest.StashKey[Run]()
 _SEARCHES = pytest.StashKey[int]()  # how many a test has made
 
@@ -40,8 +48,9 @@ def configure(config: pytest.Config) -> None:
             raise InputError(f"--regret-shards is {given.regret_shards}. Give 1 to 1024.")
         if given.regret_report and not hasattr(config, "workerinput"):
             folder = config.invocation_params.dir / given.regret_report
-            require_writable(folder, ())
-            config.pluginmanager.register(Controller(folder))
+            stack = ExitStack()
+            config.add_cleanup(stack.close)
+            config.pluginmanager.register(Controller(stack.enter_context(opened(folder))))
     except InputError as error:
         raise pytest.UsageError(f"regret-verify: {error}") from None
 
@@ -49,8 +58,10 @@ def configure(config: pytest.Config) -> None:
 def _run(config: pytest.Config) -> Run:
     if _RUN not in config.stash:
         worker = getattr(config, "workerinput", {})
-        arguments = worker["mainargv"][1:] if worker else map(str, config.invocation_params.args)
-        run = new_run(shlex.join(["pytest", *arguments]), config.option.regret_seed)
+        # Other options are left out, since they may hold secrets.
+        values = {name: config.getoption(name) for name in _OPTIONS}
+        own = (f"{name}={x}" for name, x in values.items() if x != _OPTIONS[name])
+        run = new_run(shlex.join(["pytest", *own]), config.option.regret_seed)
         config.stash[_RUN] = msgspec.structs.replace(run, id=worker.get("testrunuid", run.id))
     return config.stash[_RUN]
 

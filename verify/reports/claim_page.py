@@ -70,6 +70,10 @@ class ClaimPage:
         name = self._paths[evidence.case].partition("/")[2]
         return Link(text or name, name)
 
+    def _own(self, name: str) -> Link:
+        name = self.proofs.path(self.claim.id, name).partition("/")[2]
+        return Link(name, name)
+
     def _summary(self) -> None:
         outcome, claim, proofs = self.outcome, self.claim, self.proofs
         grade, verdict = proofs.grade(claim.id), outcome.verdict
@@ -142,7 +146,7 @@ class ClaimPage:
                 ]
             ),
             Command(replay_command(outcome, Path(self._paths[smallest.case]))),
-            Items([(0, [Link(name, name), f" {text}."]) for name, text in files.items()]),
+            Items([(0, [self._own(name), f" {text}."]) for name, text in files.items()]),
         )
         severe = outcome.tightest
         if severe and severe.judgement.falls and severe.case != smallest.case:

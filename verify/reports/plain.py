@@ -18,7 +18,7 @@ def _rounds(worked: Worked) -> list[str]:
     return lines + ["..."] * (len(worked.rows) < worked.T)
 
 
-def described(outcome: Outcome, table: bool = True) -> str:
+def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str:
     claim = outcome.claim
     lines = [f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}", f"  {claim.statement}"]
     lines += [f"  {words.data(outcome.data)}"] if outcome.data and table else []
@@ -40,7 +40,7 @@ def described(outcome: Outcome, table: bool = True) -> str:
     elif evidence and worked.follows:
         lines.append(f"  {words.follows(worked, outcome.data)}")
     lines.append(f"  {words.reach(outcome)}")
-    lines.append(f"  {repairs.pointer(outcome)}")
+    lines.append(f"  {repairs.pointer(outcome)}" * pointer)
     return "\n".join(one_line(line) for line in lines if line.strip())
 
 

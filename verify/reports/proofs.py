@@ -1,10 +1,10 @@
 """Which result rests on which step, and where a proof breaks."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from verify.reports import names
 from verify.reports.document import MARKS
-from verify.reports.folder import folders
 from verify.results.result import Outcome
 
 PART = "part of another"
@@ -12,14 +12,24 @@ _NUMBERED = re.compile(r"(Theorem|Lemma|Corollary|Proposition) [\w.]+")
 
 
 class Proofs:
-    """With `findings_only`, just the findings get a page."""
+    """With `findings_only`, just the findings get a page. `edited` files are left in place."""
 
-    def __init__(self, outcomes: Sequence[Outcome], findings_only: bool = False) -> None:
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        findings_only: bool = False,
+        folders: Mapping[str, str] | None = None,
+        edited: frozenset[str] = frozenset(),
+    ) -> None:
         self.outcomes = {outcome.claim.id: outcome for outcome in outcomes}
-        self.folders = folders(self.outcomes)
+        self.folders, self.edited = folders or names.folders(self.outcomes), edited
         self.used = {step for outcome in outcomes for step in outcome.claim.uses}
         self.findings_only = findings_only
         self.paged = self._findings_and_repairs() if findings_only else {*self.outcomes}
+
+    def path(self, claim: str, name: str) -> str:
+        """Of one of a claim's files, within the report."""
+        return names.beside(f"{self.folders[claim]}/{name}", self.edited)
 
     def _findings_and_repairs(self) -> set[str]:
         """What fell or was unexpected, what corrects that, and the numbered results."""

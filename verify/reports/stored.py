@@ -1,6 +1,5 @@
 """results.json: a summary of each claim, and the details from which its pages are made."""
 
-import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.errors import InputError, located, quote
 from verify.files import read_bytes, read_text
 from verify.language.spelling import tidy
-from verify.reports.folder import RESULTS, inside
+from verify.reports.names import RESULTS, inside
 from verify.reports.proofs import Proofs
 from verify.results.records import Evidence, Repair
 from verify.results.result import Outcome, combined
@@ -49,8 +48,8 @@ def case_files(outcome: Outcome, proofs: Proofs) -> dict[str, str]:
         "severe" if outcome.smallest else "tightest": outcome.tightest,
         "smallest": outcome.smallest,
     }
-    folder = proofs.folders[outcome.claim.id]
-    return {e.case: f"{folder}/{stem}.json" for stem, e in named.items() if e and e.case}
+    name = outcome.claim.id
+    return {e.case: proofs.path(name, f"{stem}.json") for stem, e in named.items() if e and e.case}
 
 
 def rate_entry(outcome: Outcome) -> dict[str, Any] | None:
@@ -71,55 +70,58 @@ def _repair_entry(row: Repair) -> dict[str, Any]:
     }
 
 
-def results_json(proofs: Proofs, files: Iterable[str]) -> str:
-    entries = []
-    for name, outcome in proofs.outcomes.items():
-        folder = proofs.folders[name]
-        details = with_cases(outcome, case_files(outcome, proofs).__getitem__)
-        entry = {
-            "id": name,
-            "verdict": outcome.verdict,
-            "expect": outcome.claim.expect,
-            "grade": outcome.claim.grade or None,
-            "reached": dict(zip("Td", outcome.reached, strict=True)),
-            "engine": outcome.engine,
-            "shallow": outcome.shallow or None,
-            "warnings": outcome.warnings,
-            "cases": outcome.count("cases"),
-            "seconds": outcome.seconds,
-            "tightness": outcome.tightness,
-            "tightness_by_size": outcome.tightness_by_size,
-            "rate": rate_entry(outcome),
-            "interval": outcome.interval,
-            "level": outcome.level,
-            "counterexample": outcome.smallest and f"{folder}/smallest.json",
-            "link": outcome.link,
-            "script": outcome.smallest and f"{folder}/reproduce.py",
-            "suspect": details.suspect and details.suspect.case,
-            "reason": outcome.reason,
-            "undefined": outcome.count("undefined"),
-            "every_comparator": 0 < outcome.count("cases") == outcome.count("covered"),
-            "refuted_steps": proofs.faults(name),
-            "change": outcome.change,
-            "sharpened": [
-                {
-                    "term": r.term,
-                    "factor": r.factor,
-                    "verdict": r.evidence
-                    and ("rejected" if r.evidence.judgement.sample else "refuted"),
-                    "case": (r.evidence and r.evidence.case) or None,
-                }
-                for r in details.sharpened
-            ],
-            "repairs": [_repair_entry(r) for r in details.repairs if r.factor and r.term],
-            "whole_repair": next(
-                (_repair_entry(r) for r in details.repairs if r.factor and not r.term), None
-            ),
-            "details": details,
-        }
-        entries.append(msgspec.json.encode(entry).decode())
+def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
+    """One claim's line in results.json."""
+    name = outcome.claim.id
+    details = with_cases(outcome, case_files(outcome, proofs).__getitem__)
+    entry = {
+        "id": name,
+        "verdict": outcome.verdict,
+        "expect": outcome.claim.expect,
+        "grade": outcome.claim.grade or None,
+        "reached": dict(zip("Td", outcome.reached, strict=True)),
+        "engine": outcome.engine,
+        "shallow": outcome.shallow or None,
+        "warnings": outcome.warnings,
+        "cases": outcome.count("cases"),
+        "seconds": outcome.seconds,
+        "tightness": outcome.tightness,
+        "tightness_by_size": outcome.tightness_by_size,
+        "rate": rate_entry(outcome),
+        "interval": outcome.interval,
+        "level": outcome.level,
+        "counterexample": outcome.smallest and proofs.path(name, "smallest.json"),
+        "link": outcome.link,
+        "script": outcome.smallest and proofs.path(name, "reproduce.py"),
+        "suspect": details.suspect and details.suspect.case,
+        "reason": outcome.reason,
+        "undefined": outcome.count("undefined"),
+        "every_comparator": 0 < outcome.count("cases") == outcome.count("covered"),
+        "refuted_steps": proofs.faults(name),
+        "change": outcome.change,
+        "sharpened": [
+            {
+                "term": r.term,
+                "factor": r.factor,
+                "verdict": r.evidence
+                and ("rejected" if r.evidence.judgement.sample else "refuted"),
+                "case": (r.evidence and r.evidence.case) or None,
+            }
+            for r in details.sharpened
+        ],
+        "repairs": [_repair_entry(r) for r in details.repairs if r.factor and r.term],
+        "whole_repair": next(
+            (_repair_entry(r) for r in details.repairs if r.factor and not r.term), None
+        ),
+        "details": details,
+    }
+    return msgspec.json.encode(entry)
+
+
+def claims_json(entries: Iterable[bytes]) -> bytes:
+    """The start of results.json. The folder adds the list of files."""
     head = f'{{"format": {FORMAT}, "generator": "regret-verify",\n"claims": [\n'
-    return head + ",\n".join(entries) + f'],\n"files": {json.dumps(sorted({*files, RESULTS}))}}}\n'
+    return head.encode() + b",\n".join(entries) + b"]"
 
 
 def _outcome(details: Any, stated: int) -> Outcome:

@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from msgspec import Struct
 
 from verify.cases.judgement import Judgement
+from verify.files import printable
 from verify.search.ladders import Ladder
 
 
@@ -33,9 +34,7 @@ def new_run(command: str, seed: int) -> Run:
         except PackageNotFoundError:
             versions[name] = "unknown"
     started = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())
-    return Run(
-        id=uuid.uuid4().hex[:16], command=command, seed=seed, started=started, versions=versions
-    )
+    return Run(uuid.uuid4().hex[:16], printable(command), seed, started, versions)
 
 
 class Searched(Record):

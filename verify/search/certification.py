@@ -14,7 +14,7 @@ from verify.engine.domains import Random
 from verify.engine.plan import Size
 from verify.search import audit
 from verify.search.archive import Archive
-from verify.search.certify import Judged, estimated, judging_effort
+from verify.search.certify import Judged, estimated, finer_than_floats, judging_effort
 from verify.search.examiner import Examiner
 from verify.search.rejection import NOT_REJECTED, REJECTED
 from verify.search.tally import Tally
@@ -199,8 +199,8 @@ class CertificationQueue:
         scores.discard(violated)
 
     def _outlasts_rounding(self, case: Case) -> bool:
-        """Whether long doubles see the violation too. If not, it is not worth minutes in balls."""
-        other = estimated(self.plan, case)
+        """Whether more bits see the violation too. If not, it is not worth minutes in balls."""
+        other = estimated(self.plan, case, finer_than_floats())
         return other is None or other.judgement.outcome != "satisfied"
 
     def _overspent(self) -> bool:

@@ -1,6 +1,7 @@
 """From a case in floats to an exact one that can be judged."""
 
 import math
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -8,8 +9,9 @@ from fractions import Fraction
 import numpy as np
 
 from verify.arithmetic.balls import balls
-from verify.arithmetic.base import Unsettled
+from verify.arithmetic.base import Arithmetic, Unsettled
 from verify.arithmetic.floats import EXTENDED
+from verify.arithmetic.multi import multi
 from verify.cases import long_games
 from verify.cases.case import Case, each, floats, fractions
 from verify.cases.judge import FIRST_BITS, judge, settle
@@ -31,6 +33,8 @@ _TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
 _NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
 _LARGEST_END = 1e300  # of a range that is surely still a finite float
+LONG_DOUBLE_BITS = np.finfo(np.longdouble).nmant + 1
+_QUADRUPLE = 113  # bits, which stand in for long doubles
 
 
 @dataclass(frozen=True)
@@ -132,27 +136,36 @@ def _drawn_in(plan: Plan, case: Case, share: Fraction) -> Case:
     return replace(case, params=params)
 
 
-def estimated(plan: Plan, case: Case) -> Judged | None:
-    """For a case too dear for balls: a second opinion in long doubles, which never refutes."""
+def finer_than_floats() -> Arithmetic:
+    """Long doubles; or mpmath where those are plain doubles, as on Windows and Apple silicon."""
+    return EXTENDED if LONG_DOUBLE_BITS > sys.float_info.mant_dig else multi(_QUADRUPLE)
+
+
+def estimated(plan: Plan, case: Case, ctx: Arithmetic = EXTENDED) -> Judged | None:
+    """For a case too dear for balls: a second opinion, which never refutes."""
     model, case = plan.model, recorded(plan.model, case)
-    scope, rows = Stage(EXTENDED, model, case).scope(2), []
-    for k, link in enumerate(model.statement.links):
-        small, large, grid = scope.sides(link)
-        counts = grid.counts()
-        small, large = (np.broadcast_to(x, grid.shape)[counts] for x in (small, large))
+    try:
+        compared = list(map(Stage(ctx, model, case).scope(2).sides, model.statement.links))
+    except (Unsettled, ZeroDivisionError):  # mpmath has no infinite quotients
+        return None
+    rows = []
+    for k, (link, (small, large, grid)) in enumerate(
+        zip(model.statement.links, compared, strict=True)
+    ):
+        counts, own = grid.counts(), (small, large, ctx.difference(small, large))
+        small, large, gaps = (np.broadcast_to(ctx.floats(x), grid.shape)[counts] for x in own)
         if np.isnan(small).any() or np.isnan(large).any():
             return None
         if small.size:
-            j = np.where(small == large, 0, small - large).argmax()
+            j = gaps.argmax()
             ratio = np.max(small / large, where=(large > 0) & np.isfinite(small), initial=-np.inf)
             sides = (large[j], small[j]) if link.flipped else (small[j], large[j])
-            rows.append(
-                (float(small[j] - large[j]), k, float(sides[0]), float(sides[1]), float(ratio))
-            )
+            rows.append((float(gaps[j]), k, float(sides[0]), float(sides[1]), float(ratio)))
     if not rows:
         return None
     (gap, k, lhs, rhs, _), best = max(rows), max(row[-1] for row in rows)
-    texts, bits = (f"{x:.12g}" for x in (lhs, rhs, gap)), np.finfo(np.longdouble).nmant + 1
+    texts = (f"{x:.12g}" for x in (lhs, rhs, gap))
+    bits = LONG_DOUBLE_BITS if ctx is EXTENDED else _QUADRUPLE
     outcome, top = "satisfied" if gap < 0 else "tie", best if best > -np.inf else None
     if top is not None and not model.is_rate:  # it never refutes
         top = min(top, 1.0)

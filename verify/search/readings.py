@@ -9,7 +9,7 @@ from verify.cases.case import Case
 from verify.cases.judge import NeedsMoreBits
 from verify.cases.judgement import Judgement
 from verify.search.certification import CertificationQueue
-from verify.search.certify import estimated, judging_effort
+from verify.search.certify import estimated, finer_than_floats, judging_effort
 from verify.search.growth import REMOTE, Trend, trend, trends
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 from verify.search.places import Places
@@ -62,7 +62,7 @@ def _judged(case: Case, queue: CertificationQueue, rough: bool = True) -> Judgem
             return queue.judge(case, effort=_EFFORT).judgement
     if not rough or model.chance.averages or case.T > _LONGEST:
         return None
-    found = estimated(queue.plan, case)
+    found = estimated(queue.plan, case, finer_than_floats())
     return found.judgement if found else None
 
 
