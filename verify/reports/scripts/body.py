@@ -132,8 +132,11 @@ class Body:
         for name in lets:  # a forecaster gets the entries of the rounds, and no others
             rows = f"[{self.printer.name(name)}[t] for t in rounds]"
             self.lines.append(f"{printer.name(name)} = table({rows})")
-        for loop in (*program.loops, program.player):
-            self.lines += lines.loop_lines(printer, loop)
+        for name, (rule, *starts) in program.equations.items():
+            if name not in program.player.members:  # it reads only the parameters
+                self.lines += lines.definition(printer, rule)
+                self.lines += lines.start_values(printer, starts)
+        self.lines += lines.loop_lines(printer, program.player)
         for name in (name for name, axes in model.offers.items() if not axes):
             self.lines.append(f"{name} = {printer.name(name)}[T]")
 
