@@ -200,7 +200,7 @@ def _doubt(ladder: Ladder) -> str:
             "params from their extremes would settle it"
         )
     nearer = f"To settle it, put a number near 1 in place of {ladder.number}, or make that a param"
-    if ladder.lurking:
+    if ladder.lurking and not is_steep(ladder):
         return (
             f"{moved}, but in one short game that is played over and over, the ratio keeps rising "
             f"like a power of T, and may pass that later. {nearer}"
