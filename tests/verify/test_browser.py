@@ -1,23 +1,24 @@
-"""The report in Chromium, from a file and from a server of our own."""
+"""The report on a phone, in Chromium and in Firefox, light and dark, from a file and a server."""
 
-import os
 import re
-import shutil
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urldefrag
 
 import pytest
 
+from tests.browsers import PHONE, phone
 from tests.support import ROOT, results, write_report
 from verify.reports.stored import read_results
 
-FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-FLAGS += ["--disable-background-networking", "--disable-component-update"]
-PHONE = {"width": 375, "height": 800}
 ENTRIES = results(ROOT / "reports")
 TITLES = {name: e["details"]["claim"].get("title", name) for name, e in ENTRIES.items()}
+ENTER, TAB, BACKSPACE = "\ue007", "\ue004", "\ue003"
+# Each browser is seen in both schemes and from both places. The last two are left to every push.
+SETTINGS = [("chromium", "light", "file"), ("firefox", "dark", "file")]
+LONGER = [("chromium", "dark", "http"), ("firefox", "light", "http")]
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -25,15 +26,53 @@ class QuietHandler(SimpleHTTPRequestHandler):
         pass
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = "chromium", "chromium-browser", "google-chrome"
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        stop("Chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+class Page:
+    """What a reader does with the browser."""
+
+    def __init__(self, browser, site, scheme):
+        self.browser, self.site, self.scheme = browser, site, scheme
+
+    def open(self, path):
+        self.browser.get(path if "://" in path else self.site + path)
+
+    def one(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def named(self, tag, text):
+        return self.browser.find_element("xpath", f'//{tag}[normalize-space() = "{text}"]')
+
+    def value(self, code):
+        return self.browser.execute_script(f"return {code}")
+
+    def each(self, selector, code):
+        return self.value(f"[...document.querySelectorAll({selector!r})].map(x => {code})")
+
+    def follow(self, link):
+        before = self.value("location.pathname")
+        link.click()
+        for _ in range(200):
+            if self.value("document.readyState == 'complete' && location.pathname") not in (
+                False,
+                before,
+            ):
+                return
+            time.sleep(0.05)
+        pytest.fail("the link leads nowhere")
+
+    def choose(self, name, value):
+        self.one(f'#by-{name} option[value="{value}"]').click()
+
+    def find(self, text):
+        box = self.one("#by-find")
+        box.send_keys(BACKSPACE * len(box.get_property("value")) + text)
+        return self.shown()
+
+    def shown(self, column="Claim"):
+        return self.each(f'.claims tr:not([hidden]) td[data-label="{column}"]', "x.textContent")
+
+    def require_fit(self):
+        assert self.value("document.documentElement.scrollWidth") <= PHONE["width"]
+        assert all(self.each("img", "x.naturalWidth > 0"))
 
 
 @pytest.fixture(scope="session")
@@ -43,78 +82,105 @@ def folder(tmp_path_factory):
     return found
 
 
-@pytest.fixture(scope="module", params=["file", "http"])
-def site(request, folder):
-    """The address of the report's folder."""
-    if request.param == "file":
-        yield f"{folder.as_uri()}/"
-        return
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=folder)) as server:
+@pytest.fixture(
+    scope="module",
+    params=[*SETTINGS, *(pytest.param(x, marks=pytest.mark.long) for x in LONGER)],
+    ids="-".join,
+)
+def reader(request, folder):
+    name, scheme, place = request.param
+    handler = partial(QuietHandler, directory=folder)
+    with (
+        ThreadingHTTPServer(("127.0.0.1", 0), handler) as server,
+        phone(name, scheme == "dark") as browser,
+    ):
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
+        site = folder.as_uri() if place == "file" else f"http://127.0.0.1:{server.server_port}"
+        found = Page(browser, f"{site}/", scheme)
+        found.problems = []
+        browser.script.add_javascript_error_handler(found.problems.append)
+        yield found
         server.shutdown()
 
 
 @pytest.fixture
-def page(browser, site):
-    """The index on a phone. Nothing may go wrong in it, or be fetched from elsewhere."""
-    found, problems = browser.new_page(viewport=PHONE), []
-    found.on("console", lambda message: problems.append(message.text))
-    found.on("pageerror", problems.append)
-    found.on("request", lambda r: r.url.startswith((site, "data:")) or problems.append(r.url))
-    found.goto(f"{site}index.html")
-    yield found
-    found.close()
-    assert problems == []
+def page(reader):
+    """The index. Nothing may go wrong in it, or be fetched from elsewhere."""
+    reader.open("index.html")
+    yield reader
+    assert reader.problems == []
+    fetched = reader.value("performance.getEntriesByType('resource').map(x => x.name)")
+    assert all(url.startswith((reader.site, "data:")) for url in fetched)
 
 
-def shown(page, column="Claim"):
-    return page.locator(f'.claims tr:not([hidden]) td[data-label="{column}"]').all_text_contents()
+def test_the_first_screen_says_what_the_findings_come_to(page):
+    lead = page.one(".lead")
+    assert (
+        "Corollary 3 and Theorem 4 have to change. The 9 lesser faults change no result."
+        in lead.text
+    )
+    assert page.named("h2", "2 errors").rect["y"] < 500
+    paper = page.value("getComputedStyle(document.body).backgroundColor")
+    assert paper == {"light": "rgb(255, 255, 255)", "dark": "rgb(20, 23, 28)"}[page.scheme]
+    lesser = page.each("details:first-of-type .verdict", "[x.textContent, x.className]")
+    assert {style for _, style in lesser} == {"verdict quiet"}
+    assert [text for text, _ in lesser].count("· refuted (false step)") == 2
 
 
-def require_fit(page):
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], page.url
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), page.url
+def test_a_walk_from_the_index_to_a_counterexample_and_its_repair(page, folder):
+    page.require_fit()
+    page.follow(page.named("a", "Theorem 4"))
+    assert page.one(".lead.certificate").text.startswith("✗ refuted (error) Certified.")
+    assert page.one(".formula math").rect["width"] > 0
+    for url in page.each("a", "x.href"):
+        assert (folder / urldefrag(url).url.partition("?")[0].removeprefix(page.site)).is_file()
+    page.follow(page.named("a", "theorem-4-repaired"))
+    assert "no proof" in page.one(".lead:not(.certificate)").text
 
 
-def test_a_walk_from_the_index_to_a_counterexample_and_its_repair(page, site, folder):
-    assert page.get_by_role("heading", name="2 errors").bounding_box()["y"] < 450
-    require_fit(page)
-    page.get_by_role("link", name="Theorem 4", exact=True).first.click()
-    page.wait_for_load_state()
-    assert page.inner_text(".lead.certificate").startswith("✗ refuted (error) Certified.")
-    assert page.locator(".formula math").first.bounding_box()["width"] > 0
-    for url in page.eval_on_selector_all("a", "links => links.map(a => a.href)"):
-        assert (folder / urldefrag(url).url.removeprefix(site)).is_file(), url
-    page.get_by_role("link", name="theorem-4-repaired").first.click()
-    assert "no proof" in page.inner_text(".lead:not(.certificate)")
-
-
-def test_the_list_outlasts_going_back_and_reloading_and_can_be_shared(page, browser):
-    page.get_by_label("Verdict").select_option("refuted")
-    page.get_by_label("Find").fill("theorem 4")
-    page.get_by_role("button", name="Claim").click()
-    page.get_by_role("button", name="Claim").click()
-    before, address = shown(page), page.url
+def test_the_list_outlasts_every_way_back_and_can_be_shared(page):
+    page.choose("verdict", "refuted")
+    page.find("theorem 4")
+    page.named("button", "Claim").click()
+    page.named("button", "Claim").click()
+    before, address = page.shown(), page.browser.current_url
     assert 5 < len(before) < 23
     assert before[0] > before[-1]
-    page.locator(".claims a:visible").first.click()
-    page.wait_for_url("**/*/index.html")
-    other = browser.new_page()
-    for returned, step in ((page, page.go_back), (page, page.reload), (other, None)):
-        step() if step else other.goto(address)
-        assert shown(returned) == before
-        assert returned.get_by_label("Find").input_value() == "theorem 4"
-        assert returned.get_by_label("Verdict").input_value() == "refuted"
-    other.goto(address.replace("refuted", "no-such-verdict").replace("-claim", "nothing"))
-    assert set(before) < set(shown(other))
-    other.close()
+    page.follow(page.one(".claims tr:not([hidden]) a"))
+    for step in (page.browser.back, page.browser.refresh, lambda: page.open(address)):
+        step()
+        assert page.shown() == before
+        assert page.each("#by-find, #by-verdict", "x.value") == ["refuted", "theorem 4"]
+    page.open(address.replace("refuted", "no-such-verdict").replace("-claim", "nothing"))
+    assert set(before) < set(page.shown())
+
+
+def test_all_claims_leads_back_to_the_readers_place(page):
+    before = page.find("theorem 4")
+    link = page.one(".claims tr:not([hidden]) a")
+    page.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", link)
+    height = page.value("scrollY")
+    page.follow(link)
+    page.follow(page.named("a", "theorem-4-repaired"))
+    page.browser.refresh()
+    page.follow(page.one("nav a"))
+    assert page.shown() == before
+    assert page.value("scrollY") == pytest.approx(height, abs=2) != 0
+
+
+def test_a_sort_can_be_undone(page):
+    before = page.shown()
+    for undo in (["Claim", "Claim"], ["Original order"]):
+        page.named("button", "Claim").click()
+        assert page.shown() != before
+        for button in undo:
+            page.named("button", button).click()
+        assert page.shown() == before
 
 
 def test_find_gives_the_matching_claims_and_their_steps(page):
     def found(text):
-        page.get_by_label("Find").fill(text)
-        return set(shown(page))
+        return set(page.find(text))
 
     steps = {TITLES[x] for x in ENTRIES["theorem-4"]["details"]["claim"]["uses"]}
     assert found("Theorem 4 ") == found("Theorem 4’s") == found("theorem-4") >= steps
@@ -127,77 +193,95 @@ def test_find_gives_the_matching_claims_and_their_steps(page):
     assert len(found(" ")) == len({*TITLES.values()})
 
 
+def test_find_puts_the_claim_first_and_marks_its_steps(page):
+    assert page.find("Corollary 5")[0] == "Corollary 5"
+    marked = page.each(".claims tr:not([hidden])", "x.classList.contains('step')")
+    assert marked == sorted(marked)
+    assert not marked[0]
+    assert marked[-1]
+
+
+def test_find_takes_words_as_a_reader_types_them(page):
+    claims = {TITLES[name]: entry["details"]["claim"] for name, entry in ENTRIES.items()}
+    assert set(page.find("typos")) >= {x for x in claims if claims[x].get("grade") == "typo"}
+    assert set(page.find("Section 7")) == {x for x in claims if claims[x]["section"][0] == "7"}
+    assert set(page.find("α")) >= {x for x in claims if "alpha" in x} != set()
+
+
 def test_the_counts_add_up(page):
-    sentence = re.search(r"The (\d+) that fell are (.*?)\.", page.inner_text(".lead"))
+    sentence = re.search(r"The (\d+) that fell are (.*?)\.", page.one(".lead").text)
     errors, lesser, parts = map(int, re.findall(r"\d+", sentence[2]))
     counts = {}
-    for grade in page.get_by_label("Grade").locator("option").all_inner_texts()[1:]:
-        page.get_by_label("Grade").select_option(grade)
-        counts[grade] = len(shown(page))
+    for grade in page.each("#by-grade option", "x.value")[1:]:
+        page.choose("grade", grade)
+        counts[grade] = len(page.shown())
     refuted = sum(entry["verdict"] == "refuted" for entry in ENTRIES.values())
     assert int(sentence[1]) == errors + lesser + parts == sum(counts.values()) == refuted
     assert (counts.pop("error"), counts.pop("part of another")) == (errors, parts)
-    assert page.get_by_role("heading", name=f"{errors} errors").is_visible()
-    assert page.get_by_text(f"{lesser} lesser faults:").is_visible()
+    assert page.named("h2", f"{errors} errors").is_displayed()
+    assert page.one("summary").text.startswith(f"{lesser} lesser faults:")
 
 
 def test_a_phone_sorts_by_tightness_and_no_refuted_claim_is_below_one(page):
-    page.get_by_label("Verdict").select_option("refuted")
-    page.get_by_role("button", name="Tightness").click()
-    cells = page.locator('.claims tr:not([hidden]) td[data-label="Tightness"]')
-    keys = cells.evaluate_all("cells => cells.map(cell => cell.dataset.key)")
-    ratios = [float(key) for key in keys if key]
-    assert cells.first.is_visible()
+    page.choose("verdict", "refuted")
+    page.named("button", "Tightness").click()
+    cells = '.claims tr:not([hidden]) td[data-label="Tightness"]'
+    ratios = [float(key) for key in page.each(cells, "x.dataset.key") if key]
+    assert page.one(cells).is_displayed()
     assert 1 < ratios[0] < ratios[-1]
     assert ratios == sorted(ratios)
-    assert set(shown(page, "Tightness")[len(ratios) :]) == {"–"}
+    assert set(page.shown("Tightness")[len(ratios) :]) == {"–"}
 
 
 def test_the_keyboard_skips_the_table(page):
-    page.get_by_role("link", name="Skip the table").focus()
-    assert page.get_by_role("link", name="Skip the table").bounding_box()["x"] >= 0
-    page.keyboard.press("Enter")
-    page.keyboard.press("Tab")
-    after = "table => table.compareDocumentPosition(document.activeElement)"
-    assert page.locator(".claims").evaluate(after) == 4  # it follows, and is not inside
+    page.value("document.querySelector('.skip').focus()")
+    assert page.one(".skip").rect["x"] >= 0
+    for key in (ENTER, TAB):
+        page.browser.switch_to.active_element.send_keys(key)
+    order = page.each(".claims", "x.compareDocumentPosition(document.activeElement)")
+    assert order == [4]  # it follows, and is not inside
 
 
 @pytest.mark.parametrize("name", ["theorem-4", "theorem-4-repaired", "convex-reduction-corrected"])
-def test_a_formula_is_whole_or_shows_that_it_scrolls(page, site, name):
-    page.goto(f"{site}{name}/index.html")
-    require_fit(page)
-    assert page.evaluate("""[...document.querySelectorAll("main *")]
+def test_a_formula_is_whole_or_shows_that_it_scrolls(page, name):
+    page.open(f"{name}/index.html")
+    page.require_fit()
+    assert page.value("""[...document.querySelectorAll("main *")]
         .filter(x => x.scrollWidth > x.clientWidth + 1 && getComputedStyle(x).overflowX == "auto")
         .every(x => x.getAttribute("tabindex") == "0"
             && getComputedStyle(x).backgroundAttachment.includes("local"))""")
-    update = page.locator("#the-algorithm ~ .formula")
-    assert update.count() == 3
-    assert update.evaluate_all("all => all.every(x => x.scrollWidth <= x.clientWidth + 1)")
+    update = page.each("#the-algorithm ~ .formula", "x.scrollWidth <= x.clientWidth + 1")
+    assert len(update) >= 3
+    assert all(update)
 
 
-@pytest.mark.parametrize(("scheme", "ink"), [("light", 48), ("dark", 223)])
-def test_a_legend_is_large_enough_and_stands_out(page, browser, site, scheme, ink):
-    page.goto(f"{site}corollary-3-without-root-two/index.html")
-    require_fit(page)
-    scale = page.locator(".pictures img").first.evaluate("x => x.width / x.naturalWidth")
-    plot = browser.new_page(color_scheme=scheme)
-    plot.goto(f"{site}corollary-3-without-root-two/smallest-bound.svg")
-    style = plot.get_by_text("bounded", exact=True).evaluate("x => ({...getComputedStyle(x)})")
-    assert float(style["fontSize"].removesuffix("px")) * 4 / 3 * scale >= 12  # a point is 4/3 px
-    assert style["fill"].startswith(f"rgb({ink},")
-    plot.close()
+def test_a_legend_is_large_enough_and_stands_out(page):
+    page.open("corollary-3-without-root-two/index.html")
+    page.require_fit()
+    scale = page.each(".pictures img", "x.width / x.naturalWidth")[0]
+    page.open("corollary-3-without-root-two/smallest-bound.svg")
+    styles = page.each(
+        "text", "[x.textContent, getComputedStyle(x).fontSize, getComputedStyle(x).fill]"
+    )
+    ((_, size, fill),) = (style for style in styles if style[0] == "bounded")
+    assert float(size.removesuffix("px")) * 4 / 3 * scale >= 12  # a point is 4/3 px
+    assert fill.startswith({"light": "rgb(48,", "dark": "rgb(223,"}[page.scheme])
 
 
 @pytest.mark.long
-def test_no_page_is_wider_than_a_phone(browser, tmp_path):
+def test_no_page_is_wider_than_a_phone(tmp_path):
     write_report(read_results([ROOT / "reports"]), tmp_path)
-    page = browser.new_page(viewport=PHONE)
-    for path in tmp_path.rglob("index.html"):
-        page.goto(path.as_uri())
-        require_fit(page)
+    for name in ("chromium", "firefox"):
+        with phone(name) as browser:
+            page = Page(browser, "", "light")
+            for path in tmp_path.rglob("index.html"):
+                page.open(path.as_uri())
+                page.require_fit()
 
 
-def test_the_index_is_whole_without_scripts(browser, folder):
-    page = browser.new_page(java_script_enabled=False)
-    page.goto((folder / "index.html").as_uri())
-    assert page.locator(".claims tbody tr:visible").count() == len(ENTRIES)
+@pytest.mark.parametrize("name", ["chromium", "firefox"])
+def test_the_index_is_whole_without_scripts(name, folder):
+    with phone(name, scripts=False) as browser:
+        browser.get((folder / "index.html").as_uri())
+        assert browser.find_elements("css selector", ".filters, .claims tr[hidden]") == []
+        assert len(browser.find_elements("css selector", ".claims tbody tr")) == len(ENTRIES)

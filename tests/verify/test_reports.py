@@ -98,7 +98,7 @@ def test_users_text_stays_text(tmp_path):
     assert all(name.startswith("a/b/out/") for name in contents(tmp_path))
     for path in [*out.rglob("*.html"), *out.rglob("*.md"), *out.rglob("*.svg")]:
         text = path.read_text("utf-8")
-        assert not re.search('<script(?! src="table.js"></)|\x1b', text), path
+        assert not re.search('<script(?! src="(../)?(table|place).js"></)|\x1b', text), path
         assert path.suffix != ".md" or not re.search(r"^# \[a|(?<!\\)\]\(http", text, re.M), path
         assert path.suffix != ".svg" or ElementTree.fromstring(text).tag.endswith("svg")
     script = out / results(out)[HOSTILE]["script"]

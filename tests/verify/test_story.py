@@ -163,7 +163,7 @@ def test_the_first_phase_gets_credit_for_catching_up_with_a_constant():
     found = evidence(claimed, played, judge(claimed, played))
     assert Story(Job(claimed, new_run("test", 0)).unfinished(), found).summary() == (
         "The excess comes mostly from phase 1 (rounds 1–400), where the regret gains "
-        f"{sum(regrets[:400]):.5g} and the bound gains nothing beyond the 46.4 that it has after "
+        f"{sum(regrets[:400]):.5g} and the bound gains 46.4, with the 46.4 that it has after "
         "round 1; the bound is first passed in round 401."
     )
 

@@ -21,7 +21,7 @@ CHOICES = {
     "feedback": ("gradient", "corners", "bandit"),
 }
 _LABELS = {"id", "expect", "title", "source", "section", "note", "uses", "corrects", "effort"}
-_LABELS |= {"grade", "part_of", "work"}
+_LABELS |= {"grade", "part_of", "work", "ours"}
 
 
 class Table(
@@ -52,6 +52,7 @@ class Table(
     part_of: str = ""
     work: str = ""
     algorithm: str = ""
+    ours: str = ""
 
     def written(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""

@@ -104,13 +104,13 @@ def _repairs(outcome: Outcome) -> list[str]:
 
 
 def _row(outcome: Outcome) -> list[str]:
-    undefined, (T, d) = outcome.count("undefined"), outcome.reached
+    undefined = outcome.count("undefined")
     notes = ["" if outcome.expected else f"UNEXPECTED: expected {outcome.claim.expect}"]
     notes += [outcome.change, outcome.claim.grade * outcome.falls]
     notes += [f"{undefined:,} undefined" * bool(undefined)]
     notes += ["shallow: try --seconds 60" * bool(outcome.shallow)]
     tightness = words.tightness(outcome), words.ratio(words.long_tightness(outcome))
-    figures = f"{T:,}", f"{d:,}", f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
+    figures = *words.reached(outcome), f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
     return [outcome.claim.id, outcome.verdict, *tightness, *figures, "; ".join(filter(None, notes))]
 
 
@@ -153,12 +153,12 @@ class Printer:
         self._left_out += len(lines) * (not fits)
 
     def _surprise(self, outcome: Outcome) -> None:
-        detail = self._in_detail(outcome)
+        detail, mark = self._in_detail(outcome), "UNEXPECTED " * (not self._by_rows)
         if self._verbose or self._lines + len(detail) <= _SCREEN - _SUMMARY:
-            self._write([f"UNEXPECTED {detail[0]}", *detail[1:]])
+            self._write([mark + detail[0], *detail[1:]])
         else:
             finding = f"{outcome.verdict}. {words.finding(outcome)}"
-            self._write_briefly([f"UNEXPECTED {outcome.claim.id}: {finding}"])
+            self._write_briefly([f"{mark}{outcome.claim.id}: {finding}"])
 
     def _verdict(self, outcome: Outcome) -> None:
         claim = outcome.claim

@@ -10,12 +10,18 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.ticker import MaxNLocator
 
 from verify.arithmetic.base import Array
+from verify.language.parse import parse_expression
+from verify.language.typeset import latex
+from verify.reports.account import Account
+from verify.reports.document import Block, Pictures, Tex, Text
 from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of, tick
 from verify.results.curves import room_of
 from verify.results.records import SHADES, Worked
 
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKED = 12  # so few points each get a marker
+_HEAT_FROM = 4  # rounds. A shorter game is clearer in its table
+_ROW = 0.15  # the inches of a heat map's row, which has room for its label
 _PIXELS = 384  # across a heat map
 _CHARACTER = 0.031  # the width of a tick's digit, as a share of the axis
 _WIDENED = 1.2  # a phase that gets so many times its share of the axis is said to be widened
@@ -47,7 +53,7 @@ class Clock:
 
     def blocks(self, count: int) -> Array:
         """For each pixel, which of so many columns of a heat map it shows."""
-        stops: Any = self.worked.times
+        stops: Any = self.worked.heat_stops or self.worked.times
         if not self.worked.averaged:  # it was stored with even columns
             stops = np.linspace(0, self.worked.T, count + 1).astype(int)[1:]
         pixels = (np.arange(_PIXELS) + 0.5) / _PIXELS
@@ -89,6 +95,12 @@ def _averaging(worked: Worked) -> str:
     return f"Means of up to {worked.averaged:,} rounds" * (worked.averaged > 1)
 
 
+def _over_paths(worked: Worked) -> str:
+    return (
+        f"Estimates from {worked.paths:,} paths" if worked.paths > 1 else "One path" * worked.paths
+    )
+
+
 def _slack(axes: Axes, x: Array, slack: Array, marker: str) -> None:
     finite = slack[np.isfinite(slack)]
     unit = abs(finite[-1]) if len(finite) else 0.0
@@ -113,7 +125,9 @@ def sides(worked: Worked) -> str:
     several, x = len(terms) > 1, clock.after(worked.times)
     entries = 2 + several * len(terms) + bool(worked.passed)
     heights = (1.35, 0.8) if worked.slack else (1.6,)
-    figure, axes = panels("Had the game ended after that round", heights, -(-entries // 3), 0.2)
+    notes = [_over_paths(worked), "Some of these games break a hypothesis" * bool(worked.broken)]
+    title, note = "Had the game ended after that round", "\n".join(filter(None, notes))
+    figure, axes = panels(title, heights, -(-entries // 3), 0.2, note)
     marker = "o" if len(x) <= _MARKED else ""
     axes[0].plot(x, _numbers(worked.lhs), color=RED, marker=marker, lw=2, label="bounded")
     axes[0].plot(x, terms.sum(0), "--", color=INK, marker=marker and "s", lw=1.6, label="bound")
@@ -140,6 +154,7 @@ def decisions(worked: Worked, experts: bool) -> str:
     title += " and the comparator (dashed)" * bool(worked.path)
     title += ", in part" * (worked.d > len(worked.weights))
     note = _averaging(worked) + "; shaded: their range" * bool(worked.swings)
+    note = "\n".join(filter(None, (note, _over_paths(worked))))
     figure, [axes] = panels(title, (1.6,), -(-len(worked.weights) // 3), 0.2, note)
     clock, marker = Clock(worked), "o" if len(worked.times) <= _MARKED else ""
     x = clock.middles()
@@ -152,6 +167,8 @@ def decisions(worked: Worked, experts: bool) -> str:
             axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
         if i in worked.path:
             axes.plot(x, _numbers(worked.path[i]), color=colour, ls="--")
+    if experts and worked.paths > 1:  # on a finer scale, noise would look like a pattern
+        axes.set_ylim(-0.05, 1.05)
     clock.mark([axes])
     add_legend(figure, columns=3)
     return svg_of(figure)
@@ -161,10 +178,13 @@ def heat(worked: Worked, experts: bool) -> str:
     """The losses, and under them the comparator."""
     signed, clock = any(not row.isdecimal() for row in worked.losses), Clock(worked)
     maps = [rows for rows in (worked.losses, worked.comparator) if rows]
-    note = _averaging(worked) or "Means of several rounds" * (len(maps[0][0]) < worked.T)
-    note += f"{', and' if note else 'Means'} of experts" * (len(maps[0]) < worked.d)
+    unit, shown = "expert" if experts else "coordinate", worked.heat_coordinates
+    (count, columns), kind = (len(maps[0]), len(maps[0][0])), "Some of the" if shown else "Means of"
+    notes = [f"{kind} rounds of each phase"] * (columns < worked.T)
+    notes += [f"{kind} {worked.d:,} {unit}s"] * (count < worked.d)
+    note = "\n".join(notes)
     title = f"Losses (solid: large{'; blue: negative' * signed})"
-    height = 0.75 if worked.comparator or worked.d == 1 else 1.4
+    height = max(0.75, _ROW * len(shown))
     figure, axes = panels(title, [height] * len(maps), 0, 0.2, note)
     middle = SHADES.index("0")
     for k, (panel, rows) in enumerate(zip(axes, maps, strict=True)):
@@ -178,10 +198,39 @@ def heat(worked: Worked, experts: bool) -> str:
             vmin=-0.5,
             vmax=len(SHADES) - 0.5,
             aspect="auto",
-            extent=(0, 1, worked.d + 0.5, 0.5),
+            extent=(0, 1, count + 0.5, 0.5),
             interpolation="none",
         )
-        panel.set(ylabel="expert" if experts else "entry", yticks=sorted({1, worked.d}))
+        labels = dict(enumerate(shown, 1)) or {1: 1, count: worked.d}
+        panel.set_yticks(list(labels), list(map(str, labels.values())))
+        panel.set_ylabel(unit)
         panel.set_title("The comparator" * k)
     clock.mark(axes)
     return svg_of(figure)
+
+
+def plots_of(account: Account, stem: str, files: dict[str, str]) -> list[Block]:
+    """The plots go into `files`, under names that begin with `stem`."""
+    worked, experts = account.worked, account.outcome.on_experts
+    pictures: list[tuple[str, str, list[Text]]] = []
+
+    def add(name: str, description: str, svg: str, legend: list[Text]) -> None:
+        files[path := f"{stem}-{name}.svg"] = svg
+        pictures.append((path, description, legend))
+
+    if worked.T == 1:
+        return []
+    if any(y is not None for y in worked.lhs):
+        several = len(worked.terms) > 1
+        legend: list[Text] = [["bounded: ", Tex(latex(account.link.small))]]
+        legend += [
+            [f"term {k}: " if several else "bound: ", Tex(latex(parse_expression(text)))]
+            for k, (text, _) in enumerate(worked.terms, 1)
+        ]
+        add("bound", "Both sides over time", sides(worked), legend)
+    if worked.weights:
+        name = "weights" if experts else "decisions"
+        add(name, f"The {name} over time", decisions(worked, experts), [])
+    if worked.T >= _HEAT_FROM and worked.losses:
+        add("heat", "The losses over time", heat(worked, experts), [])
+    return [Pictures(pictures)] * bool(pictures)

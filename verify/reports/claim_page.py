@@ -4,9 +4,10 @@ from pathlib import Path
 
 from verify.cases.phases import SHORT
 from verify.language.parse import parse_expression, parse_formula
-from verify.language.typeset import latex
+from verify.language.typeset import latex, pieces
 from verify.reports import figures, rates, references, repairs, searches, words
-from verify.reports.case_section import CaseSection
+from verify.reports.account import Account
+from verify.reports.case_figures import plots_of
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
     Block,
@@ -17,6 +18,7 @@ from verify.reports.document import (
     Items,
     Link,
     Listing,
+    Math,
     Page,
     Paragraph,
     Pictures,
@@ -56,7 +58,7 @@ class ClaimPage:
             self._counterexample(outcome.smallest)
             self._repairs()
         elif outcome.rate:
-            self.add(*growth(outcome.rate, self.files))
+            self.add(*growth(outcome.rate, self.claim.statement, self.files))
         if outcome.tightest and not outcome.smallest:
             self._tightest(outcome.tightest)
         self._sharpened()
@@ -76,7 +78,7 @@ class ClaimPage:
 
     def _summary(self) -> None:
         outcome, claim, proofs = self.outcome, self.claim, self.proofs
-        grade, verdict = proofs.grade(claim.id), outcome.verdict
+        grade, verdict = proofs.label(claim.id), outcome.verdict
         finding = f" {words.finding(outcome)}" + f" {words.reach(outcome)}" * (not outcome.smallest)
         standing, style = _STANDING.get(verdict, ("", ""))
         style += " slight" * Verdict(verdict, grade).quiet
@@ -84,7 +86,8 @@ class ClaimPage:
         self.add(Paragraph([Verdict(verdict, grade), *label, finding], f"lead {style}".strip()))
         texts: list[Text] = [[f"Warning: {text}"] for text in outcome.outline.warnings]
         if not outcome.expected:
-            texts.append([f"This was not expected: the claim says expect = {claim.expect}."])
+            meant = "true" if claim.expect == "survived" else "false"
+            texts.append([f"This was not expected: the claim was put forward as {meant}."])
         texts.append([" ".join(filter(None, (words.GRADES.get(grade), claim.note)))])
         if (
             outcome.smallest
@@ -106,26 +109,37 @@ class ClaimPage:
             texts.append(
                 ["For the least factors that mend it, see ", Link("the repairs", "#repairs"), "."]
             )
-        texts.append([repairs.pointer(outcome) * (not mends)])
         texts.append([outcome.change.capitalize()])
         self.add(*(Paragraph(text) for text in texts if any(text)))
+        if not mends and (pointer := repairs.pointer(outcome)):
+            self.add(Paragraph([f"{pointer[0]}:"]), Command(pointer[1]))
+
+    def _smallest_heading(self, smallest: Evidence) -> Heading:
+        """The search prefers two experts to one, so another case here may be smaller still."""
+        cells = min(x.worked.T * x.worked.d for x in self.outcome.cases)
+        least = smallest.worked.T * smallest.worked.d == cells
+        return Heading(f"{'The smallest' if least else 'A small'} {smallest.kind}")
 
     def _preview(self, smallest: Evidence) -> Text:
         names = "; ".join(phase.name.lower() for phase in smallest.worked.phases)
-        section = Heading(f"The smallest {smallest.kind}")
+        section = self._smallest_heading(smallest)
         phases = words.counted(len(smallest.worked.phases), "phase")
         return [Link(section.text, f"#{section.anchor}"), f" has {phases}: {names}."]
 
     def _case(self, evidence: Evidence, stem: str, plots: bool) -> None:
-        self.add(*CaseSection(self.outcome, evidence, stem, self.files).blocks(plots))
+        account = Account(self.outcome, evidence)
+        pictures = plots_of(account, stem, self.files) if plots else []
+        self.add(*account.blocks(pictures, main=stem == "smallest"))
 
     def _counterexample(self, smallest: Evidence) -> None:
         outcome = self.outcome
-        self.add(Heading(f"The smallest {smallest.kind}"))
+        self.add(self._smallest_heading(smallest))
         self._case(smallest, "smallest", plots=True)
         self.files["reproduce.py"] = script(outcome, smallest)
         self.files["referee.tex"] = referee(outcome, smallest)
         does = "repeats the test" if smallest.judgement.sample else "recomputes it"
+        if outcome.outline.averages and not (smallest.judgement.sample or outcome.outline.plain):
+            does = "sums the paths again, or samples them if they are too many"
         how = "without regret-verify"
         if imports(outcome, smallest):
             how = "importing the class from the working directory"
@@ -151,18 +165,29 @@ class ClaimPage:
         severe = outcome.tightest
         if severe and severe.judgement.falls and severe.case != smallest.case:
             ratio = words.ratio(severe.judgement.ratio) + words.interval(severe.judgement)
+            told = "It is stored" if ratio.startswith("–") else f"The ratio of the sides is {ratio}"
             self.add(
-                Heading(f"The most severe {severe.kind}"),
-                Paragraph([f"The ratio of the sides is {ratio} in ", self._file(severe), "."]),
+                Heading(
+                    f"{'The most severe' if self._is_highest(severe) else 'Another'} {severe.kind}"
+                ),
+                Paragraph([f"{told} in ", self._file(severe), "."]),
             )
             self._case(severe, "severe", plots=severe.worked.T > max(SHORT, smallest.worked.T))
-        else:
+        elif self._is_highest(smallest):
             self.add(Paragraph([f"No more severe {smallest.kind} was found."]))
+
+    def _is_highest(self, case: Evidence) -> bool:
+        """Whether nothing else on the page shows, or may stand for, a higher ratio."""
+        outcome, ratio = self.outcome, case.judgement.ratio or 0
+        factors = [float(row.factor) for row in outcome.sharpened if row.factor]
+        highest = max([outcome.tightness or 0, words.unconfirmed(outcome) or 0, *factors])
+        return ratio >= highest and not any(row.evidence for row in outcome.repairs)
 
     def _tightest(self, tightest: Evidence) -> None:
         whole_game = tightest.judgement.outcome != "tie" and not self.outcome.outline.local
         rate = self.outcome.rate
-        self.add(Heading("The case with the highest ratio" if rate else "The tightest case"))
+        heading = "The tightest case" if self._is_highest(tightest) else "A tight case"
+        self.add(Heading("The case with the highest confirmed ratio" if rate else heading))
         self.add(*[Paragraph([rates.ONE_CASE])] * bool(rate))
         self._case(tightest, "tightest", plots=whole_game or bool(self.outcome.data))
         stored: Text = [" It is stored in ", self._file(tightest), "."] if tightest.case else []
@@ -186,7 +211,7 @@ class ClaimPage:
     def _case_link(self, evidence: Evidence | None) -> Text:
         if evidence is None:
             return []
-        size = f"T = {evidence.worked.T}, d = {evidence.worked.d}"
+        size = self.outcome.sizes(evidence.worked.T, evidence.worked.d, "", ", ") or "its values"
         return [self._file(evidence, size) if evidence.case else size]
 
     def _term(self, row: Sharpened | Repair) -> Text:
@@ -202,7 +227,9 @@ class ClaimPage:
             self.add(Heading("Repairs"), Grid(["Term", "Least factor", "Remark", "Case"], rows))
         if claims := repairs.mended(self.outcome):
             self.add(Paragraph([repairs.CAVEAT]))
-            self.add(*(Listing("\n".join(claim_lines(x.written())), "toml") for x in claims))
+        for claim in claims:
+            self.add(Math(pieces(parse_formula(claim.statement))))
+            self.add(Listing("\n".join(claim_lines(claim.written())), "toml"))
 
     def _sharpened(self) -> None:
         rows: list[list[Text]] = [

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -11,9 +11,20 @@ import jinja2
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
+from verify.language.spelling import GREEK_NAMES
 from verify.language.typeset import width_of
 
 MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
+LESSER = ("false step", "omission", "typo")  # the grades of faults that change no result
+_SIGNS = {"–": "--", "’": "'", '"': "''"} | {  # in LaTeX
+    sign: f"${command}$"
+    for sign, command in zip(
+        "≈∞−≤≥×√→",
+        (r"\approx", r"\infty", "-", r"\leq", r"\geq", r"\times", r"\surd", r"\to"),
+        strict=True,
+    )
+}
+_PAPER_WIDTH, _PAPER_CELL = 105, 6  # the characters of a printed table, and the least of a column
 _PAGE_WIDTH, _PHONE_WIDTH = 56, 16  # the symbols that surely fit in a line of mathematics
 
 
@@ -37,6 +48,7 @@ class Link:
 class Verdict:
     verdict: str
     grade: str = ""
+    lesser: bool = False  # whether to play it down, although no grade is shown
 
     def __str__(self) -> str:
         mark = "·" if self.quiet else MARKS[self.verdict]
@@ -44,12 +56,13 @@ class Verdict:
 
     @property
     def quiet(self) -> bool:
-        return self.grade in ("omission", "typo")
+        return self.lesser or self.grade in LESSER
 
 
 @dataclass(frozen=True)
 class Tex:
     latex: str
+    text: str = ""  # for a terminal
 
     @property
     def may_scroll(self) -> bool:
@@ -95,7 +108,14 @@ class Grid:
     style: str = ""  # its classes in style.css
     filters: Sequence[str] = ()  # columns by which a script lets the reader filter, and then sort
     keys: Sequence[Sequence[str | float]] = ()  # for each cell, what it is filtered and sorted by
+    words: Sequence[str] = ()  # for each row, what else a search finds it by
     steps: Sequence[Sequence[int]] = ()  # for each row, the rows that a search for it brings along
+
+    @property
+    def fits_on_paper(self) -> bool:
+        columns = zip(*self.rows, strict=True)
+        widths = (max(_PAPER_CELL, *(len(plain(cell)) for cell in cells)) for cells in columns)
+        return sum(width + 2 for width in widths) <= _PAPER_WIDTH
 
 
 @dataclass(frozen=True)
@@ -135,6 +155,17 @@ def one_line(text: str) -> str:
     """Without line breaks, or control characters that a terminal or a parser would obey."""
     kept = (" " if c.isspace() and c != "\u00a0" else c for c in text)
     return "".join("\ufffd" if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in kept)
+
+
+def joined(texts: Iterable[Text], separator: str) -> list[Inline]:
+    return [part for text in texts for part in (separator, *text)][1:]
+
+
+def plain(text: Text) -> str:
+    """For a terminal."""
+    return "".join(
+        x if isinstance(x, str) else str(x) if isinstance(x, Verdict) else x.text for x in text
+    )
 
 
 def _lines(text: str) -> str:
@@ -189,8 +220,11 @@ def _latex_text(text: str) -> str:
     def character(c: str) -> str:
         if c in special:
             return f"\\{special[c]}{{}}"
-        if c in "≈–":
-            return r"$\approx$" if c == "≈" else "--"
+        if c in _SIGNS:
+            return _SIGNS[c]
+        if (name := unicodedata.name(c, "").lower()).startswith("greek small letter"):
+            letter = name.split()[-1].replace("lamda", "lambda")
+            return f"$\\{letter}$" if letter in GREEK_NAMES else letter
         if c in "&%$#_{}":
             return "\\" + c
         if c.isascii():
@@ -198,7 +232,8 @@ def _latex_text(text: str) -> str:
         base = unicodedata.normalize("NFKD", c).encode("ascii", "ignore").decode()
         return base if base.isalnum() else f"(U+{ord(c):04X})"
 
-    return "".join(map(character, one_line(text)))
+    # A long number may be broken between lines.
+    return re.sub(r"\d{24}(?=\d)", r"\g<0>\\allowbreak{}", "".join(map(character, one_line(text))))
 
 
 def _aligned(pieces: Sequence[str]) -> str:

@@ -76,15 +76,12 @@ def _coarser(attribute: re.Match[str]) -> str:
 def tick(y: float) -> str:
     """Short enough for the margin.
 
-    >>> tick(1509700), tick(0.00002), tick(12000), tick(0.495)
-    ('1.51e6', '2e-5', '12000', '0.495')
+    >>> tick(1509700), tick(0.00002), tick(12000), tick(0.495), tick(-0.00287)
+    ('1.51e6', '2e-5', '12000', '0.495', '-2.9e-3')
     """
-    text = f"{y + 0:.5g}"
-    return (
-        text
-        if len(text) <= _TICK and "e" not in text
-        else re.sub(r"e\+?(-?)0?", r"e\1", f"{y:.3g}")
-    )
+    forms = f"{y + 0:.5g}", f"{y:.3g}", f"{y:.2e}", f"{y:.1e}", f"{y:.0e}"
+    texts = (re.sub(r"\.?0*e\+?(-?)0?", r"e\1", text) for text in forms)
+    return next(text for text in texts if len(text) <= _TICK)
 
 
 def panels(
@@ -92,13 +89,13 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Axes under one another, with these heights in inches, and so much room `above` the first."""
     # Fixed margins: a layout engine would double the time that a report takes.
-    top = _LINE * (1.6 + bool(note)) + above
+    top = _LINE * (1.6 + len(note.splitlines())) + above
     total = top + sum(heights) + _GAP * (len(heights) - 1) + _LINE * (2.5 + legend_rows)
     figure, found = Figure((_WIDTH, total)), []
     figure.text(0.01, 1 - 0.8 * _LINE / total, title, fontweight="bold")
-    figure.text(0.01, 1 - 1.8 * _LINE / total, note)
+    figure.text(0.01, 1 - 1.1 * _LINE / total, note, va="top")
     for height in heights:
-        axes = figure.add_axes((0.17, 1 - (top + height) / total, 0.76, height / total))
+        axes = figure.add_axes((0.19, 1 - (top + height) / total, 0.74, height / total))
         axes.yaxis.set_major_locator(MaxNLocator(5 if height > 1 else 3, steps=(1, 2, 5, 10)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: tick(y)))
         found.append(axes)
@@ -106,9 +103,9 @@ def panels(
     return figure, found
 
 
-def _axes(title: str, label: str, legend_rows: int) -> tuple[Figure, Axes]:
-    figure, [axes] = panels(title, [1.7], legend_rows)
-    axes.set_xlabel(label, labelpad=2)
+def _axes(title: str, size: str, legend_rows: int, note: str = "") -> tuple[Figure, Axes]:
+    figure, [axes] = panels(title, [1.7], legend_rows, note=note)
+    axes.set_xlabel(f"{size} (log scale)", labelpad=2)
     return figure, axes
 
 
@@ -149,9 +146,10 @@ def ladders(
     name: str, lines: Sequence[tuple[str, Array, Array]], fit: tuple[str, Array, Array] | None
 ) -> str:
     """Ratios against a size, on logarithmic axes. Each line has a label, its steps and ratios."""
-    figure, axes = _axes("The worst ratio", _middle(name), len(lines) + bool(fit))
-    values = np.concatenate([y for _, _, y in lines])
-    positive = values.min() > 0
+    values, size = np.concatenate([y for _, _, y in lines]), _middle(name)
+    positive = bool(values.min() > 0)
+    note = "In floats" + ", on a log scale" * positive
+    figure, axes = _axes(f"The worst ratio against {size}", size, len(lines) + bool(fit), note)
     height = np.log10 if positive else np.asarray
     for (label, steps, ratios), colour, marker in zip(lines, COLOURS, "os^vD", strict=False):
         axes.plot(np.log10(steps), height(ratios), marker=marker, color=colour, ms=4, label=label)

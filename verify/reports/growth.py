@@ -3,20 +3,24 @@
 import numpy as np
 
 from verify.arithmetic.base import Array
+from verify.language.parse import parse_formula
+from verify.language.rates import as_ratio
+from verify.language.typeset import latex
 from verify.reports import figures, rates
-from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Text
+from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Tex, Text
 from verify.results.rates import Rate, levelling, span, variable
 from verify.search.fits import fitted
 from verify.search.growth import Trend
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 
 
-def growth(rate: Rate, files: dict[str, str]) -> list[Block]:
+def growth(rate: Rate, statement: str, files: dict[str, str]) -> list[Block]:
     """A table of the trends, and a plot for each size. The plots go into `files`."""
     groups: dict[tuple[str, str], list[tuple[Ladder, Trend]]] = {}
     for ladder, trend in rate.notable:
         if len(ladder.rungs) > 1:
             groups.setdefault((ladder.name, ladder.end), []).append((ladder, trend))
+    (link,) = as_ratio(parse_formula(statement)).links
     rows: list[list[Text]] = []
     pictures: list[tuple[str, str, list[Text]]] = []
     for k, group in enumerate(groups.values(), 1):
@@ -30,6 +34,9 @@ def growth(rate: Rate, files: dict[str, str]) -> list[Block]:
             pictures.append((f"growth-{k}.svg", f"The worst ratio against {way}", []))
     return [
         Heading("How the ratio grows"),
+        Paragraph(
+            ["The ratio is ", Tex(rf"\frac{{{latex(link.small)}}}{{{latex(link.large)}}}"), "."]
+        ),
         Grid(["In", "The worst ratio", "It goes"], rows),
         Paragraph([rates.LADDERS]),
         Pictures(pictures),

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+from verify.language.parse import parse_formula
+from verify.language.typeset import pieces
 from verify.reports import figures, references, searches, words
 from verify.reports.document import (
+    LESSER,
     Block,
     Grid,
     Heading,
@@ -13,8 +16,10 @@ from verify.reports.document import (
     Page,
     Paragraph,
     Pictures,
+    Tex,
     Text,
     Verdict,
+    plain,
 )
 from verify.reports.proofs import Proofs
 from verify.results.result import Outcome
@@ -31,10 +36,13 @@ def _link(outcome: Outcome, proofs: Proofs) -> Inline:
 
 def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
     name = outcome.claim.id
-    text: list[Inline] = [Verdict(outcome.verdict, proofs.grade(name)), " ", _link(outcome, proofs)]
+    text: list[Inline] = [Verdict(outcome.verdict, proofs.label(name)), " ", _link(outcome, proofs)]
     text.append(f". {words.gist(outcome)}")
     if corrections := proofs.repairs(name)[:1]:
         text += [" See ", *references.links(proofs, corrections), "."]
+    for row in [row for row in outcome.repairs if row.factor][:1]:
+        mended = Tex(" ".join(pieces(parse_formula(row.statement))))
+        text += [" Mended, it survived: ", mended, "."]
     return 0, text
 
 
@@ -79,28 +87,42 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         name, section, cases = o.claim.id, o.claim.section, o.count("cases")
         status, grade, (T, d) = references.status(proofs, name), kinds.get(name, ""), o.reached
         verdict: Text = [
-            Verdict(o.verdict),
+            Verdict(o.verdict, lesser=proofs.label(name) in LESSER),
             " (unexpected)" * (not o.expected),
             ", " * bool(status),
         ]
         long = words.long_tightness(o)
         tightness = words.tightness(o), words.ratio(long)
-        texts = grade, section, *tightness, f"{T:,}", f"{d:,}", f"{cases:,}"
+        texts = grade, section, *tightness, *words.reached(o), f"{cases:,}"
         rows.append([[_link(o, proofs)], [*verdict, *status], *([text] for text in texts)])
-        ratios: list[str | float] = ["" if x is None else x for x in (o.tightness, long)]
+        ratios: list[str | float] = [
+            "" if x is None else x for x in (words.unconfirmed(o) or o.tightness, long)
+        ]
         keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, *ratios, T, d, cases])
     columns = ["Claim", "Verdict", "Grade", "Section", "Tightness", "Long games", "T", "d", "Cases"]
-    text = (
-        "Tightness is the highest ratio found to a positive bound; for a rate, its constant C. "
-        f"Long games is the same from T = {LONG_GAME:,} on. T and d are the largest reached."
-    )
+    filled = [k for k in range(len(columns)) if any(plain(row[k]) not in ("", "–") for row in rows)]
+    names = [columns[k] for k in filled]
+    meanings = {
+        "Tightness": "Tightness is the highest ratio found to a positive bound, with ≈ for one "
+        "that is an estimate or in floats; for a rate, it is the constant C.",
+        "Long games": f"Long games is the same in floats, from T = {LONG_GAME:,} on.",
+    } | {size: f"{size} is the largest reached." for size in "Td"}
+    text = " ".join(meanings[name] for name in names if name in meanings)
     if len(proofs.paged) < len(outcomes):
         text += " Only the findings have a page here. A report of a check has one for every claim."
     steps = [[places[x] for x in (*proofs.below(name), *proofs.parts(name))] for name in places]
     return [
         Heading("Every claim"),
         Paragraph([text]),
-        Grid(columns, rows, "claims", filters=columns[1:4], keys=keys, steps=steps),
+        Grid(
+            names,
+            [[row[k] for k in filled] for row in rows],
+            "claims",
+            filters=columns[1:4],
+            keys=[[row[k] for k in filled] for row in keys],
+            words=[f"Section {o.claim.section}" * bool(o.claim.section) for o in outcomes],
+            steps=steps,
+        ),
     ]
 
 
@@ -130,9 +152,9 @@ def _subject(outcomes: Sequence[Outcome]) -> str:
     works = list(dict.fromkeys(o.claim.work for o in outcomes))
     if all(works) and len(works) <= 2:
         return f" from {' and '.join(works)}"
-    names = list(dict.fromkeys(o.claim.forecaster for o in outcomes if o.claim.forecaster))
+    names = list(dict.fromkeys(o.claim.forecaster for o in outcomes))
     listed = ", ".join(names) if len(names) <= 3 else f"{len(names)} forecasters"
-    return f" about {listed}" * bool(names)
+    return f" about {listed}" * all(names)
 
 
 def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
@@ -141,7 +163,9 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     rejected, evidence = "rejected" in verdicts, verdicts & {"rejected", "growing"}
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
-        + f"{words.tally(outcomes)} {words.breakdown(proofs)}".rstrip()
+        + " ".join(
+            filter(None, (words.upshot(proofs), words.tally(outcomes), words.breakdown(proofs)))
+        )
         + " "
         + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not evidence)
         + "A growing ratio is evidence against a rate, and no proof. " * ("growing" in verdicts)

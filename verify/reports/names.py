@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 from verify.files import slug
 
 RESULTS = "results.json"
-FRONT = ("style.css", "table.js", "graph.svg", "README.md", "index.html", RESULTS)
+ASSETS = ("style.css", "table.js", "place.js")
+FRONT = (*ASSETS, "graph.svg", "README.md", "index.html", RESULTS)
 
 
 def folders(ids: Iterable[str]) -> dict[str, str]:

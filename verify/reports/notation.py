@@ -21,7 +21,9 @@ FUNCTIONS: dict[str, Text] = {
         " at which these sum to 1",
     ],
     "project": [Tex(r"\Pi(x)"), " is the nearest point in its set, or else among the decisions"],
-    "ball": [Tex(r"\mathrm{ball}(r)"), " holds the vectors of length at most ", Tex("r")],
+    "simplex": ["the simplex holds the vectors of non-negative entries that sum to 1"],
+    "space": ["space holds all vectors"],
+    "ball": [Tex(r"\mathrm{ball}(r)"), " holds the vectors of Euclidean length at most ", Tex("r")],
     "box": [Tex(r"\mathrm{box}(a, b)"), " holds the vectors with entries in ", Tex("[a, b]")],
     "sort": [Tex(r"\mathrm{sort}(x)"), " has the entries in rising order"],
     "argmin": [Tex(r"\mathrm{argmin}"), " takes the first of equal entries"],
@@ -51,13 +53,21 @@ FUNCTIONS: dict[str, Text] = {
 _TOTAL_VARIATION = Tex(r"D_{\mathrm{TV}}(x, y) = \sum_i \max\{x_i - y_i, 0\}")
 
 
+def is_played(outcome: Outcome) -> bool:
+    """Whether there is a player. A lemma has none."""
+    return bool(outcome.claim.forecaster) or outcome.claim.defines("p")
+
+
 def _game(outcome: Outcome, names: set[str]) -> list[Text]:
-    claim, setting = outcome.claim, outcome.setting
-    unit = "expert" if setting.experts else "coordinate"
+    setting, played = outcome.setting, is_played(outcome)
+    unit = "expert" if outcome.on_experts else "coordinate"
+    counted: dict[str, Text] = {
+        "T": [" counts the rounds " if outcome.outline.losses else " is the last index ", Tex("t")],
+        "d": [f" counts the {unit}s ", Tex("i")],
+    }
     found: list[Text] = [
-        [Tex("T"), " counts the rounds ", Tex("t"), ", and ", Tex("d"), f" the {unit}s ", Tex("i")]
+        [Tex(size), *counted[size]] for size in "Td" if size in outcome.outline.sizes
     ]
-    played = claim.forecaster or any(x.name == "p" for x in claim.equations())
     if played or names & {"loss", "L"}:
         fed = "what the player is fed" if setting.family.names else "the vector of losses"
         entries: Text = [", with the entries ", Tex(r"\ell_{i,t}")]

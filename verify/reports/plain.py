@@ -5,43 +5,46 @@ from pathlib import Path
 
 from verify.forecasters.registry import is_import
 from verify.reports import repairs, words
-from verify.reports.document import one_line
-from verify.reports.story import Story
-from verify.results.records import Worked
+from verify.reports.account import Account
+from verify.reports.document import Grid, joined, one_line, plain
+from verify.reports.statement import OURS, hypotheses, scope
 from verify.results.result import Outcome
 
 
-def _rounds(worked: Worked) -> list[str]:
-    rows = [worked.columns, *worked.rows]
+def _aligned(table: Grid) -> list[str]:
+    rows = [[plain([x]) for x in table.columns], *(list(map(plain, row)) for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return lines + ["..."] * (len(worked.rows) < worked.T)
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _case(account: Account) -> list[str]:
+    story, table = account.story, account.rounds()
+    if story.phases and not account.is_short:
+        rows = story.lines()
+    else:
+        rows = _aligned(table) + ["..."] * (not account.is_short) if table else []
+    told = [story.summary(), *account.worked.traceback.splitlines()]
+    return [*(f"  {row}" for row in rows), *told, words.certificate(account.outcome)]
 
 
 def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str:
-    claim = outcome.claim
-    lines = [f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}", f"  {claim.statement}"]
-    lines += [f"  {words.data(outcome.data)}"] if outcome.data and table else []
-    lines += [f"  warning: {text}" for text in outcome.outline.warnings]
-    evidence = outcome.smallest or (outcome.tightest if outcome.data else None)
-    if evidence:
-        worked = evidence.worked
-        lines += [
-            "  " + ", ".join(name + words.equals(value) for name, value in worked.values.items())
-        ]
-    if outcome.smallest:
-        lines += [f"  {words.SOME_PATH}"] * (outcome.outline.averages and not outcome.reason)
-        story, long = Story(outcome, outcome.smallest), len(worked.rows) < worked.T
-        lines += [f"    {x}" for x in (story.lines() if long and story.phases else _rounds(worked))]
-        lines.append(f"  {story.summary()}")
-        lines += [
-            f"  {line}" for line in (*worked.traceback.splitlines(), words.certificate(outcome))
-        ]
-    elif evidence and worked.follows:
-        lines.append(f"  {words.follows(worked, outcome.data)}")
-    lines.append(f"  {words.reach(outcome)}")
-    lines.append(f"  {repairs.pointer(outcome)}" * pointer)
-    return "\n".join(one_line(line) for line in lines if line.strip())
+    """`table` says whether to describe a table of losses, and `pointer` to point to `repair`."""
+    claim, within = outcome.claim, scope(outcome)
+    premises = plain(joined([within] * bool(within) + hypotheses(outcome), "; "))
+    lines = [claim.statement, f"for {premises}" * bool(premises)]
+    lines += [f"{OURS} {claim.ours}" * bool(claim.ours)]
+    lines += [words.data(outcome.data)] if outcome.data and table else []
+    lines += [f"warning: {text}" for text in outcome.outline.warnings]
+    if evidence := outcome.smallest or (outcome.tightest if outcome.data else None):
+        account = Account(outcome, evidence)
+        lines.append(plain(account.values(sizes=False)))
+        if outcome.smallest:
+            lines += _case(account)
+        elif evidence.worked.follows:
+            lines.append(words.follows(evidence.worked, outcome.data))
+    lines += [words.reach(outcome), " ".join(repairs.pointer(outcome) or ()) * pointer]
+    head = f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}"
+    return "\n".join(map(one_line, [head, *(f"  {line}" for line in lines if line.strip())]))
 
 
 def replay_command(outcome: Outcome, path: Path) -> str:

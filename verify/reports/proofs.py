@@ -54,6 +54,14 @@ class Proofs:
         """That of a claim that is refuted."""
         return self.outcomes[claim].claim.grade * self.refuted(claim)
 
+    def label(self, claim: str) -> str:
+        """Its grade as it is shown. An error within the proof of what stands is a false step."""
+        top, seen = claim, {claim}
+        while (whole := self.outcomes[top].claim.part_of) in self.outcomes.keys() - seen:
+            seen.add(top := whole)
+        stands = top != claim and self.grade(top) != "error"
+        return "false step" if stands and self.grade(claim) == "error" else self.grade(claim)
+
     def false(self, claim: str) -> bool:
         """A typo breaks no proof: what is meant holds."""
         return self.refuted(claim) and self.grade(claim) != "typo"

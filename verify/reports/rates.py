@@ -48,10 +48,11 @@ def _constant(outcome: Outcome) -> str:
     best, ratio = outcome.tightest, outcome.tightness
     if best is None or ratio is None:
         return ""
-    size = f"T = {best.worked.T:,} and d = {best.worked.d:,}"
+    size = outcome.sizes(best.worked.T, best.worked.d)
+    size = f", with {size}" * bool(size)
     if best.judgement.sample:
-        return f" The highest ratio, on fresh paths, is about {ratio:.3g}, with {size}."
-    return f" The highest certified ratio is {ratio:.5g}, with {size}."
+        return f" The highest ratio on fresh paths is about {ratio:.3g}{size}."
+    return f" The highest certified ratio is {ratio:.5g}{size}."
 
 
 def finding(outcome: Outcome) -> str:

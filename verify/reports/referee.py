@@ -1,33 +1,38 @@
-"""A counterexample in LaTeX, to paste into a referee's report."""
+"""A counterexample in LaTeX, for a referee who has nothing else at hand."""
 
-from verify.language.parse import parse_formula
-from verify.language.typeset import pieces, symbol
 from verify.reports import words
-from verify.reports.case_section import column
-from verify.reports.document import template
-from verify.reports.statement import algorithm, definitions, symbols
-from verify.reports.story import Story
+from verify.reports.account import Account
+from verify.reports.document import Block, Heading, Items, Paragraph, plain, template
+from verify.reports.inputs import exact_inputs
+from verify.reports.statement import statement
 from verify.results.records import Evidence
 from verify.results.result import Outcome
 
+_TYPESET = 12_000  # characters of inputs, which fill about four pages
+
 
 def referee(outcome: Outcome, evidence: Evidence) -> str:
-    """A short case is given round by round, and a long one by its phases."""
-    claim, worked, story = outcome.claim, evidence.worked, Story(outcome, evidence)
-    values = {"T": str(worked.T), "d": str(worked.d)} | worked.values
-    own = algorithm(outcome) if claim.algorithm else []
+    """The same account as the page gives, with every input exact."""
+    account, inputs = Account(outcome, evidence), exact_inputs(outcome, evidence)
+    long = [x for x in inputs if len(plain(x)) > _TYPESET / len(inputs)]
+    items = [
+        [x[0], " is too long to print. It is at the end of this file's source."] if x in long else x
+        for x in inputs
+    ]
+    exact: list[Block] = [Heading("The exact inputs"), Items([(0, x) for x in items])]
+    rejected = outcome.verdict == "rejected"
+    blocks: list[Block] = [
+        Paragraph([outcome.claim.note]),
+        *statement(outcome),
+        Heading("The statistical evidence" if rejected else "The counterexample"),
+        Paragraph([words.finding(outcome, presumed=False)]),
+        *account.blocks([], main=True),
+        *(exact if items else []),
+        Paragraph([words.certificate(outcome)]),
+    ]
     return template("referee.tex").render(
-        heading="Statistical evidence" if outcome.verdict == "rejected" else "A counterexample",
         title=words.title(outcome),
-        forecaster=claim.forecaster,
-        statement=pieces(parse_formula(claim.statement)),
-        definitions=[" ".join(parts) for parts in (*definitions(outcome), *own)],
-        notation=symbols(outcome, with_algorithm=bool(own)),
-        values=[(symbol(name), words.equals(value)) for name, value in values.items()],
-        phases=story.lines() * (len(worked.rows) < worked.T),
-        columns=list(map(column, worked.columns)),
-        rows=worked.rows,
-        worked=worked,
-        summary=story.summary(),
-        conclusion=f"{words.finding(outcome)} {words.certificate(outcome)}",
+        blocks=blocks,
+        phases=account.story.lines(),
+        appendix=[line for x in long for line in plain(x).split("; ")],
     )

@@ -2,18 +2,13 @@
 
 from collections.abc import Sequence
 
-from verify.reports.document import Code, Inline, Link, Verdict
+from verify.reports.document import Code, Inline, Link, Verdict, joined
 from verify.reports.proofs import Proofs
 
 
 def links(proofs: Proofs, names: Sequence[str], root: str = "") -> list[Inline]:
-    found: list[Inline] = []
-    for name in names:
-        found += [
-            ", ",
-            Link(name, f"{root}{proofs.folders[name]}/") if name in proofs.paged else Code(name),
-        ]
-    return found[1:]
+    paths = {name: f"{root}{proofs.folders[name]}/" for name in proofs.paged & {*names}}
+    return joined(([Link(x, paths[x]) if x in paths else Code(x)] for x in names), ", ")
 
 
 def status(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
@@ -26,7 +21,7 @@ def entry(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
         return [Code(name), ", which was not run"]
     outcome = proofs.outcomes[name]
     return [
-        Verdict(outcome.verdict, proofs.grade(name)),
+        Verdict(outcome.verdict, proofs.label(name)),
         " ",
         *links(proofs, [name], root),
         f": {outcome.claim.title}" * bool(outcome.claim.title),

@@ -1,9 +1,11 @@
 """What is said of the factors that mend a bound, and the mended claim."""
 
 import re
+import shlex
 
 from msgspec.structs import replace
 
+from verify.claims.load import built_in
 from verify.claims.table import Table
 from verify.language.parse import parse_formula
 from verify.results.records import Repair
@@ -51,7 +53,7 @@ def mended(outcome: Outcome) -> list[Table]:
             statement=row.statement,
             comparator=claim.rivals if outcome.outline.comparator else claim.comparator,
             expect="survived",
-            **dict.fromkeys(("grade", "note", "title", "source"), ""),
+            **dict.fromkeys(("grade", "note", "title", "source", "ours"), ""),
         )
         for k, row in enumerate(rows, 1)
     ]
@@ -70,9 +72,16 @@ def obstacle(outcome: Outcome) -> str:
     return "An equality has no bound to scale." * identity
 
 
-def pointer(outcome: Outcome) -> str:
-    """For a false bound that has not been repaired."""
+def pointer(outcome: Outcome) -> tuple[str, str] | None:
+    """For a false bound that has not been repaired: a sentence, and the command that ends it."""
     if obstacle(outcome) or outcome.repairs or outcome.data:
-        return ""
-    flag = ", or add --repair" * (outcome.claim.id == "try")
-    return f"For the least factor on each term that mends it, run regret-verify repair{flag}."
+        return None
+    claim, lead = outcome.claim, "For the least factor on each term that mends it, "
+    typed, target = outcome.searches[0].run.command, outcome.outline.file
+    if typed.startswith("regret-verify try "):
+        return f"{lead}run", typed.removesuffix(" --repair") + " --repair"
+    if not target and claim.id in built_in() and built_in()[claim.id].digest() == claim.digest():
+        target = claim.id
+    save = "put it in a claims file, say claim.toml, and " * (not target)
+    target = "./" * target.startswith("-") + (target or "claim.toml")
+    return f"{lead}{save}run", f"regret-verify repair {shlex.quote(target)}"

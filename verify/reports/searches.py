@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from verify.language.typeset import symbol
 from verify.reports.document import Block, Command, Paragraph, Tex, Text
 from verify.reports.words import counted, data, level, reach
+from verify.results.narration import listed
 from verify.results.result import Outcome
 
 
@@ -20,19 +21,19 @@ def searched(outcome: Outcome) -> list[Text]:
         f"{counted(count('cases'), 'admissible case')}, in {outcome.seconds:.1f} s. "
         + reach(outcome)
     )
-    lines.append(f"The games ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
+    lines.append(f"It ran {'in NumPy' if outcome.engine == 'numpy' else 'as native code'}.")
     sizes = {(T, d) for s in searches for T, d, _ in s.sizes}
-    if len(sizes) == 1:
-        lines += [f"One size: T = {T:,}, d = {d:,}." for T, d in sizes]
-    elif sizes:
-        (Ts, ds), cells = zip(*sizes, strict=True), max(T * d for T, d in sizes)
+    if len(sizes) > 1 and outcome.outline.sizes:
+        sizes |= {(x.worked.T, x.worked.d) for x in outcome.cases}
+        values = zip("Td", zip(*sizes, strict=True), strict=True)
+        spans = [
+            f"{x} from {min(n):,} to {max(n):,}" for x, n in values if x in outcome.outline.sizes
+        ]
+        spans += [f"T × d at most {max(T * d for T, d in sizes):,}"] * (len(spans) == 2)
+        lines.append(f"Sizes: {listed(spans)}.")
+    if full := sorted({size for s in searches for size in s.exhausted if outcome.outline.losses}):
         lines.append(
-            f"Sizes: {len(sizes)}, with T from {min(Ts):,} to {max(Ts):,}, "
-            f"d from {min(ds):,} to {max(ds):,}, and T × d at most {cells:,}."
-        )
-    if full := sorted({size for s in searches for size in s.exhausted}):
-        lines.append(
-            "Every table of 0s and 1s was played, with sampled parameters, "
+            "Every table of extreme losses was played, with sampled parameters, "
             f"at (T, d) = {', '.join(map(str, full))}."
         )
     if outcome.outline.comparator and count("cases"):

@@ -13,7 +13,7 @@ from verify.garbage import collect_rarely
 from verify.reports.document import template
 from verify.reports.earlier import LATEST, set_aside
 from verify.reports.folder import Folder, held
-from verify.reports.names import FRONT, RESULTS, beside, folders
+from verify.reports.names import ASSETS, FRONT, RESULTS, beside, folders
 from verify.reports.proofs import Proofs
 from verify.reports.stored import case_files, claims_json, entry_of, with_cases
 from verify.results.result import Outcome
@@ -138,5 +138,5 @@ def _drawn(proofs: Proofs, names: list[str], brief: bool) -> dict[str, str]:
     files |= {f"{prefix}README.md": page.markdown() for prefix, page in pages.items()}
     if not brief:
         files |= {f"{prefix}index.html": page.html() for prefix, page in pages.items()}
-        files |= {name: template(name).render() for name in ("style.css", "table.js")}
+        files |= {name: template(name).render() for name in ASSETS}
     return files

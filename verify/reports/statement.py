@@ -1,9 +1,11 @@
-"""A claim, typeset: its setting, its definitions, its hypotheses and its algorithm."""
+"""The account of a claim: its sets, definitions, hypotheses and algorithm, and no more."""
 
 from collections.abc import Sequence
 
+from verify.claims.declarations import key_of
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.registry import CLASSES
+from verify.game.setting import names_a_set
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
 from verify.language.tree import Call, Formula, Part
@@ -13,7 +15,6 @@ from verify.reports.document import (
     Block,
     Code,
     Heading,
-    Inline,
     Items,
     Listing,
     Math,
@@ -21,10 +22,12 @@ from verify.reports.document import (
     Strong,
     Tex,
     Text,
+    joined,
 )
-from verify.reports.notation import notation
+from verify.reports.notation import is_played, notation
 from verify.results.result import Outcome
-from verify.sets import SETS
+
+OURS = "Ours, and not the source's:"
 
 
 def _hypotheses(outcome: Outcome) -> list[Formula]:
@@ -55,10 +58,19 @@ def _equations(outcome: Outcome) -> Sequence[Equation]:
     return outcome.claim.equations()
 
 
-def symbols(outcome: Outcome, with_algorithm: bool = True) -> list[Text]:
+def _sets(outcome: Outcome) -> list[str]:
+    """All that the account names."""
+    setting, outline = outcome.setting, outcome.outline
+    own = [span for span in outline.ranges.values() if names_a_set(span)]
+    own += [setting.rows.text] * (outline.losses and not setting.unit)
+    return own + [setting.decisions.text] * (is_played(outcome) or outline.comparator)
+
+
+def _symbols(outcome: Outcome) -> list[Text]:
     """What the symbols mean that the claim does not define."""
-    parts = _parts(outcome) + [x.body for x in _equations(outcome) if with_algorithm]
-    if with_algorithm and any("KL" in line for lines in algorithm(outcome) for line in lines):
+    parts = _parts(outcome) + [x.body for x in _equations(outcome)]
+    parts += [Call(text.partition("(")[0].strip(), ()) for text in _sets(outcome)]
+    if any("KL" in line for lines in algorithm(outcome) for line in lines):
         parts.append(Call("KL", ()))  # a class's update is typeset by hand
     return notation(outcome, parts, _own_names(outcome))
 
@@ -94,50 +106,68 @@ def _inline(formula: Formula) -> Text:
     """A line may break before "for all"."""
     parts = pieces(formula)
     if not formula.links[0].clauses:
-        return [Tex(" ".join(parts))]
-    return [Tex(" ".join(parts[:-1])), " ", Tex(parts[-1])]
+        return [Tex(" ".join(parts), formula.text)]
+    return [Tex(" ".join(parts[:-1]), formula.text), " ", Tex(parts[-1])]
 
 
-def _scope(outcome: Outcome) -> list[Inline]:
+def hypotheses(outcome: Outcome) -> list[Text]:
+    """The range of each parameter, and all else that is assumed."""
+    items: list[Text] = []
+    for key, span in outcome.outline.ranges.items():
+        name, axes = parse_key(key)
+        axes = axes[1:] if names_a_set(span) else axes  # a set holds the whole vector
+        items.append([Tex(symbol(name, ",".join(axes)), key_of(name, axes)), words.within(span)])
+    return items + list(map(_inline, _hypotheses(outcome)))
+
+
+def _losses(outcome: Outcome) -> Text:
     claim, setting = outcome.claim, outcome.setting
-    text: list[Inline] = ["the forecaster ", Code(claim.forecaster), ", "] * bool(claim.forecaster)
-    text += ["the equations below, "] * bool(claim.algorithm)
     if setting.own_losses:
-        text += ["which make their own losses, in ", Code(setting.rows.text)]
-    elif setting.family.names:
+        return ["the losses that the equations make, in ", Code(setting.rows.text)]
+    if setting.family.names:
         fed = "a subgradient" if claim.feedback == "gradient" else "the loss of each corner"
-        text.append(f"all convex losses of the form below, of which it is fed {fed}")
-    elif outcome.data or setting.unit:
-        text.append("the given losses" if outcome.data else "all losses in [0, 1]")
-    else:
-        text += ["all losses in ", Code(claim.losses)]
-    if not setting.experts:
-        text += [", decisions in ", Code(claim.decisions)]
-    if claim.feedback == "bandit" and not claim.algorithm:
-        text.append(" of which it sees only the chosen arm's")
-    return [*text, f", and {setting.rivals.words}" * outcome.outline.comparator]
+        return ["all ", Code(claim.losses), f" losses, of which the player is fed {fed}"]
+    seen = ", of which the player sees the chosen arm's" * (claim.feedback == "bandit")
+    if outcome.data:
+        return ["the given losses", seen]
+    return ["all losses in ", "[0, 1]" if setting.unit else Code(claim.losses), seen]
+
+
+def scope(outcome: Outcome) -> Text:
+    """What it is claimed for, but for its hypotheses. A lemma about numbers has nothing here."""
+    claim, outline = outcome.claim, outcome.outline
+    parts: list[Text] = [["the forecaster ", Code(claim.forecaster)]] * bool(claim.forecaster)
+    if outline.sizes and not outcome.data:
+        sizes = ", ".join(outline.sizes)
+        parts.append(["all ", Tex(rf"{sizes} \geq 1", f"{sizes} >= 1")])
+    parts += [_losses(outcome)] * outline.losses
+    if is_played(outcome) or (outline.comparator and not outcome.setting.experts):
+        where = "the simplex" if claim.decisions == "simplex" else Code(claim.decisions)
+        parts.append(["decisions in ", where])
+    if outline.comparator:
+        parts.append([outcome.setting.rivals.words, " as the comparator"])
+    return joined(parts, ", ")
 
 
 def statement(outcome: Outcome) -> list[Block]:
-    claim = outcome.claim
+    claim, within = outcome.claim, scope(outcome)
     where = ", ".join(filter(None, (claim.work, claim.source)))
+    lead: Text = [" For ", *within, ":"] if within else []
     blocks: list[Block] = [
         Heading("The claim"),
-        Paragraph([Code(claim.id), f" ({where})" * bool(where), ". For ", *_scope(outcome), ":"]),
+        Paragraph([Code(claim.id), f" ({where})" * bool(where), ".", *lead]),
         Math(pieces(parse_formula(claim.statement))),
     ]
     if defined := definitions(outcome):
         blocks += [Paragraph(["where"]), *map(Math, defined)]
-    items: list[Text] = []
-    for key, span in outcome.outline.ranges.items():
-        name, axes = parse_key(key)
-        axes = axes[1:] if span.startswith(tuple(SETS)) else axes  # a set holds the whole vector
-        items.append([Tex(symbol(name, ",".join(axes))), words.within(span)])
-    items += map(_inline, _hypotheses(outcome))
-    if items:
+    if items := hypotheses(outcome):
         blocks += [Paragraph(["Hypotheses:"]), Items([(0, item) for item in items])]
+    if claim.ours:
+        blocks.append(Paragraph([Strong(OURS), f" {claim.ours}"]))
     update: list[Block] = list(map(Math, algorithm(outcome)))
     update += [Listing(outcome.outline.source)] * bool(outcome.outline.source)
-    blocks += [Heading("The algorithm"), *update] * bool(update)
-    meanings = [part for text in symbols(outcome) for part in ("; ", *text)][1:]
-    return [*blocks, Paragraph([Strong("Notation."), " ", *meanings, "."])]
+    heading = Heading("The algorithm" if is_played(outcome) else "The equations")
+    blocks += [heading, *update] * bool(update)
+    if meanings := joined(_symbols(outcome), "; "):
+        blocks.append(Paragraph([Strong("Notation."), " ", *meanings, "."]))
+    return blocks

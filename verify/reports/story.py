@@ -4,8 +4,10 @@ import re
 from itertools import accumulate
 
 from verify.cases.phases import SHORT
+from verify.language.functions import is_expectation
 from verify.language.parse import parse_formula
 from verify.language.terms import source
+from verify.language.tree import Node, walk
 from verify.language.typeset import symbol
 from verify.reports.document import Grid, Strong, Tex, Text
 from verify.results.narration import NO_PATTERN, listed, number, span
@@ -14,6 +16,7 @@ from verify.results.result import Outcome
 
 _MOST = 2 / 3  # the sentence names the phases that make up this share of what the slack loses
 _DIGITS = 5  # of a gain. A bound is often passed by less than one part in a hundred
+_ESTIMATE_DIGITS = 3
 _PLAIN_SIDES = {"regret": "the regret", "E(regret)": "the expected regret"}
 
 
@@ -21,12 +24,10 @@ def _rounds(phase: Phase) -> str:
     return f"round{'s' * (phase.last > phase.first)} {span(phase.first, phase.last)}"
 
 
-def _gains(x: float) -> str:
-    return f"{'loses' if x < 0 else 'gains'} {number(abs(x), _DIGITS)}" if x else "gains nothing"
-
-
-def _cell(x: float | None) -> str:
-    return "–" if x is None else "+" * (x > 0) + number(x, _DIGITS)
+def _is_a_mean(outcome: Outcome, side: Node) -> bool:
+    """Whether it has an E or a P, or may have one through a definition."""
+    own = {x.name for x in outcome.definitions if any(map(is_expectation, walk(x.body)))}
+    return any(map(is_expectation, walk(side))) or bool(own and side.free - {"T", "d"})
 
 
 class Story:
@@ -42,11 +43,23 @@ class Story:
         self.bounded = _PLAIN_SIDES.get(source(link.small), side)
         self.bound = "the right side" if self.is_equality else "the bound"
         self.bound = "the rate" if self.is_rate else self.bound
+        self._kept = ", with the same tuning and comparator" * outcome.outline.comparator
+        self._inputs = "losses" if outcome.outline.losses else "inputs"
+        # What the whole game gains is the judge's own figure. Its parts are estimated from paths.
+        whole = len(self.phases) == 1 and self.worked.certain and not self.judgement.sample
+        estimates = bool(self.worked.paths) and not whole
+        self.means = [_is_a_mean(outcome, side) for side in (link.small, link.large)]
+        self._estimated = [estimates and mean for mean in self.means]
 
-    @property
-    def _inputs(self) -> str:
-        """A lemma may have no losses."""
-        return "losses" if "loss" in self.worked.columns else "inputs"
+    def _cell(self, x: float | None, side: int) -> str:
+        if x is None:
+            return "–"
+        rough = self._estimated[side]
+        return "≈ " * rough + "+" * (x > 0) + number(x, _ESTIMATE_DIGITS if rough else _DIGITS)
+
+    def _gains(self, x: float, side: int) -> str:
+        amount = self._cell(abs(x), side).replace("+", "").replace("≈", "about")
+        return f"{'loses' if x < 0 else 'gains'} {amount}" if x else "gains nothing"
 
     def gains(self) -> dict[str, list[str]]:
         """What each side gains in each phase; or failing that, the regret."""
@@ -55,10 +68,10 @@ class Story:
             for k, side in enumerate((self.bounded, self.bound))
         }
         if not self._has_gains:
-            found = {"the regret": [x.regret for x in self.phases]}
+            found = {"the regret": [x.regret for x in self.phases if not self.worked.paths]}
         return {
-            side: list(map(_cell, values))
-            for side, values in found.items()
+            side: [self._cell(x, k) for x in values]
+            for k, (side, values) in enumerate(found.items())
             if any(x is not None for x in values)
         }
 
@@ -96,12 +109,14 @@ class Story:
         if self._has_gains:
             text = (
                 "A side's gain compares the game stopped at the phase's end with the game stopped "
-                "before it, with the same tuning and comparator. The first phase also gets what a "
-                f"side has from the start. {text}"
+                f"before it{self._kept}. The first phase also gets what a "
+                f"side has from the start. {self._caveat()} {text}".replace("  ", " ")
             )
-        if paths > 1:
-            return f"{text} What is random is a mean over {paths:,} paths, which are no evidence."
-        return text + " What is random is as on one path." * paths
+        return text + f" Estimates are from {paths:,} paths, which are no evidence." * (paths > 1)
+
+    def _caveat(self) -> str:
+        broken = self.worked.broken
+        return f"Some games that stop early break the hypothesis {broken}." * bool(broken)
 
     def lines(self) -> list[str]:
         """In brief, with a line for each phase."""
@@ -143,10 +158,13 @@ class Story:
             for k, (small, large) in enumerate(x.gains for x in self.phases)
             if small is not None and large is not None
         }
+        if worked.blameless:
+            return f"{self._caveat()} So no phase can be blamed." * falls
         if len(gains) == len(self.phases):
-            return self._from_gains(gains)
+            text = self._from_gains(gains)
+            return text and f"{text} {self._caveat()}".strip()
         regrets = {k: x.regret for k, x in enumerate(self.phases) if x.regret and x.regret > 0}
-        if regrets and not self.judgement.reason:
+        if regrets and not (self.judgement.reason or worked.paths):
             k = max(regrets, key=regrets.__getitem__)
             return f"The regret grows most in {self._named([k])}, by {number(regrets[k], _DIGITS)}."
         return "The excess cannot be put down to one phase." * (falls and not self.judgement.reason)
@@ -156,13 +174,12 @@ class Story:
             return ""
         # What a bound has from the start would hide how far the first phase catches up with it.
         opening = None if self.is_equality else self.phases[0].opening
-        gains = gains | ({0: (gains[0][0], opening[1])} if opening else {})
-        lead, chosen = self._decisive(gains)
+        lead, chosen = self._decisive(gains | ({0: (gains[0][0], opening[1])} if opening else {}))
         small, large = (sum(gains[k][side] for k in chosen) for side in (0, 1))
-        text = f"{lead} {self._named(chosen)}, where {self.bounded} {_gains(small)}"
-        text += f" and {self.bound} {_gains(large)}"
-        if opening and 0 in chosen:
-            text += f" beyond the {number(opening[0], _DIGITS)} that it has after round 1"
+        text = f"{lead} {self._named(chosen)}, where {self.bounded} {self._gains(small, 0)}"
+        text += f" and {self.bound} {self._gains(large, 1)}"
+        if opening and 0 in chosen and not self._estimated[1]:
+            text += f", with the {number(opening[0], _DIGITS)} that it has after round 1"
         if self.worked.passed:
             when = "first passed" if self.worked.passed_first else "passed"
             text += f"; the bound is {when} in round {self.worked.passed}"

@@ -43,6 +43,7 @@ ONE_STORED_PATH = (
 SOME_PATH = "Where a random value is given, it is as on one of the paths."
 REPLAYED = "A replay repeats the test on the same paths, and is no new evidence."
 GRADES = {
+    "false step": "A false step, in the proof of a result that stands.",
     "error": "An error: the statement has to change.",
     "omission": "An omission: it holds under a natural hypothesis that the source leaves unsaid.",
     "typo": "A typo: the source's own use of it shows the intended form.",
@@ -80,6 +81,15 @@ def lesser(proofs: Proofs) -> str:
     return kinds and f"{counted(sum(map(len, groups.values())), 'lesser fault')}: {kinds}."
 
 
+def upshot(proofs: Proofs) -> str:
+    """What the graded faults come to."""
+    kinds = proofs.findings()
+    errors, count = [title(o) for o in kinds["error"]], sum(len(kinds[kind]) for kind in KINDS)
+    text = f"{listed(errors)} {'has' if len(errors) == 1 else 'have'} to change. " * bool(errors)
+    faults = "lesser fault changes" if count == 1 else f"{count:,} lesser faults change"
+    return (text + f"The {faults} no result." * bool(count)).strip()
+
+
 def breakdown(proofs: Proofs) -> str:
     """How the claims that fell add up, if some have a grade."""
     kinds, fallen = Counter(proofs.kinds().values()), sum(map(proofs.refuted, proofs.outcomes))
@@ -100,20 +110,24 @@ def gist(outcome: Outcome) -> str:
     return note.partition(". ")[0].rstrip(".") + "." if note else finding(outcome)
 
 
+def reached(outcome: Outcome) -> list[str]:
+    """For a table: T and d, or a dash for one that the claim does not have."""
+    sizes = zip("Td", outcome.reached, strict=True)
+    return [f"{n:,}" if x in outcome.outline.sizes else "–" for x, n in sizes]
+
+
 def reach(outcome: Outcome) -> str:
-    T, d = outcome.reached
-    text = f"The search reached T = {T:,} and d = {d:,}." if T else "No case was compared."
+    size = outcome.sizes(*outcome.reached)
+    text = (
+        f"The search reached {size}." * bool(size)
+        if outcome.reached[0]
+        else "No case was compared."
+    )
     if outcome.shallow:
         text += f" It was shallow: {outcome.shallow}. To go deeper, give it --seconds 60."
     if any(search.unaided for search in outcome.searches):
         text += " It ran in NumPy, without llvmlite's native code, and so tried far fewer cases."
-    return text
-
-
-def equals(value: str) -> str:
-    if "," in value:
-        return f" = ({value})"
-    return f" ≈ {value[1:]}" if value.startswith("≈") else f" = {value}"
+    return text.strip()
 
 
 def within(span: str) -> str:
@@ -137,7 +151,7 @@ def short(text: str | None, digits: int = 6) -> str:
 
 def ratio(x: float | None) -> str:
     """Never rounded up to 1, which would pass for a tie."""
-    if x is None:
+    if x is None or x < 0:
         return "–"
     return f"{x:.5g}" if abs(x - 1) > 1e-4 or x == 1 else f"1 {'+−'[x < 1]} {abs(x - 1):.0e}"
 
@@ -146,7 +160,17 @@ def tightness(outcome: Outcome) -> str:
     """For a table. An estimate is marked."""
     if outcome.rate and outcome.tightness is not None:
         return f"C {'≈' if outcome.interval else '≥'} {outcome.tightness:.5g}"
+    if higher := unconfirmed(outcome):
+        return f"≈ {ratio(higher)}"
     return "≈ " * bool(outcome.interval) + ratio(outcome.tightness)
+
+
+def unconfirmed(outcome: Outcome) -> float | None:
+    """A survivor's highest ratio in floats, if that would be seen to pass its tightness."""
+    best, known = outcome.tightness_by_size.get(1), outcome.tightness
+    if best is None or outcome.verdict != "survived" or outcome.outline.local:
+        return None
+    return best if known is None or (best > known and ratio(best) != ratio(known)) else None
 
 
 def long_tightness(outcome: Outcome) -> float | None:
@@ -158,11 +182,12 @@ def by_size(outcome: Outcome) -> str:
     """What follows a tightness that was reached in a short game, and so may say little."""
     best, sizes = outcome.tightest, outcome.tightness_by_size
     least = min(max(sizes, default=0), LONG_GAME)
+    higher = unconfirmed(outcome)
+    text = f", and {ratio(higher)} in a case that was not confirmed" * bool(higher)
     if best is None or best.worked.T >= least or outcome.outline.local:
-        return ""
-    return (
-        f" with T = {best.worked.T}, and {ratio(sizes[least])} in games of {least:,} rounds or more"
-    )
+        return text
+    long = f", and {ratio(sizes[least])} in games of {least:,} rounds or more"
+    return f" with T = {best.worked.T}{text * (higher != sizes[least])}{long}"
 
 
 def sides(judgement: Judgement) -> str:
@@ -179,9 +204,10 @@ def failing_link(outcome: Outcome) -> str:
     return f"link {outcome.link} of the chain fails, {source(replace(link, clauses=()))}: "
 
 
-def finding(outcome: Outcome) -> str:
-    """The verdict's reason, in a sentence or two."""
-    return " ".join(filter(None, (_finding(outcome), one_path(outcome), _presumed(outcome))))
+def finding(outcome: Outcome, presumed: bool = True) -> str:
+    """The verdict's reason, in a sentence or two; and what was `presumed` of the claim."""
+    parts = _finding(outcome), one_path(outcome), _presumed(outcome) * presumed
+    return " ".join(filter(None, parts))
 
 
 def _presumed(outcome: Outcome) -> str:
@@ -225,7 +251,8 @@ def allowance_of(outcome: Outcome, evidence: Evidence | None) -> str:
 
 def _finding(outcome: Outcome) -> str:
     if case := outcome.smallest:
-        size = f"With T = {case.worked.T} and d = {case.worked.d}"
+        size = outcome.sizes(case.worked.T, case.worked.d, "")
+        size = f"With {size}" if size else "In the case found"
         if case.judgement.reason:
             return f"{size}, the implementation fails: {case.judgement.reason.rstrip('.')}."
         if sample := case.judgement.sample:
@@ -300,7 +327,7 @@ def _if_unmeant(outcome: Outcome, evidence: Evidence) -> str:
     reason = evidence.judgement.reason
     if "an infinite entry" in reason:
         return ' If infinite decisions are meant, write decisions = "box(-inf, inf)".'
-    if evidence.worked.d == 1 and outcome.setting.experts:
+    if evidence.worked.d == 1 and outcome.on_experts:
         return " If a single expert is not meant, assume d >= 2."
     return ""
 

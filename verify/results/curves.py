@@ -8,13 +8,14 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.case import floats
-from verify.cases.patterns import Stretch, pattern_of
+from verify.cases.patterns import Kind, Stretch, block_starts, labels_of, pattern_of
 from verify.cases.phases import has_losses
 from verify.numbers import decimal_of, write_number
 from verify.results.records import SHADES, STRETCHES, Series
 from verify.results.timeline import Timeline
 
-_TIMES, _LINES, _HEAT_ROWS = 48, 5, 24
+_TIMES, _LINES = 48, 5
+_HEAT_ROWS, _HEAT_COLUMNS = 12, 64  # with more, one cell is too small to see on a phone
 _LEAST_ROOM = 0.6  # of an equal share of the axis, which even the shortest phase gets
 _SWING = 0.05  # of a line's range. A smaller swing within a block is not shown
 
@@ -53,10 +54,39 @@ def _means(x: Array, stops: Sequence[int]) -> Array:
     return found
 
 
-def _heat(x: Array, times: Sequence[int]) -> list[str]:
-    """Block means, as digits from 0 to 9 for the largest, or as a to i where they are negative."""
-    groups = sorted({*np.linspace(0, x.shape[1], _HEAT_ROWS + 1).astype(int).tolist()} - {0})
-    x = _means(_means(x / np.abs(x).max(), times).T, groups)
+def _heat_rounds(phase: Stretch, table: Array, count: int) -> Array:
+    """So many of a phase's rounds, from 0, chosen so that its pattern shows. A mean would not."""
+    kind, period = pattern_of(rows := phase.of(table))
+    shown = min(max(count, 2 * period) if kind is Kind.CYCLE else phase.rounds, phase.rounds)
+    rounds = np.linspace(0, shown - 1, min(count, shown)).round().astype(int)
+    starts = block_starts(labels_of(rows[:shown]))
+    return np.union1d(
+        rounds + phase.start, (starts if len(starts) <= count else rounds) + phase.start
+    )
+
+
+def _heat_maps(timeline: Timeline, table: Array, ranked: Sequence[int]) -> dict[str, Any]:
+    """`table` has all that the adversary chose."""
+    model, case, phases = timeline.stage.model, timeline.stage.case, timeline.phases
+    rounds, stops = list[int](), list[float]()
+    for phase, share in zip(phases, room_of([x.rounds for x in phases]), strict=True):
+        own = _heat_rounds(phase, table, math.ceil(share * _HEAT_COLUMNS)).tolist()
+        rounds += own
+        stops += np.linspace(phase.start, phase.stop, len(own) + 1)[1:].round(3).tolist()
+    u, rivals = floats(case.comparator), model.uses_comparator and model.setting.experts
+    shown = sorted(ranked[:_HEAT_ROWS])
+    cells = np.ix_(rounds, shown)
+    return {
+        "heat_coordinates": [i + 1 for i in shown],
+        "heat_stops": stops,
+        "losses": _shades(floats(case.losses)[cells].T),
+        "comparator": _shades(u[cells].T) * rivals,
+    }
+
+
+def _shades(x: Array) -> list[str]:
+    """Digits from 0 to 9 for the largest, or a to i for what is negative."""
+    x = x / np.abs(x).max()
     digits = np.ceil(9 * np.nan_to_num(np.abs(x)) - 1e-9).astype(int)
     return [
         "".join(SHADES[k + 9] for k in row) for row in np.where(x < 0, -digits, digits).tolist()
@@ -74,17 +104,19 @@ def _segments(u: Array) -> list[tuple[int, int, int, str]]:
     ]
 
 
-def _swings(x: Array, times: Sequence[int]) -> tuple[Series, Series] | None:
+def _swings(x: Array, times: Sequence[int], noise: float) -> tuple[Series, Series] | None:
     """The least and the greatest in each block, if its mean would hide that they go to and fro."""
     starts = np.array([0, *times[:-1]])
     low, high = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
     steps = np.diff(x, prepend=x[0])
     both_ways = np.minimum(np.maximum.reduceat(steps, starts), -np.minimum.reduceat(steps, starts))
-    shown = (both_ways > 0) & (high - low > _SWING * np.ptp(x))
+    shown = (both_ways > 0) & (high - low > max(_SWING * np.ptp(x), 2 * noise))
     return (_series(low), _series(high)) if shown.any() else None
 
 
-def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> dict[str, Any]:
+def curves(
+    timeline: Timeline, table: Array, times: Sequence[int], ranked: Sequence[int]
+) -> dict[str, Any]:
     """Fields of a `Worked`. `ranked` has the coordinates from 0, those that move most first."""
     model, case, p = timeline.stage.model, timeline.stage.case, timeline.decisions
     u = floats(case.comparator)
@@ -92,20 +124,21 @@ def curves(timeline: Timeline, times: Sequence[int], ranked: Sequence[int]) -> d
     fields: dict[str, Any] = {
         "times": list(times),
         "averaged": int(np.diff(times, prepend=0).max()),
-        "losses": _heat(floats(case.losses), times) if has_losses(model) else [],
     }
+    fields |= _heat_maps(timeline, table, ranked) if has_losses(model) else {}
     if p is not None:
         fields["weights"] = {i + 1: _series(_means(p[:, [i]], times)[:, 0]) for i in shown}
-        fields["swings"] = {i + 1: x for i in shown if (x := _swings(p[:, i], times))}
+        fields["swings"] = {
+            i + 1: x for i in shown if (x := _swings(p[:, i], times, timeline.noise))
+        }
     if model.uses_comparator and not model.setting.experts:
         fields["path"] = {i + 1: _series(_means(u[:, [i]], times)[:, 0]) for i in shown}
-    elif model.uses_comparator:
-        fields["comparator"] = _heat(u, times)
-        if (u != 0).sum(1).max() <= 1:
-            fields["follows"] = _segments(u)
+    elif model.uses_comparator and (u != 0).sum(1).max() <= 1:
+        fields["follows"] = _segments(u)
     if timeline.has_sides:
-        table = np.array(list(map(timeline.parts, times))).T
-        fields |= {"lhs": _series(table[0]), "bound": [_series(row) for row in table[1:]]}
+        small, large = np.array(list(map(timeline.sides, times))).T
+        terms = np.array(list(map(timeline.parts, times))).T[1:]
+        fields |= {"lhs": _series(small), "bound": list(map(_series, terms))}
         if not model.is_rate:  # which has no constant, and so no slack
-            fields["slack"] = _series(table[1:].sum(0) - table[0])
+            fields["slack"] = _series(large - small)
     return fields

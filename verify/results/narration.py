@@ -211,3 +211,18 @@ def movement(x: Array) -> str:
     if (np.maximum.accumulate(onward) - onward).max() <= _SETBACK * np.ptp(x):
         return f"goes from {first} to {last}"
     return f"swings between {low} and {high}, and ends at {last}"
+
+
+def mean_movement(x: Array, noise: float) -> str:
+    """The same for estimates, each of which may be off by the noise.
+
+    >>> mean_movement(np.array([0.51, 0.47, 0.52]), 0.04)
+    'stays at about 0.5'
+    """
+    first, last, low, high, mean = (number(y, 2) for y in (x[0], x[-1], x.min(), x.max(), x.mean()))
+    if np.ptp(x) <= 2 * noise:
+        return f"stays at about {mean}"
+    onward = x if x[-1] > x[0] else -x
+    if (np.maximum.accumulate(onward) - onward).max() <= max(2 * noise, _SETBACK * np.ptp(x)):
+        return f"goes from about {first} to {last}"
+    return f"swings between about {low} and {high}"

@@ -1,13 +1,35 @@
 """What a report must know of a claim beyond its table, so that it need import no user's code."""
 
+from contextlib import suppress
+from pathlib import Path
+
 from verify.cases.feedback import unseen_losses
+from verify.cases.phases import has_losses
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.claims.slips import slips
 from verify.engine.plan import Plan
+from verify.files import printable
 from verify.forecasters.sources import source_of
 from verify.language.terms import equation_source
 from verify.results.records import Outline
+
+
+def _sizes(model: Model) -> str:
+    """T and d, as far as the claim names them or has something that runs over them."""
+    signatures = model.program.signatures
+    axes = {axis for name in model.used & signatures.keys() for axis in signatures[name].axes}
+    game = has_losses(model) or model.uses_comparator
+    rounds = game or "T" in model.used or "t" in axes
+    return "T" * rounds + "d" * (game or "d" in model.used or bool(axes - {"t"}))
+
+
+def _file(model: Model) -> str:
+    """As it was typed. An absolute path is given from the working directory, if it lies there."""
+    path = Path(model.origin)
+    with suppress(ValueError):
+        path = path.relative_to(Path.cwd())
+    return printable(path.as_posix()) * bool(model.origin)
 
 
 def outline_of(model: Model) -> Outline:
@@ -36,6 +58,9 @@ def outline_of(model: Model) -> Outline:
         averages=model.chance.averages,
         pathwise=model.chance.pathwise,
         rate=model.is_rate,
+        sizes=_sizes(model),
+        losses=has_losses(model),
+        file=_file(model),
         warnings=slips(model) + unseen_losses(model),
         source=source_of(own) if own else "",
     )

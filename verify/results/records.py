@@ -115,6 +115,11 @@ class Worked(Record):
     slack: Series = []
     swings: dict[int, tuple[Series, Series]] = {}  # the least and the greatest weights in a block
     coordinates: list[int] = []  # those that the rows show, if not all
+    certain: bool = False  # of a claim on means: whether the rows leave out all that is random
+    heat_coordinates: list[int] = []  # those that the heat maps show
+    heat_stops: list[float] = []  # the time at which each of their columns ends
+    broken: str = ""  # a hypothesis that some of the games which stop early do not meet
+    blameless: bool = False  # whether it is one on the rounds' own inputs or play
 
 
 class Evidence(Record):
@@ -173,6 +178,9 @@ class Outline(Record):
     averages: bool = False  # whether the claim has an expectation of something random
     pathwise: bool = False  # whether it has something random outside those
     rate: bool = False  # whether its bound is in O(...)
+    sizes: str = "Td"  # those that the claim has. A lemma may have neither
+    losses: bool = True  # whether it has any
+    file: str = ""  # from which it was read, if any
 
 
 class Data(Record):

@@ -95,11 +95,27 @@ class Outcome(Record):
         return "survived" if self.tightest and earned and not doubted else "inconclusive"
 
     @property
+    def cases(self) -> list[Evidence]:
+        """Its counterexamples and tight cases, with those against a changed factor."""
+        found = [row.evidence for row in self.sharpened] + [row.evidence for row in self.repairs]
+        return list(filter(None, (self.smallest, self.tightest, *found)))
+
+    def sizes(self, T: int, d: int, form: str = ",", separator: str = " and ") -> str:
+        """In words, as far as the claim has these sizes."""
+        values = {"T": T, "d": d}
+        return separator.join(f"{x} = {values[x]:{form}}" for x in "Td" if x in self.outline.sizes)
+
+    @property
+    def on_experts(self) -> bool:
+        """Whether its coordinates are experts. Those of a lemma about vectors are not."""
+        return self.setting.experts and (self.outline.losses or self.outline.comparator)
+
+    @property
     def reached(self) -> tuple[int, int]:
         """The largest T, and the largest d, among the cases compared."""
         sizes = [s.reached for s in self.searches if s.reached]
         sizes += [size[:2] for s in self.searches if not s.engine for size in s.sizes]
-        sizes += [(e.worked.T, e.worked.d) for e in [self.smallest] if e]
+        sizes += [(e.worked.T, e.worked.d) for e in self.cases]
         return max((T for T, _ in sizes), default=0), max((d for _, d in sizes), default=0)
 
     @property
@@ -164,15 +180,14 @@ class Outcome(Record):
         found = [e.judgement for e in (self.smallest, self.tightest) if e]
         if self.smallest:  # a side may be negative, or another link or round may be the tight one
             found = [x for x in found if x.falls and (x.ratio or 0) > 1]
-        return max(
-            (x for x in found if x.ratio is not None), key=lambda x: x.least_ratio, default=None
-        )
+        found = [x for x in found if x.ratio is not None and x.ratio >= 0]  # else it says nothing
+        return max(found, key=lambda x: x.least_ratio, default=None)
 
     @property
     def ratios(self) -> dict[tuple[int, int], float]:
         """The highest ratio of the sides at each T and d, in floats."""
         sizes = (size for search in self.searches for size in search.sizes)
-        ranked = sorted((T, d, ratio) for T, d, ratio in sizes if ratio is not None)
+        ranked = sorted((T, d, ratio) for T, d, ratio in sizes if ratio is not None and ratio >= 0)
         return {(T, d): ratio for T, d, ratio in ranked}
 
     @property

@@ -14,9 +14,10 @@ from verify.cases.phases import SHORT, has_losses
 from verify.cases.stage import Stage
 from verify.errors import InputError
 from verify.language.terms import source
-from verify.language.tree import Ref, fresh_index, integer
+from verify.language.tree import Node, Ref, fresh_index, integer
 from verify.numbers import write_number
 from verify.program.evaluate import Scope
+from verify.program.expectations import holds_expectation
 from verify.program.grid import Grid
 from verify.program.names import Expectation
 from verify.program.paths import on_cells
@@ -25,10 +26,13 @@ from verify.results.timeline import Timeline, terms_of
 _ENTRIES = 8  # of a vector are shown
 _ROWS = 18  # of a long case, but for the rounds in which it fails
 _EXACT_WIDTH = 10  # a longer fraction is shown as a decimal
+_ESTIMATE_DIGITS = 3
 
 
 def ranked_coordinates(timeline: Timeline, choices: Mapping[str, Array]) -> list[int]:
-    """From 0. First come those that move most, or stand out most from the others."""
+    """From 0. First come the experts that the comparator follows through a phase, and then
+    those that move most, or stand out most from the others.
+    """
     d = timeline.stage.case.d
     tables = [x for x in (*choices.values(), timeline.decisions) if x is not None]
     scores = np.zeros(d)
@@ -36,6 +40,9 @@ def ranked_coordinates(timeline: Timeline, choices: Mapping[str, Array]) -> list
         means = np.array([phase.of(x).mean(0) for phase in timeline.phases])
         apart = np.abs(means - np.median(means, axis=1)[:, None]).sum(0)
         scores += np.nan_to_num((np.ptp(x, axis=0) + apart) / max(x.max(), -x.min()), posinf=0)
+    if "u" in choices and timeline.stage.model.setting.experts:
+        supports = (np.flatnonzero(phase.of(choices["u"]).any(0)) for phase in timeline.phases)
+        scores[[own[0] for own in supports if len(own) == 1]] = np.inf
     return [int(i) for i in np.argsort(-scores.round(6), kind="stable")]
 
 
@@ -86,11 +93,15 @@ class Numbers:
             "terms": self._terms(judgement) if ended else [],
             "columns": ["t", *columns],
             "rows": rows,
+            "certain": self.model.chance.averages,
             "coordinates": [i + 1 for i in self.coordinates] * (self.case.d > _ENTRIES),
         }
 
     def _vector(self, x: Array, exact: bool) -> str:
-        """Dots stand for what is left out."""
+        """Dots stand for what is left out. Semicolons part the rows of a matrix."""
+        if x.ndim == 2 and x.size > 1:
+            rows = [self._vector(x[:, i], exact) for i in self.coordinates if i < x.shape[1]]
+            return "; ".join(rows + ["…"] * (x.shape[1] > len(rows)))
         x = np.ravel(x)
         kept = self.coordinates if len(x) == self.case.d else list(range(len(x))[:_ENTRIES])
         digits = 4 if len(kept) <= _ENTRIES // 2 else 3
@@ -149,7 +160,18 @@ class Numbers:
         if "regret" in model.used:
             totals = np.add.accumulate(stage.game.regrets(stage.comparator))
             columns["regret so far"] = self._computed(totals, returned)
-        return columns
+        return {name: x for name, x in columns.items() if not self._varies(name.split()[0])}
+
+    def _varies(self, name: str) -> bool:
+        """Whether the claim speaks of a mean of it, which its value on one path would belie."""
+        return self.model.chance.averages and self.model.program.is_random(Ref(name))
+
+    def _value(self, node: Node, grid: Grid) -> str:
+        """An estimate is marked. A black box's path is no estimate of a mean."""
+        value = self.stage.scope(2).value(node, grid).flat[0]
+        if not holds_expectation(self.model.program, node):
+            return _text(value)
+        return "–" if self.model.player.opaque else f"≈{_text(value, _ESTIMATE_DIGITS)}"
 
     def _parameters(self) -> dict[str, str]:
         """Those that have no column."""
@@ -158,28 +180,24 @@ class Numbers:
             x = self.case.params[name]
             if name in names.draws or "t" in parameter.axes:
                 continue
-            if "j" in parameter.axes:
-                rows = [self._vector(x[:, i], exact=True) for i in self.coordinates]
-                values[name] = "; ".join(rows) + "; …" * (self.case.d > _ENTRIES)
-            else:
-                values[name] = self._vector(x[0], exact=True)
+            values[name] = self._vector(x if "j" in parameter.axes else x[0], exact=True)
         return values
 
     def _results(self) -> dict[str, str]:
         model, names = self.model, self.model.program
         return {
-            name: _text(self.stage.scope(2).value(Ref(name))[0])
+            name: self._value(Ref(name), Grid({}))
             for name, signature in names.signatures.items()
             if (name in names.definitions or name in names.quantities) and name.isidentifier()
             if not signature.axes and name in {*model.used, *model.inputs}
+            if not (self._varies(name) or holds_expectation(names, Ref(name)))
         }
 
     def _terms(self, judgement: Judgement) -> list[tuple[str, str]]:
         if len(judgement.at) != len(self.model.statement.links[judgement.link].clauses):
             return []
         grid = Grid({name: np.array([at]) for name, at in judgement.at.items()})
-        scope, terms = self.stage.scope(2), terms_of(self.model, judgement)
-        return [(source(x), _text(scope.value(x, grid).flat[0])) for x in terms]
+        return [(source(x), self._value(x, grid)) for x in terms_of(self.model, judgement)]
 
 
 def _by_round(scope: Scope, name: str) -> Array:

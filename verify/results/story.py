@@ -7,8 +7,9 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.patterns import Kind, Stretch, pattern_of
+from verify.cases.phases import has_losses
 from verify.results import narration
-from verify.results.narration import course, movement, number
+from verify.results.narration import course, mean_movement, movement, number
 from verify.results.records import Phase
 from verify.results.timeline import Timeline
 
@@ -27,6 +28,7 @@ class _Story:
     def __init__(self, timeline: Timeline, choices: Mapping[str, Array]) -> None:
         model = timeline.stage.model
         self.timeline, self.model, self.experts = timeline, model, model.setting.experts
+        self.experts &= has_losses(model) or model.uses_comparator
         self.unit = "expert" if self.experts else "coordinate"
         self.losses = choices.get("loss")  # a convex family has its own rows instead
         self.comparator = choices.get("u") if model.uses_comparator else None
@@ -96,7 +98,8 @@ class _Story:
             losses = phase.of(self.losses)
             told = narration.experts_losses(losses) if self.experts else course(losses, self.unit)
             steady = not self.experts and phase.rounds > 1 and bool((losses == losses[0]).all())
-            parts.insert(0, told + " in every round" * steady)
+            drawn = "loss" in self.model.program.noises
+            parts.insert(0, "on one path, " * drawn + told + " in every round" * steady)
         return "; ".join(parts)
 
     def _followed(self, phase: Stretch) -> int | None:
@@ -119,7 +122,11 @@ class _Story:
                 i = 0
         subject = f"weight on expert {i + 1}" if self.experts else f"coordinate {i + 1}"
         subject = "decision" if p.shape[1] == 1 and not self.experts else subject
-        return f"its {subject} {movement(p[:, i])}{self._total(phase.of(suffered))}"
+        if not self.model.chance.averages:
+            return f"its {subject} {movement(p[:, i])}{self._total(phase.of(suffered))}"
+        if self.model.player.opaque:
+            return f"on one path, its {subject} {movement(p[:, i])}"
+        return f"its mean {subject} {mean_movement(p[:, i], self.timeline.noise)}"
 
     def _total(self, losses: Array) -> str:
         """Nothing for a convex family, whose loss is not the linear one."""
@@ -139,4 +146,6 @@ class _Story:
             text = f"{'follows' if stays else 'moves to'} expert {expert + 1}"
             if (u[:, expert] != 1).any():
                 text += f", with weight {course(u[:, [expert]], self.unit)}"
-        return text if self.losses is None else text + self._total(phase.of(self.losses) * u)
+        if self.losses is None or "loss" in self.model.program.noises:
+            return text
+        return text + self._total(phase.of(self.losses) * u)

@@ -16,7 +16,7 @@ from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.language.terms import Term, source, split
-from verify.language.tree import Neg, Node
+from verify.language.tree import Formula, Neg, Node
 from verify.program.evaluate import Scope
 from verify.program.grid import Grid
 from verify.program.paths import on_cells
@@ -24,6 +24,8 @@ from verify.program.paths import on_cells
 _TERMS = 12  # a bound with more is shown as one
 _AGREEMENT, _SAMPLED_AGREEMENT = 1e-4, 0.1  # with the judge, as a share of the larger side
 _ROUNDING = 1e-12  # a smaller share of the sides is only rounding
+_SLIGHT = 1e-9  # a hypothesis that fails by less may only seem to
+_STANDARD_ERRORS = 4  # of which noise seldom has more, even in one of thousands of rounds
 _CELLS = 3e6  # of losses, which the bisection for the first excess may read in all
 _STOPS = 40, 400  # the fewest and the most stopped games that it may look at
 
@@ -34,6 +36,19 @@ def terms_of(model: Model, judgement: Judgement) -> list[Node]:
     terms = split(link.large, model.program.definitions)
     terms = terms if len(terms) <= _TERMS else [Term(1, link.large)]
     return [term.node if term.sign > 0 else Neg(term.node) for term in terms]
+
+
+def _nearly_meets(scope: Scope, formula: Formula) -> bool:
+    """But for the rounding of floats."""
+    for link in formula.links:
+        try:
+            small, large, grid = scope.sides(link)
+        except InputError:  # it speaks of a later round
+            return False
+        excess = np.abs(small - large) if link.op == "==" else small - large
+        if ((excess > _SLIGHT * (1 + np.abs(large))) & grid.counts()).any():
+            return False
+    return True
 
 
 class Timeline:
@@ -93,8 +108,25 @@ class Timeline:
         return self._values(t) if self.has_sides else np.full(len(self._nodes), math.nan)
 
     def sides(self, t: int) -> Array:
+        """Those of the whole game are the judge's, where ours are only estimates."""
+        if t == self.T and self.has_sides and self.stage.model.chance.averages:
+            return self._judged
         parts = self.parts(t)
         return np.array([parts[0], parts[1:].sum()])
+
+    @cached_property
+    def noise(self) -> float:
+        """By how much a mean decision may be off, in any round."""
+        if self.stage.count == 1 or not self._played:
+            return 0.0
+        deviation = self.stage.game.values["p"].std(-1).max()
+        return float(_STANDARD_ERRORS * deviation / math.sqrt(self.stage.count))
+
+    def unmet(self, t: int) -> Formula | None:
+        """A hypothesis that the game does not meet if it stops after round t."""
+        hypotheses = self.stage.model.hypotheses if t < self.T else []
+        scope = self._stopped_after(t) if hypotheses else None
+        return next((f for f in hypotheses if scope and not _nearly_meets(scope, f)), None)
 
     def gains(self, since: int, until: int) -> Array:
         """Of both sides, between the ends of two rounds. Before round 1 both count as 0."""

@@ -19,6 +19,7 @@ from verify.cases.recording import inputs_in_floats
 from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.forecasters.registry import importable
+from verify.language.tree import Formula
 from verify.results.curves import curves, times_of
 from verify.results.records import Evidence, Worked
 from verify.results.rounds import Numbers, ranked_coordinates, telling_rounds
@@ -58,13 +59,18 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     timeline = Timeline(rough, judgement, phasing.phases)
     times, ranked = times_of(timeline.phases, phasing.table), ranked_coordinates(timeline, choices)
     passed, first = timeline.passing(times)
+    passed *= not (passed and timeline.unmet(passed))
+    stops = (1, *times) if timeline.has_sides else ()
+    broken = next(filter(None, map(timeline.unmet, stops)), None)
     fields: dict[str, Any] = {
+        "broken": broken.text if broken else "",
+        "blameless": bool(broken and _is_on_rounds(model, broken)),
         "phases": phases_told(timeline, choices),
         "passed": passed,
         "passed_first": first,
         "fails_in": _failing_round(model, case, judgement),
         "paths": paths * model.chance.averages,
-        **curves(timeline, times, ranked),
+        **curves(timeline, phasing.table, times, ranked),
     }
     rounds = telling_rounds(timeline, (passed, fields["fails_in"]))
     small = (
@@ -89,6 +95,15 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     for used in (rough, stage):
         used.close()
     return Worked(T=case.T, d=case.d, **fields)
+
+
+def _is_on_rounds(model: Model, formula: Formula) -> bool:
+    """Whether it speaks of what happens in the rounds, and not only of their number."""
+    program = model.program
+    names = frozenset().union(*map(program.depends, formula.links))
+    return any(
+        x in program.quantities or program.signatures[x].rest for x in names & {*program.signatures}
+    )
 
 
 def _failing_round(model: Model, case: Case, judgement: Judgement) -> int:

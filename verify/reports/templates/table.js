@@ -10,31 +10,54 @@ const make = (tag, properties) => Object.assign(document.createElement(tag), pro
 const slug = (name) => name.toLowerCase().replaceAll(" ", "-");
 const form = make("form", { className: "filters", autocomplete: "off", onsubmit: () => false });
 const count = make("output");
+const unsort = make("button", { type: "button", textContent: "Original order" });
+const filters = table.dataset.filters.split(" ");
 const controls = new Map();
 let sorted = ""; // a column's slug, after a minus if it is descending
 
+const GREEK = `alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho
+  sigma sigma tau upsilon phi chi psi omega`.split(/\s+/);
+
 // The words of a text between spaces, without accents, punctuation or a possessive.
 function words(text) {
-  const plain = text.normalize("NFKD").toLowerCase().replace(/\p{M}|['’‘`´]s?(?![\p{L}\d])/gu, "");
+  const plain = text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/\p{M}|['’‘`´]s?(?![\p{L}\d])/gu, "")
+    .replace(/[α-ω]/g, (letter) => GREEK[letter.charCodeAt(0) - "α".charCodeAt(0)]);
   return ` ${(plain.match(/\p{L}+|\d+/gu) ?? []).join(" ")} `;
 }
+
+// What each row can be found by: its name, and then all else that it shows but its figures.
+const texts = new Map(
+  rows.map((row) => {
+    const cells = [...row.cells].filter((cell) => filters.includes(cell.dataset.label));
+    return [row, [key(row, 0), row.dataset.words, ...cells.map((cell) => cell.textContent)].map(words)];
+  }),
+);
+const [TITLE, NAME, ELSEWHERE, STEP] = [0, 1, 2, 3]; // how a row matches, the best first
 
 // The rows that have every word, and the steps of those that have them all in their name.
 // A number belongs to the word before it, so that "Theorem 4" does not find Theorem 2's Lemma 4.
 function found(query) {
   const phrases = words(query).match(/[^\s\d]+( \d+)*|\d+/g) ?? [];
-  const wanted = phrases.map((phrase) => (/\d$/.test(phrase) ? ` ${phrase} ` : phrase));
-  const has = (text) => wanted.every((phrase) => words(text).includes(phrase));
-  const facts = (row) => [...controls.values()].map(({ column }) => key(row, column)).join(" | ");
-  const steps = rows.filter((row) => has(key(row, 0))).flatMap((row) => row.dataset.steps.split(" "));
-  return new Set([...rows.filter((row) => has(facts(row))), ...steps.map((k) => rows[k])]);
+  const singular = (phrase) => phrase.replace(/(?<=\p{L}{3})s$/u, "");
+  const wanted = phrases.map((phrase) => (/\d$/.test(phrase) ? ` ${phrase} ` : singular(phrase)));
+  const has = (own) => wanted.every((phrase) => own.some((text) => text.includes(phrase)));
+  const named = rows.filter((row) => has(texts.get(row).slice(0, 1)));
+  const steps = named.flatMap((row) => row.dataset.steps.split(" ").filter(Boolean));
+  return new Map([
+    ...rows.filter((row) => has(texts.get(row))).map((row) => [row, ELSEWHERE]),
+    ...steps.map((k) => [rows[k], STEP]),
+    ...named.map((row) => [row, words(row.cells[0].textContent) === words(query) ? TITLE : NAME]),
+  ]);
 }
 
-function inOrder() {
+function inOrder(matches) {
   const k = names.map(slug).indexOf(sorted.replace(/^-/, ""));
   const sign = sorted.startsWith("-") ? -1 : 1;
   heads.forEach((head) => head.removeAttribute("aria-sort"));
-  if (k < 0) return rows;
+  if (k < 0) return [...rows].sort((a, b) => (matches.get(a) ?? 0) - (matches.get(b) ?? 0));
   heads[k].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const numeric = rows.every((row) => !isNaN(key(row, k)));
   const order = (a, b) => (numeric ? a - b : a.localeCompare(b, "en", { numeric: true }));
@@ -47,7 +70,9 @@ function show() {
   const passes = (row) => ({ element, column }) =>
     column ? !element.value || key(row, column) === element.value : matches.has(row);
   for (const row of rows) row.hidden = ![...controls.values()].every(passes(row));
-  body.append(...inOrder());
+  for (const row of rows) row.classList.toggle("step", matches.get(row) === STEP);
+  unsort.hidden = !sorted;
+  body.append(...inOrder(matches));
   count.value = `${rows.filter((row) => !row.hidden).length} of ${rows.length}`;
 }
 
@@ -78,19 +103,23 @@ function addControl(name, element, column) {
 
 names.forEach((name, k) => {
   const values = [...new Set(rows.map((row) => key(row, k)))];
-  if (table.dataset.filters.split(" ").includes(name) && values.length > 1) {
+  if (filters.includes(name) && values.length > 1) {
     const select = make("select");
     select.append(new Option("all", ""), ...values.filter(Boolean).map((x) => new Option(x, x)));
     addControl(name, select, k);
   }
   heads[k].replaceChildren(make("button", { type: "button", textContent: name }));
   heads[k].onclick = () => {
-    sorted = sorted === slug(name) ? `-${sorted}` : slug(name);
+    sorted = { [slug(name)]: `-${sorted}`, [`-${slug(name)}`]: "" }[sorted] ?? slug(name);
     remember();
   };
 });
 addControl("Find", make("input", { type: "search" }), 0);
-form.append(count);
+unsort.onclick = () => {
+  sorted = "";
+  remember();
+};
+form.append(unsort, count);
 form.oninput = remember;
 table.parentNode.before(form);
 table.classList.add("sortable");

@@ -1,0 +1,109 @@
+"""A case's exact inputs, written so briefly that a reader can take them from the page."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import msgspec
+
+from verify.language.parse import parse_key
+from verify.language.typeset import symbol
+from verify.reports.document import Tex, Text
+from verify.results.narration import span
+from verify.results.records import Evidence
+from verify.results.result import Outcome
+
+_LONGEST_PERIOD = 512  # of a repetition that is looked for
+_STEADY_WIDTH = 60  # characters. A longer value stands only among the exact inputs
+
+
+class _Case(msgspec.Struct):
+    """As a case file holds it."""
+
+    params: dict[str, Any] = {}
+    losses: list[list[str]] = []
+    comparator: list[list[str]] = []
+    predictions: list[list[str]] = []
+
+
+def _read(evidence: Evidence) -> _Case:
+    return msgspec.json.decode(evidence.case or "{}", type=_Case)
+
+
+def _value(x: Any) -> str:
+    """
+    >>> _value(["1", "0", "0", "0", "1/2"]), _value(["1"])
+    ('(1, 0 (3 times), 1/2)', '1')
+    """
+    if not isinstance(x, list):
+        return str(x)
+    runs = [(entry, len(list(run))) for entry, run in groupby(map(_value, x))]
+    texts = (f"{entry} ({n} times)" if n > 2 else ", ".join([entry] * n) for entry, n in runs)
+    return f"({', '.join(texts)})" if x[1:] else "".join(texts)
+
+
+def _repetition(rows: Sequence[str], start: int) -> tuple[int, int]:
+    """The period that saves most rows from here on, and where it stops. (1, start + 1) if none."""
+    best, saved = (1, start + 1), 0
+    for period in range(1, min(_LONGEST_PERIOD, (len(rows) - start) // 2) + 1):
+        stop = start + period
+        if rows[stop] != rows[start] or (period % best[0] == 0 and stop + best[0] <= best[1]):
+            continue
+        while stop < len(rows) and rows[stop] == rows[stop - period]:
+            stop += 1
+        if stop - start >= 2 * period and stop - start - period > saved:
+            best, saved = (period, stop), stop - start - period
+    return best
+
+
+def _stretches(rows: Sequence[str]) -> Iterator[str]:
+    """
+    >>> [text.partition(": ")[2] for text in _stretches("abababaccd")]
+    ['a, b, over and over', 'c', 'd']
+    """
+    start = 0
+    while start < len(rows):
+        period, stop = _repetition(rows, start)
+        told = ", ".join(rows[start : start + period]) + ", over and over" * (period > 1)
+        yield f"t = {span(start + 1, stop)}: {told}"
+        start = stop
+
+
+def _timed(outcome: Outcome) -> set[str]:
+    return {name for name, axes in map(parse_key, outcome.outline.ranges) if "t" in axes}
+
+
+def steady_schedules(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
+    """The free schedules and tables that never change. They have no part in the case's story."""
+    if not (timed := _timed(outcome) - {*outcome.setting.family.aliases}):
+        return {}
+    tables = {name: x for name, x in _read(evidence).params.items() if name in timed}
+    found = {name: _value(x[0]) for name, x in tables.items() if x == x[:1] * len(x)}
+    return {
+        name: text.removeprefix("(").removesuffix(")")
+        for name, text in found.items()
+        if len(text) <= _STEADY_WIDTH
+    }
+
+
+def exact_inputs(outcome: Outcome, evidence: Evidence) -> list[Text]:
+    """An item for each input, from which the whole case can be made again."""
+    case, outline, setting = _read(evidence), outcome.outline, outcome.setting
+    free, timed = dict(map(parse_key, outline.ranges)), _timed(outcome)
+    found: list[Text] = [
+        [Tex(symbol(name), name), f" = {_value(x)}", ", row by row" * ("j" in free[name])]
+        for name, x in case.params.items()
+        if name in free and name not in timed
+    ]
+    tables = {name: x for name, x in case.params.items() if name in timed}
+    if outline.losses and not setting.own_losses:
+        tables[next(iter(setting.family.aliases), "loss")] = case.losses
+    if outline.comparator:
+        tables["u"] = case.comparator
+    if case.predictions:  # an implementation's cannot be worked out from equations
+        tables["p"] = case.predictions[:-1]
+    for name, rows in tables.items():
+        stretches = "; ".join(_stretches(list(map(_value, rows))))
+        found.append([Tex(symbol(name, "t"), name), f" for {stretches}"])
+    noises = (name for name in case.params if name not in free and outline.pathwise)
+    return found + [[f"the noise {x}, in order: {_value(case.params[x])}"] for x in noises]
