@@ -14,6 +14,8 @@ def recompute():
     alpha = table(case["params"]['alpha'])
     eta = table(case["params"]['eta'])
     loss = table(case["losses"])
+    before = Formula(lambda t: eta[t-1])
+    before[1] = eta[1]
     v, p = {}, {}
     v[1] = spread(1/d, d)
     p[1] = spread(1/d, d)
@@ -85,6 +87,9 @@ def power(x, y):
     return exp(y*log(x)) if not y.exact or y.x % 1 else whole(x) if y >= 0 else 1/whole(x)
 Operators.__pow__ = lambda a, b: each(power, a, b)
 Operators.__rpow__ = lambda a, b: each(power, b, a)
+class Formula(dict):
+    __init__ = lambda self, f: setattr(self, "f", f)
+    __missing__ = lambda self, k: self.setdefault(k, self.f(*k) if type(k) is tuple else self.f(k))
 
 def worst(pairs):
     gap = lambda x, y: abs(number(x) - y) if number(x) > y else number(0)

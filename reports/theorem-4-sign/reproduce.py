@@ -17,6 +17,8 @@ def recompute():
     eta = table(case["params"]['eta'])
     loss = table(case["losses"])
     alpha_ = table([alpha[t] for t in rounds])
+    before = Formula(lambda t: eta[t-1])
+    before[1] = eta[1]
     v, p = {}, {}
     v[1] = spread(1/d, d)
     p[1] = spread(1/d, d)

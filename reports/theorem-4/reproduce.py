@@ -15,6 +15,8 @@ def recompute():
     alpha = table(case["params"]['alpha'])
     eta = table(case["params"]['eta'])
     loss = table(case["losses"])
+    before = Formula(lambda t: eta[t-1])
+    before[1] = eta[1]
     v, p = {}, {}
     v[1] = spread(1/d, d)
     p[1] = spread(1/d, d)
