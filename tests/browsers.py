@@ -7,7 +7,7 @@ import pytest
 
 PHONE = {"width": 375, "height": 800}
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync", "--no-sandbox"]
-QUIET += ["--disable-background-networking", "--disable-component-update"]
+QUIET += ["--disable-background-networking", "--disable-component-update", "--hide-scrollbars"]
 
 
 def _program(*names):
@@ -38,6 +38,7 @@ def _firefox(webdriver, dark, scripts):
     ) or _program("firefox", "firefox-esr")
     options.add_argument("--headless")
     options.set_preference("layout.css.prefers-color-scheme.content-override", int(not dark))
+    options.set_preference("ui.useOverlayScrollbars", 1)  # as on a phone
     options.set_preference("javascript.enabled", scripts)
     options.enable_bidi = True
     return webdriver.Firefox(options, webdriver.FirefoxService(driver))

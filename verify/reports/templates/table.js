@@ -120,7 +120,7 @@ unsort.onclick = () => {
   remember();
 };
 form.append(unsort, count);
-form.oninput = remember;
+form.oninput = form.onchange = remember;
 table.parentNode.before(form);
 table.classList.add("sortable");
 recall();
