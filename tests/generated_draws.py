@@ -261,7 +261,10 @@ def compare(seed, search=False):
 
 
 def _with_search(seed):
-    return compare(seed, search=True)
+    try:
+        return compare(seed, search=True)
+    except AssertionError:
+        return f"WRONG: {seed}"
 
 
 if __name__ == "__main__":

@@ -204,3 +204,11 @@ def test_a_survivor_shows_no_ratio_that_undecided_paths_made():
     (found,) = verify.check(tie)
     assert found.verdict == "survived"
     assert (found.tightness or 0) < 2
+
+
+def test_the_script_takes_no_cancellation_for_an_excess():
+    """Each path has the value 1/3, but for the digits that 1e60 pushes out."""
+    keys = {"algorithm": "b[t] = bernoulli(1/2)", "assume": ["T == 1"]}
+    claimed = model("E(1e60*b[1] - (1e60*b[1] - 1/3)) == 1/3", None, **keys)
+    found = replace(judge(claimed, case([[0]])), lhs="0", rhs="0", margin="0")
+    assert not confirms(claimed, case([[0]]), found)
