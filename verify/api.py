@@ -100,6 +100,7 @@ def check(
     transpose: bool = False,
     pivot: str | None = None,
     sheet: str | None = None,
+    common_rounds: bool = False,
 ) -> list[Result]:
     """Search for counterexamples. A report is written only if `out` is given.
 
@@ -124,6 +125,7 @@ def check(
         transpose=transpose,
         pivot=None if pivot is None else str(pivot),
         sheet=None if sheet is None else str(sheet),
+        common_rounds=common_rounds,
     )
     work = tasks(models, run, seconds, reading)
     if out is None:

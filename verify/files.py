@@ -1,21 +1,13 @@
 """Read text as people save it, and write files whole or not at all."""
 
-import codecs
 import hashlib
+import json
 import os
 import re
 import uuid
 from pathlib import Path
 
 from verify.errors import InputError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -30,33 +22,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def encoding_of(data: bytes, *, guess: bool = False) -> str:
-    """Of text that starts so. `guess` admits legacy code pages, for files where digits matter."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder(encoding)().decode(data, final=not guess)
-    except UnicodeDecodeError as error:
-        if not guess:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"line {line}: byte 0x{data[min(error.start, len(data) - 1)]:02x} is not "
-                f"{encoding}. "
-                "Save the file as UTF-8."
-            ) from None
-        from charset_normalizer import from_bytes
-
-        # On a few letters among many digits, any code page fits: prefer the commonest.
-        match = from_bytes(data, cp_isolation=["cp1252"]).best() or from_bytes(data).best()
-        return match.encoding if match else "latin-1"
-    return encoding
-
-
 def read_text(path: Path, limit: int) -> str:
+    """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     data = read_bytes(path, limit)
-    text = data.decode(encoding_of(data))
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"line {line}: byte 0x{error.object[error.start]:02x} is not {error.encoding}. "
+            "Save the file as UTF-8."
+        ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -147,12 +147,35 @@ def test_a_formula_counts_by_its_stored_value_and_is_refused_without_one(tmp_pat
 
 
 @pytest.mark.parametrize("name", ["dry_outcome", "dry"])
-def test_a_second_outcome_gets_a_warning(name):
+def test_a_second_outcome_is_no_expert(name):
     table = {"wet": [1, 0, 0, 1], "a": Y[:4, 0], name: [0, 1, 1, 0], "b": Y[:4, 1]}
-    (result,) = verify.check(claim("regret <= U"), losses=table, target="wet", seconds=0.1)
-    (warning,) = result.warnings
-    assert f"'{name}' may be an outcome too" in warning
-    assert warning.endswith("--columns a,b")
+    with pytest.raises(InputError, match=f"'{name}' may be a flag or an outcome.*--columns a,b,"):
+        read_losses(table, target="wet")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {"is_holiday": [0] * 12},
+        {"promo": [0, 1, 0] * 4},
+        {"rain": [True, False] * 6, "side": [-1, 1] * 6},
+    ],
+)
+def test_a_flag_is_refused_with_the_option_for_each_reading(flags):
+    frame = FRAME.assign(**flags)
+    readings = f"--columns a,b,c, .*--columns a,b,c,{','.join(flags)}"
+    with pytest.raises(InputError, match=readings):
+        read_losses(frame, rescale=True)
+    assert read_losses(frame, columns=["a", "b", "c"]).losses.tolist() == Y.tolist()
+    assert read_losses(frame, columns=list(frame), rescale=True).experts == list(frame)
+
+
+def test_a_time_of_day_in_parquet_is_left_out(tmp_path):
+    times = pyarrow.array(range(12), pyarrow.time64("ns"))
+    table = pyarrow.Table.from_pandas(FRAME).append_column("at", times)
+    pyarrow.parquet.write_table(table, tmp_path / "x.parquet")
+    found = read_losses(tmp_path / "x.parquet")
+    assert (found.losses.tolist(), "left out column 'at'" in found.notes[0]) == (Y.tolist(), True)
 
 
 def long_table(labels):
@@ -178,15 +201,81 @@ def test_a_long_table_is_put_in_order_of_time(labels, tmp_path):
 @pytest.mark.parametrize(
     "labels", [["01/02/2024", "02/01/2024", "03/01/2024"], ["Nov", "Dec", "Jan"], ["x", "y", "z"]]
 )
-def test_rounds_that_cannot_be_ordered_get_a_warning(labels, tmp_path):
-    notes = read(tmp_path, long_table(labels), pivot="model").notes
-    assert any("cannot be put in order" in note and "2024-01-31" in note for note in notes)
+def test_shuffled_rounds_that_have_no_one_order_are_refused(labels, tmp_path):
+    rows = [f"{t},a,0.5" for t in labels] + [f"{t},b,0.25" for t in labels[::-1]]
+    with pytest.raises(InputError, match="2024-01-31"):
+        read(tmp_path, "\n".join(["game,model,loss", *rows]), pivot="model")
 
 
-def test_a_wide_table_is_played_as_it_stands_with_a_warning_if_its_dates_fall():
-    table = read_losses(FRAME.set_axis(DAYS[::-1]))
-    assert table.losses.tolist() == Y.tolist()
-    assert "its dates do not rise" in table.notes[-1]
+@pytest.mark.parametrize("labels", [["x", "z", "y"], ["Nov", "Dec", "Jan"]])
+def test_rounds_that_each_expert_lists_alike_keep_that_order(labels):
+    long = FRAME[:3].assign(game=labels).melt("game", var_name="model")
+    assert read_losses(long, pivot="model").losses.tolist() == Y[:3].tolist()
+
+
+def test_another_label_breaks_ties_between_dates():
+    frame = FRAME.assign(day=DAYS[:6].repeat(2), lead=["short", "long"] * 6)
+    long = frame.sort_values("lead", ascending=False, kind="stable").melt(["day", "lead"])
+    assert read_losses(long, pivot="variable").losses.tolist() == Y.tolist()
+
+
+def test_a_late_joiner_is_named_and_the_common_rounds_can_be_played(command, tmp_path):
+    long = FRAME.assign(day=DAYS).melt("day", var_name="model").drop([12, 24, 25, 26])
+    long.to_csv(tmp_path / "x.csv", index=False)
+    with pytest.raises(
+        InputError, match=r"'b' lacks 1, 'c' lacks 3.*--common-rounds to play the 9"
+    ):
+        read_losses(long, pivot="model")
+    assert read_losses(long, pivot="model", common_rounds=True).losses.tolist() == Y[3:].tolist()
+    (found,) = verify.check(claim(TRUE), losses=long, pivot="model", common_rounds=True)
+    assert "left out 3 rounds" in " ".join(found.notes)
+    words = "--losses=x.csv", "--pivot=model", "--common-rounds", "--seconds=0.1"
+    assert "9 rounds" in command("check", "hedge-bound", *words).stdout
+
+
+TIMES = [
+    {"date": DAYS},
+    {"when": DAYS.strftime("%d.%m.%Y")},
+    {"Datum": DAYS.strftime("%b %d, %Y")},
+    {"round": range(1, 13)},
+    {"time": np.linspace(0.5, 6, 12)},
+    {"period": [f"week {k}" for k in range(1, 13)]},
+    {"month": [11, 12, *range(1, 11)], "year": [2023] * 2 + [2024] * 10},
+    {"date": DAYS[:6].repeat(2), "hour": [0, 12] * 6},
+]
+
+
+@pytest.mark.parametrize("times", TIMES)
+@pytest.mark.parametrize(
+    "order", [range(12), range(11, -1, -1), [5, 0, 11, 3, 8, 1, 9, 2, 10, 4, 7, 6]]
+)
+def test_a_wide_table_is_played_in_order_of_time(times, order, tmp_path):
+    if "time" in times and order[0] == 5:
+        order = range(12)  # shuffled fractions are an expert's, whatever it is called
+    frame = pandas.concat([pandas.DataFrame(times), FRAME], axis=1).iloc[list(order)]
+    assert read(tmp_path, frame.to_csv(index=False)).losses.tolist() == Y.tolist()
+
+
+def test_so_is_one_whose_rows_are_experts_and_a_large_one():
+    turned = FRAME.set_axis(DAYS.strftime("%Y-%m-%d"))[::-1].T
+    assert read_losses(turned, transpose=True).losses.tolist() == Y.tolist()
+    large = pandas.DataFrame(np.tile(Y, (50, 1)), pandas.date_range("2020-01-01", periods=600))
+    assert read_losses(large[::-1]).losses.tolist() == large.to_numpy().tolist()
+
+
+@pytest.mark.parametrize("hours", [[*range(18, 24), *range(6)], [0, 8, 16] * 4])
+def test_hours_that_start_again_stay_in_place_and_are_never_played_backwards(hours):
+    frame = FRAME.set_axis(pandas.Index(hours, name="hour"))
+    assert read_losses(frame).losses.tolist() == Y.tolist()
+    with pytest.raises(InputError, match="'hour' mostly falls"):
+        read_losses(frame[::-1])
+
+
+def test_row_numbers_that_fall_are_refused_unless_dates_settle_it(tmp_path):
+    with pytest.raises(InputError, match="may run backwards"):
+        read(tmp_path, FRAME[::-1].to_csv())
+    dated = FRAME.assign(date=DAYS).set_axis(range(11, -1, -1))
+    assert read(tmp_path, dated.to_csv()).losses.tolist() == Y.tolist()
 
 
 @pytest.mark.parametrize("total", ["Total,,9", ",Total,9"])

@@ -56,6 +56,10 @@ def test_encodings(tmp_path, encoding):
     assert (table.experts, table.losses.tolist()) == (["modèle", "b"], X)
 
 
+def test_signs_in_utf_8_are_never_taken_for_a_code_page(tmp_path):
+    assert read(tmp_path, "°C,Δt\n" + BODY).experts == ["°C", "Δt"]
+
+
 def test_a_binary_column_is_not_taken_for_an_index(tmp_path):
     assert read(tmp_path, "0,1\n1,0\n").losses.tolist() == [[0, 1], [1, 0]]
 

@@ -18,7 +18,10 @@ from verify.program.evaluate import Scope, unplayed
 from verify.results.records import Data, Run
 from verify.sets import Set
 
-_MEND = "Add --rescale to map the table into it, or pick the experts with --columns."
+_MEND = (
+    "Add --rescale to map the table into it, or pick the experts with --columns. If it holds "
+    "forecasts, name their outcome with --target."
+)
 
 
 def tasks(models: Iterable[Model], run: Run, seconds: float | None, reading: Reading) -> list[Job]:

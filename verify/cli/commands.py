@@ -58,13 +58,16 @@ Pivot = Annotated[
 Sheet = Annotated[
     str | None, Option(help="A workbook's sheet. Default: the first with numbers.", metavar="NAME")
 ]
+CommonRounds = Annotated[
+    bool, Option("--common-rounds", help="Play only the rounds that every expert of --pivot has.")
+]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Print every claim, however many.")]
 
 
 def _reading(options: dict[str, Any]) -> "Reading":
     from verify.data.tables import Reading
 
-    names = ("rescale", "target", "score", "transpose", "pivot", "sheet")
+    names = ("rescale", "target", "score", "transpose", "pivot", "sheet", "common_rounds")
     own = {name: options[name] for name in names}
     return Reading(
         source=options["losses"], columns=[*filter(None, options["columns"].split(","))], **own
@@ -121,6 +124,7 @@ def check(
     transpose: Transpose = False,
     pivot: Pivot = None,
     sheet: Sheet = None,
+    common_rounds: CommonRounds = False,
     verbose: Verbose = False,
 ) -> None:
     """Search for counterexamples, and write a report."""
@@ -201,6 +205,7 @@ def try_statement(
     transpose: Transpose = False,
     pivot: Pivot = None,
     sheet: Sheet = None,
+    common_rounds: CommonRounds = False,
     verbose: Verbose = False,
     repair: Annotated[
         bool, Option("--repair", help="If it is false, mend it as the command `repair` does.")

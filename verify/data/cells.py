@@ -32,6 +32,10 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(text := tidy(cell)) is not None or is_truth(text)
 
 
+def is_date(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell)) and not is_number(cell)
+
+
 def is_truth(cell: str) -> bool:
     return cell.lower() in _TRUTHS
 
@@ -85,3 +89,7 @@ def counts_up(cells: list[str]) -> bool:
 
 def column_label(name: str) -> str:
     return name if re.fullmatch(r"column \d+", name) else f"column {quote(name)}"
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)

@@ -44,7 +44,7 @@ def _role(name: str, cells: list[str], leading: bool, fractions: bool, headed: b
     name, whole = name.lower(), whole_numbers(cells)
     timed = INDEX_NAMES.fullmatch(name)
     named = timed or _ID_NAMES.fullmatch(name) or EXPERT_NAMES.fullmatch(name)
-    if counts_up(cells) and (leading or named):
+    if (counts_up(cells) or counts_up(cells[::-1])) and (leading or named):
         return "an index"
     if whole and (max(whole) > 1 or (leading and sorted(whole) == whole)):
         if (named and (leading or fractions or len(name) > 1)) or (leading and headed and not name):
@@ -56,6 +56,7 @@ def _role(name: str, cells: list[str], leading: bool, fractions: bool, headed: b
         if leading and fractions and max(whole) > 1 and (blocks or cycles) and not outcome:
             return "an id"
     x = list(map(value_of, cells))
+    x = x[::-1] if x[:1] > x[-1:] else x
     steps = [b - a for a, b in pairwise(x)]
     if leading and timed and len(name) > 2 and steps and min(steps) > 0:  # a time, in fractions
         even = len(x) > 2 and max(steps) < 1.001 * min(steps)

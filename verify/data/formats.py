@@ -28,29 +28,19 @@ from verify.data.sheets import (
 )
 from verify.data.workbooks import open_workbook
 from verify.errors import InputError
-from verify.files import encoding_of, read_bytes
+from verify.files import read_bytes
 
 _CHUNK = 1 << 20
 _ROUND = re.compile(r"\n[^\n#\d]*+\d")
 _READ = "Save the table as CSV or TSV (gzipped or not), .xlsx, Parquet or .npy."
-_OTHERS = {
+_OTHERS = {  # a file's suffix names any other
     rb"MATLAB": "MATLAB",
-    rb"\x89HDF": "HDF5",
-    rb"CDF[\x01\x02\x05]": "NetCDF",
     rb"\xd0\xcf\x11\xe0": "old Excel (.xls)",
-    rb"ARROW1|FEA1": "Arrow or Feather",
     rb"\x80[\x02-\x05]": "pickle",
     rb"RD[XAB]\d\n|X\n\0\0": "R data",
-    rb"SQLite format": "SQLite",
-    rb"<stata_dta>": "Stata",
-    rb"\$FL[23]": "SPSS",
-    rb"BZh\d1AY": "bzip2",
-    rb"\xfd7zXZ": "xz",
-    rb"\x28\xb5\x2f\xfd": "Zstandard",
-    rb"7z\xbc\xaf": "7z",
     rb"%PDF": "PDF",
-    rb"(?s).{257}ustar": "tar",
 }
+_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # of text with no byte-order mark, in this order
 NO_SHEETS = "is no workbook, and has no sheets. Leave out --sheet."
 DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
@@ -81,11 +71,14 @@ def open_sheet(
     if sheet is not None:
         raise InputError(NO_SHEETS)
     if head.startswith(b"\x93NUMPY") or (path.suffix.lower() == ".npy" and b"\0" in head):
-        return _npy(opened())
+        return _npy(raw())
     if head.startswith(b"PAR1") and not packed:
         return _parquet(raw())
+    from bs4 import UnicodeDammit  # it is slow to import
+
     other = next((name for magic, name in _OTHERS.items() if re.match(magic, head)), "")
-    encoding = "latin-1" if other else encoding_of(head, guess=True)
+    whole = head if len(head) < _CHUNK else head[: head.rfind(b"\n") // 4 * 4]  # characters
+    encoding = UnicodeDammit(whole, user_encodings=_ENCODINGS).original_encoding or "utf-8"
     text = head.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
     if other or len(re.findall("[\0-\x08\x0e-\x19]", text[:2000])) > 2:
         raise InputError(
@@ -121,20 +114,10 @@ def open_sheet(
 
 def _npy(source: IO[bytes]) -> Sheet:
     try:
-        version = np.lib.format.read_magic(source)
-        header = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
-        shape, _, dtype = header(source)
-        require_size(
-            int(np.prod(shape, dtype=object)) * max(dtype.itemsize // 16, 1), limits.CASE_CELLS
-        )
-        source.seek(0)
-        return Numbers(np.lib.format.read_array(source, allow_pickle=False))
-    except InputError:
-        raise
-    except (ValueError, EOFError, SyntaxError) as error:
-        raise InputError(
-            f"is not a plain .npy array ({error}). Save one with numpy.save."
-        ) from None
+        array = np.lib.format.read_array(source, allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError, MemoryError) as error:
+        raise InputError(f"is not a plain .npy array ({error}). Save one with np.save.") from None
+    return Numbers(array)
 
 
 def _parquet(source: IO[bytes]) -> Sheet:
@@ -164,7 +147,9 @@ def sheet_of(table: Any) -> Sheet:
         order = sorted(range(table.num_columns), key=lambda i: table.column_names[i] not in stored)
         names = [re.sub(r"__index_level_\d+__", "", table.column_names[i]) for i in order]
         index = sum(name in stored for name in table.column_names)
-        return Columns(names, table.num_rows, lambda i: table.column(order[i]), index)
+        columns = [table.column(i) for i in order]  # NumPy has no type for a time of day
+        columns = [x.cast("string") if re.match(r"time\d", str(x.type)) else x for x in columns]
+        return Columns(names, table.num_rows, columns.__getitem__, index)
     keys = table if isinstance(table, Mapping) else getattr(table, "column_names", None)
     try:
         if (keys := getattr(table, "columns", None) if keys is None else keys) is None:

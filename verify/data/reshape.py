@@ -1,5 +1,6 @@
 """From forecasts to losses, and from a long table to a wide one."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, count
@@ -7,9 +8,8 @@ from itertools import combinations, count
 import numpy as np
 
 from verify.arithmetic.base import Array, Mask
-from verify.data.cells import DATE, column_label
-from verify.data.rounds import in_time, summaries
-from verify.data.sheets import SAMPLE_ROWS
+from verify.data.cells import column_label, listed
+from verify.data.rounds import Labels, order_of, summaries
 from verify.errors import InputError, quote
 
 SCORES = ("square", "absolute", "log")
@@ -34,8 +34,9 @@ class Grid:
             raise InputError(f"{self.place(t, i)}: {float(self.values[t, i])!r} {problem}")
 
 
-def rounds_of(grid: Grid, labels: Sequence[str], sort: bool) -> tuple[Grid, list[str]]:
-    """Without its rows of totals and means, and with notes. A row's label may be empty."""
+def rounds_of(grid: Grid, columns: Labels, long: bool, meant: bool) -> tuple[Grid, list[str]]:
+    """In order of time and without its rows of totals and means, with notes. See `order_of`."""
+    labels = next((cells for cells in columns.values() if any(cells)), [""] * len(grid.values))
     left, doubtful = summaries(grid.values, labels)
     kept = np.flatnonzero(~left).tolist()
     notes = [
@@ -46,19 +47,10 @@ def rounds_of(grid: Grid, labels: Sequence[str], sort: bool) -> tuple[Grid, list
         notes.append(
             "warning: the last row is the others' sum or mean. If it is no round, remove it"
         )
-    times = [labels[t] for t in kept]
-    if sort and (order := in_time(times)):
-        notes += ["put the rounds in order of time"] * (order != sorted(order))
-        kept = [kept[k] for k in order]
-    elif sort:
-        notes.append(
-            f"warning: rounds like {quote(times[0])} cannot be put in order, and are played as "
-            "they first appear. Label them in one column, by numbers or by dates like 2024-01-31"
-        )
-    elif DATE.fullmatch(times[0]):
-        order = in_time(times[:SAMPLE_ROWS])
-        if order and order != sorted(order):
-            notes.append("warning: its dates do not rise. To play it in order of time, sort it")
+    columns = {name: [x[t] for t in kept] for name, x in columns.items()} if left.any() else columns
+    order = order_of(columns, len(kept), long, meant)
+    notes += ["put the rounds in order of time"] * (order != sorted(order))
+    kept = [kept[k] for k in order]
     return grid if kept == [*range(len(labels))] else grid.only(kept), list(dict.fromkeys(notes))
 
 
@@ -81,43 +73,50 @@ def scored(grid: Grid, target: int, experts: list[int], score: str) -> Grid:
     return replace(forecasts, values=losses)
 
 
-def _times(keys: list[str], labels: Mapping[str, list[str]]) -> list[tuple[str, ...]]:
+def _times(keys: list[str], labels: Mapping[str, list[str]]) -> Labels:
     """What tells the rounds apart: the fewest labels that each expert has once; else the order."""
-    shared = [cells for cells in labels.values() if len({*cells}) < len(keys) or len({*keys}) == 1]
-    shared = [
-        x
-        for x in shared
-        if len({*zip(keys, x, strict=True)}) > len({*keys}) or len({*keys}) == len(keys)
-    ]
+
+    def distinct(*names: str) -> int:
+        return len({*zip(keys, *map(labels.__getitem__, names), strict=True)})
+
+    shared = [x for x in labels if len({*labels[x]}) < len(keys) or distinct() == 1]
+    shared = [x for x in shared if distinct(x) > distinct() or distinct() == len(keys)]
     for size in range(1, len(shared) + 1):
-        for columns in combinations(shared, size):
-            if size == len(shared) or len({*zip(keys, *columns, strict=True)}) == len(keys):
-                return list(zip(*columns, strict=True))
+        for names in combinations(shared, size):
+            if size == len(shared) or distinct(*names) == len(keys):
+                return {name: labels[name] for name in names}
     turns = {key: count(1) for key in {*keys}}
-    return [(str(next(turns[key])),) for key in keys]
+    return {"round": [str(next(turns[key])) for key in keys]}
 
 
-def pivoted(grid: Grid, keys: list[str], labels: Mapping[str, list[str]]) -> tuple[Grid, list[str]]:
-    """One column of values, as a column for each key; and the label of each round."""
-    times = _times(keys, labels)
-    order = list(dict.fromkeys(times))
-    rounds = {time: t for t, time in enumerate(order)}
-    experts = {key: i for i, key in enumerate(dict.fromkeys(keys))}
-    if len(rounds) * len(experts) > 4 * len(keys):
-        raise InputError("most experts lack most rounds. Check the column given to --pivot.")
-    rows = np.full((len(rounds), len(experts)), -1)
-    for k, (time, key) in enumerate(zip(times, keys, strict=True)):
-        if (earlier := rows[rounds[time], experts[key]]) >= 0:
+def pivoted(
+    grid: Grid, keys: list[str], labels: Mapping[str, list[str]], common: bool
+) -> tuple[Grid, list[str]]:
+    """One column of values, as a column for each key; with notes. See `--common-rounds`."""
+    columns = _times(keys, labels)
+    experts = Counter(keys)
+    rounds: dict[tuple[str, ...], dict[str, int]] = {}  # the row of each expert's value
+    for k, (time, key) in enumerate(zip(zip(*columns.values(), strict=True), keys, strict=True)):
+        if (earlier := rounds.setdefault(time, {}).setdefault(key, k)) != k:
             raise InputError(
-                f"{grid.place(k, 0)}: {quote(key)} has a value for "
-                f"{quote(', '.join(time))} already, "
-                f"in {grid.place(earlier, 0)}. Keep one of them."
+                f"{grid.place(k, 0)}: {quote(key)} has a value for {quote(', '.join(time))} "
+                f"already, in {grid.place(earlier, 0)}. Keep one of them."
             )
-        rows[rounds[time], experts[key]] = k
-    for t, i in np.argwhere(rows < 0)[:1].tolist():
+    whole = {time: own for time, own in rounds.items() if len(own) == len(experts)}
+    lacking = [
+        f"{quote(x)} lacks {len(rounds) - n:,}" for x, n in experts.items() if n < len(rounds)
+    ]
+    if lacking and not (common and whole):
+        time, own = next(x for x in rounds.items() if x[0] not in whole)
+        mend = f"Add --common-rounds to play the {len(whole):,} that all have"
         raise InputError(
-            f"{quote(list(experts)[i])} has no value for the round {quote(', '.join(order[t]))}. "
-            "Add it, remove that round, or pick the experts with --columns."
+            f"of its {len(rounds):,} rounds, {listed(lacking)}: {quote(min(experts.keys() - own))} "
+            f"has no value for the round {quote(', '.join(time))}. "
+            f"{mend if whole else 'Check --pivot'}, or pick the experts with --columns."
         )
+    rows = np.array([[own[key] for key in experts] for own in whole.values()])
     wide = Grid(grid.values[rows, 0], list(experts), lambda t, i: grid.place(rows[t, i], 0))
-    return wide, [", ".join(time) for time in order]
+    times = dict(zip(columns, zip(*whole, strict=True), strict=True))
+    wide, notes = rounds_of(wide, times, long=True, meant=bool((np.diff(rows, axis=0) > 0).all()))
+    left = f"left out {len(rounds) - len(whole):,} rounds, of which {listed(lacking)}"
+    return wide, [left] * bool(lacking) + notes

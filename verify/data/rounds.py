@@ -1,20 +1,30 @@
 """Which rows are rounds, and in what order their labels put them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from dateutil.parser import parse
 
 from verify.arithmetic.base import Array, Mask
-from verify.data.cells import SUMMARY, is_number, value_of
+from verify.data.cells import SUMMARY, column_label, counts_up, is_date, is_number, value_of
+from verify.data.columns import INDEX_NAMES
 from verify.data.sheets import SAMPLE_ROWS
+from verify.errors import InputError, quote
+
+Labels = Mapping[str, Sequence[str]]  # the cells of each column that names the rounds
 
 _DIGITS = re.compile(r"\d+")
 _NUMERIC_DATE = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)")
+_COUNTED = re.compile(r"\D*(\d+|\d{4}(\D\d+)*(\D+\d+)?)[^\dAaPp]*")  # week 7, 2024 Q3, 2024-01-31
+_UNITS = ("year", "quarter", "month", "week", "date", "day", "hour")  # the longest first
+_CYCLES = (1, 2, 3, 5, 6)  # those of them that start again
+_PROBED = 100  # rounds at each end of a large table, which show whether it rises or falls
+_ROW_NUMBERS = re.compile(r"unnamed: 0|#|id|idx|index|row(names?)?|n|no\.?|nr", re.I)
+_MEND = "Sort the table, or label its rounds by numbers or by dates like 2024-01-31."
 _ROUNDED = 0.0051  # how far a mean that is shown to two places lies from the true one
 _NEAR = 0.05  # of a column's standard deviation: an ordinary round seldom comes as near its mean
 _SINGLE = 1e-6  # the rounding of a mean that was taken in float32
@@ -52,25 +62,16 @@ def _readings(labels: Sequence[str]) -> Iterator[list[Any]]:
     """Each way to read all the labels as times."""
     if all(map(is_number, labels)):
         yield list(map(value_of, labels))
-        return
-    with suppress(ValueError):
-        yield [datetime.fromisoformat(label) for label in labels]
-        return
-    fields = [_DIGITS.findall(label) for label in labels]
-    alike = len({_DIGITS.sub("0", label) for label in labels}) == 1
-    if alike and all(len(x) == 1 or (len(x) == 2 and len(x[0]) == 4) for x in fields):
-        yield [list(map(int, x)) for x in fields]  # as in "week 7" or "2024 Q3"
-        return
-    if not all(re.search(r"\d{4}|\d+[-/. ]\w+[-/. ]\d+", label) for label in labels):
-        return  # without a year, January may come before December or after it
-    for layout in ("mdy", "dmy", "ymd"):
-        with suppress(ValueError, OverflowError):
-            yield [_date(label, layout) for label in labels]
+    elif _COUNTED.fullmatch(labels[0]) and len({_DIGITS.sub("0", x) for x in labels}) == 1:
+        yield [tuple(map(int, _DIGITS.findall(label))) for label in labels]
+    else:
+        for layout in ("mdy", "dmy", "ymd"):
+            with suppress(ValueError, OverflowError):
+                yield [_date(label, layout) for label in labels]
 
 
 def _date(label: str, layout: str) -> datetime:
-    default = datetime(2000, 1, 1)
-    numeric = _NUMERIC_DATE.match(label)
+    numeric, default = _NUMERIC_DATE.match(label), datetime(2000, 1, 1, tzinfo=UTC)
     year_first = layout == "ymd" and bool(numeric)  # in 25-Jan-24, the day comes first
     date: datetime = parse(label, default=default, dayfirst=layout == "dmy", yearfirst=year_first)
     if numeric and date.day != int(numeric[layout.index("d") + 1]):
@@ -78,11 +79,71 @@ def _date(label: str, layout: str) -> datetime:
     return date
 
 
-def in_time(labels: Sequence[str]) -> list[int] | None:
-    """The labels' positions in order of time, if every way to read them agrees on that."""
-    with suppress(TypeError):  # some have a time zone, and others none
-        places = range(len(labels))
-        orders = [sorted(places, key=times.__getitem__) for times in _readings(labels)]
-        if orders and all(order == orders[0] for order in orders):
-            return orders[0]
-    return None
+def _ranks(times: Sequence[Any]) -> Array:
+    rank = {time: k for k, time in enumerate(sorted({*times}))}
+    return np.array([rank[time] for time in times])
+
+
+def _in_time(labels: Sequence[str], meant: bool) -> Array | None:
+    """The rank of each label, if they are times. Of two readings, a monotone one is taken."""
+    found = list(map(_ranks, _readings(labels)))
+    found = [x for x in found if meant and np.ptp(np.sign(np.diff(x))) < 2] or found
+    if any((x != found[0]).any() for x in found):
+        raise InputError(f"dates like {quote(labels[0])} have two orders of time. {_MEND}")
+    return found[0] if found else None
+
+
+def _unit(name: str, label: str) -> int:
+    """Its place among the units. A date is a date under any name, and a time of day comes last."""
+    dated = re.search(r"\d{4}\D|\D\d{4}|\d+[-/. ]\w+[-/. ]\d+", label)
+    unit = "date" if dated and not is_number(label) else name.lower()
+    return _UNITS.index(unit) if unit in _UNITS else len(_UNITS)
+
+
+def _times(labels: Labels, long: bool, meant: bool) -> dict[str, Array]:
+    """The ranks in each column that holds times, the longest unit first."""
+    first = {name: cells[0] for name, cells in labels.items() if all(cells)}
+    named = [x for x in first if INDEX_NAMES.fullmatch(x.lower()) and not _ROW_NUMBERS.fullmatch(x)]
+    timed = [x for x in first if x in named or is_date(first[x])] or [*first] * long
+    timed.sort(key=lambda x: _unit(x, first[x]))
+    return {x: ranks for x in timed if (ranks := _in_time(labels[x], meant)) is not None}
+
+
+def order_of(labels: Labels, count: int, long: bool, meant: bool) -> list[int]:
+    """So many rounds in order of time. In a `long` table, the other labels break ties.
+
+    `meant` says that they stand in an order of the table's own, which holds unless it is wrong.
+    """
+    standing = [*range(count)]
+    if count > 2 * _PROBED and not long:  # dates are slow to read
+        ends = {name: [*x[:_PROBED], *x[-_PROBED:]] for name, x in labels.items()}
+        if (steps := {*np.diff(order_of(ends, 2 * _PROBED, long, meant))}) in ({1}, {-1}):
+            return standing[:: steps.pop()]
+    if not (times := _times(labels, long, meant) if count > 1 else {}):
+        _require_order(labels, meant or count == 1)
+        return standing
+    name, ranks = next(iter(times)), _ranks(list(zip(*times.values(), strict=True)))
+    ups, downs = (np.diff(ranks) > 0).sum(), (np.diff(ranks) < 0).sum()
+    unit, ties = _unit(name, labels[name][0]), ranks.max() + 1 < count
+    cyclic = unit in _CYCLES or (unit == len(_UNITS) and is_date(labels[name][0]))
+    if cyclic and not (meant or is_number(labels[name][0])):  # January may come first or last
+        _require_order(labels, meant)
+    if (ties and not long) or (meant and cyclic and min(ups, downs) == 1):  # it may start again
+        if downs > ups:
+            raise InputError(f"its column {quote(name)} mostly falls, but not throughout. {_MEND}")
+        return standing
+    seen = ({x: k for k, x in enumerate(dict.fromkeys(cells))} for cells in labels.values())
+    others = [[own[x] for x in cells] for own, cells in zip(seen, labels.values(), strict=True)]
+    return list(map(int, np.lexsort(np.vstack([*others[::-1], ranks]))))
+
+
+def _require_order(labels: Labels, meant: bool) -> None:
+    """For rounds that have no times."""
+    for name, cells in labels.items():
+        if not meant:
+            raise InputError(f"rounds like {quote(cells[0])} cannot be put in order. {_MEND}")
+        if counts_up([*cells][::-1]):
+            raise InputError(
+                f"the numbers in {column_label(name)} fall, so it may run backwards. To play it "
+                "from the last row up, head that column 'round'. If not, remove the column."
+            )

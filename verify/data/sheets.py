@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import chain, groupby
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -21,6 +21,7 @@ from verify.data.cells import (
     is_comment,
     is_missing,
     is_number,
+    listed,
     tidy,
     value_of,
 )
@@ -93,17 +94,10 @@ class Sheet(ABC):
 
     def left_out(self) -> list[str]:
         notes = []
-        for reason, places in self.skipped.items():
-            runs = [
-                [x for _, x in run]
-                for _, run in groupby(enumerate(sorted(places)), lambda p: p[1] - p[0])
-            ]
+        for reason, places in filter(itemgetter(1), self.skipped.items()):
+            runs = np.split(at := np.sort(places), np.flatnonzero(np.diff(at) > 1) + 1)
             texts = [f"{run[0]}" + f" to {run[-1]}" * (len(run) > 1) for run in runs]
-            more = f" and {sum(map(len, runs[20:])):,} more" * (len(runs) > 20)
-            notes += [
-                f"left out {self.unit}{'s' * (len(places) > 1)} "
-                f"{', '.join(texts[:20])}{more}, {reason}"
-            ] * bool(places)
+            notes.append(f"left out {self.unit}{'s' * (len(at) > 1)} {listed(texts)}, {reason}")
         return notes
 
 

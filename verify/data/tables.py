@@ -13,10 +13,11 @@ import numpy as np
 from verify import limits
 from verify.arithmetic.base import Array
 from verify.data import guises
-from verify.data.cells import SUMMARY, column_label, filled, is_truth
+from verify.data.cells import SUMMARY, column_label, filled, is_truth, listed
 from verify.data.columns import chosen, require_one_notation, roles
 from verify.data.formats import DAMAGE, NO_SHEETS, open_sheet, sheet_of
 from verify.data.reshape import SCORES, Grid, pivoted, rounds_of, scored
+from verify.data.rounds import Labels
 from verify.data.sheets import Sheet, require_size
 from verify.errors import InputError, located, quote, suggest
 
@@ -35,9 +36,14 @@ class Reading:
     transpose: bool = False
     pivot: str | None = None
     sheet: str | None = None
+    common_rounds: bool = False
 
     def __post_init__(self) -> None:
-        given = [f"--{name}" for name, x in vars(self).items() if name != "source" and x]
+        given = [
+            f"--{name.replace('_', '-')}"
+            for name, x in vars(self).items()
+            if name != "source" and x
+        ]
         if self.source is None and given:
             raise InputError(f"{given[0]} applies to a table. Give one with --losses.")
         if self.sheet is not None and self.source is not None and not self.path:
@@ -46,6 +52,8 @@ class Reading:
             raise InputError(f"--score is {quote(self.score)}. {suggest(self.score, SCORES)}")
         if self.score and not self.target:
             raise InputError("--score turns forecasts into losses. Name the outcome with --target.")
+        if self.common_rounds and not self.pivot:
+            raise InputError("--common-rounds is for a long table. Name its experts with --pivot.")
         if self.transpose and self.pivot:
             raise InputError("--transpose and --pivot are for different tables. Keep one.")
 
@@ -84,9 +92,7 @@ def read_table(reading: Reading) -> tuple[Grid, list[str]]:
             require_size(len(grid.values), most)
             grid.refuse(~np.isfinite(grid.values), "is no loss. Use smaller numbers.")
         except DAMAGE as error:
-            raise InputError(
-                f"cannot be read ({error}). Check the file, or save it again."
-            ) from None
+            raise InputError(f"cannot be read ({error}). Save it again.") from None
         except InputError as error:
             raise InputError(f"{error}{hints(notes)}") from None
     return grid, notes + more
@@ -94,8 +100,7 @@ def read_table(reading: Reading) -> tuple[Grid, list[str]]:
 
 def hints(notes: list[str]) -> str:
     """The notes that offer another way to read the table, as the end of an error."""
-    offers = (note for note in notes if "--target" in note or "--sheet" in note)
-    return "".join(f" Note: {note}." for note in offers)
+    return "".join(f" Note: {note}." for note in notes if "--sheet" in note)
 
 
 class _Reader:
@@ -107,26 +112,18 @@ class _Reader:
 
     def grid(self) -> tuple[Grid, list[str]]:
         sheet, reading = self.sheet, self.reading
-        grid = (
-            self._long(reading.pivot)
-            if reading.pivot
-            else self._turned()
-            if reading.transpose
-            else self._wide()
-        )
+        plain = self._turned if reading.transpose else self._wide
+        grid = self._long(reading.pivot) if reading.pivot else plain()
         left: dict[str, list[str]] = {}
         for i, (label, role) in enumerate(zip(sheet.labels, self.roles, strict=True)):
             if i not in self.used and (sheet.names[i] or role != "which is empty"):
                 left.setdefault(role or "not chosen", []).append(column_label(label))
-        notes = [
-            f"left out {_listed(labels)}, {role if len(labels) == 1 else _plural(role)}"
-            for role, labels in left.items()
-        ]
+        each = {role: "each " + role.replace("which", "of which") for role in left}
+        notes = [f"left out {listed(x)}, {each[r] if x[1:] else r}" for r, x in left.items()]
         return grid, [*notes, *sheet.left_out(), *self.notes]
 
-    def _read(
-        self, numeric: list[int], key: int | None = None
-    ) -> tuple[Grid, dict[str, list[str]]]:
+    def _read(self, numeric: list[int], *keys: int) -> tuple[Grid, dict[str, list[str]]]:
+        """`keys` are columns that name the experts."""
         sheet = self.sheet
         if not numeric:
             raise InputError("has no column of losses. Pick the experts with --columns.")
@@ -135,31 +132,20 @@ class _Reader:
         counted = max(len(numeric) - bool(self.reading.target), 1)
         wide = not (self.reading.pivot or self.reading.transpose)
         most = min(limits.CASE_CELLS // counted, limits.CASE_ROUNDS if wide else limits.CASE_CELLS)
-        found = sheet.read(
-            numeric, labels if key is None else [*dict.fromkeys([key, *labels])], most
-        )
+        found = sheet.read(numeric, [*dict.fromkeys([*keys, *labels])], most)
         if not len(found.values):
-            raise InputError(
-                "has no row with numbers in those columns. Pick others with --columns."
-            )
-        self.used |= {*numeric}
+            raise InputError("has no numbers in those columns. Pick others with --columns.")
+        self.used |= {*numeric, *keys}
         names = [sheet.labels[i] for i in numeric]
-        if truths := [
-            sheet.labels[i] for i in numeric if any(is_truth(r[i]) for r in sheet.sample)
-        ]:
-            self.notes.append(f"read true as 1 in {_listed(list(map(column_label, truths)))}")
-        grid = Grid(
-            found.values,
-            names,
-            lambda t, i: f"{sheet.unit} {found.places[t]}, {column_label(names[i])}",
-        )
+        shown, first = list(map(column_label, names)), next(iter(sheet.sample), sheet.names)
+        truths = [x for x, i in zip(shown, numeric, strict=True) if is_truth(first[i])]
+        self.notes += [f"read true as 1 in {listed(truths)}"] * bool(truths)
+        grid = Grid(found.values, names, lambda t, i: f"{sheet.unit} {found.places[t]}, {shown[i]}")
         grid.refuse(~np.isfinite(grid.values), "is no loss. Fill it in, or remove the round.")
         return grid, {sheet.labels[i]: cells for i, cells in found.labels.items()}
 
-    def _rounds(self, grid: Grid, labels: Sequence[str], sort: bool = False) -> Grid:
-        if self.sheet.bare:
-            return grid
-        grid, notes = rounds_of(grid, labels, sort)
+    def _rounds(self, grid: Grid, labels: Labels) -> Grid:
+        grid, notes = (grid, []) if self.sheet.bare else rounds_of(grid, labels, False, True)
         self.notes += notes
         return grid
 
@@ -167,7 +153,7 @@ class _Reader:
         score = self.reading.score or SCORES[0]
         self.notes.append(f"{score} loss against {quote(grid.names[target])}")
         if not self.reading.columns:
-            self.notes += guises.check_forecasts(grid.taken(experts))
+            guises.require_experts(grid.taken(experts))
         return scored(grid, target, experts, score)
 
     def _wide(self) -> Grid:
@@ -179,36 +165,31 @@ class _Reader:
             numeric = [i for i in numeric if i != target] + [target]
         grid, labels = self._read(numeric)
         if not (reading.columns or sheet.bare):
-            self.notes += guises.check_long(labels, grid.names, grid.values)
-        times = next((cells for cells in labels.values() if any(cells)), [""] * len(grid.values))
-        grid = self._rounds(grid, times)
+            self.notes += guises.check_long(labels, grid.names, len(grid.values))
+        grid = self._rounds(grid, labels)
         if reading.target:
             return self._scored(grid, len(numeric) - 1, list(range(len(numeric) - 1)))
         if not (reading.columns or sheet.bare):
             if self.roles[0] == "which holds no numbers":
                 heads = [sheet.names[i] for i in numeric]
-                self.notes += guises.check_rows(
-                    heads, sheet.names[0], labels[sheet.labels[0]], grid.names
-                )
-            self.notes += guises.check_outcome(grid.names, grid.values)
+                guises.check_rows(heads, sheet.names[0], labels[sheet.labels[0]], grid.names)
+            guises.check_outcome(grid)
         return grid
+
+    def _note_others(self, names: list[str], kept: list[str]) -> None:
+        if others := [quote(name) for name in names if name not in kept]:
+            self.notes.append(f"left out {listed(others)}, not chosen")
 
     def _picked(self, grid: Grid, wanted: Sequence[str], target: str | None) -> Grid:
         """Among experts that were rows, or values of one column."""
-        experts = [chosen(grid.names, name, "expert") for name in wanted] or [
-            *range(len(grid.names))
-        ]
+        experts = [chosen(grid.names, name, "expert") for name in wanted]
+        experts = experts or [*range(len(grid.names))]
         outcome = None if target is None else chosen(grid.names, target, "row or expert")
-        if others := [
-            quote(name)
-            for i, name in enumerate(grid.names)
-            if wanted and i not in (*experts, outcome)
-        ]:
-            self.notes.append(f"left out {_listed(others)}, not chosen")
+        self._note_others(grid.names, [grid.names[i] for i in (*experts, outcome) if i is not None])
         if outcome is not None:
             return self._scored(grid, outcome, [i for i in experts if i != outcome])
         if not (wanted or self.sheet.bare or self.reading.target):
-            self.notes += guises.check_outcome(grid.names, grid.values)
+            guises.check_outcome(grid)
         return grid.taken(experts)
 
     def _turned(self) -> Grid:
@@ -221,16 +202,13 @@ class _Reader:
                 self.roles[i] = "which is empty"
             elif role in ("an index", "an id") and i >= counters:
                 self.roles[i] = ""
-        key = next(
-            (i for i, role in enumerate(self.roles) if role == "which holds no numbers"), None
-        )
+        keys = [i for i, role in enumerate(self.roles) if role == "which holds no numbers"][:1]
         numeric = [i for i, role in enumerate(self.roles) if not role]
-        rows, labels = self._read(numeric, key)
-        self.used |= set() if key is None else {key}
-        names = [""] * len(rows.values) if key is None else labels[sheet.labels[key]]
+        rows, labels = self._read(numeric, *keys)
+        names = labels[sheet.labels[keys[0]]] if keys else [""] * len(rows.values)
         names = [name or f"row {k}" for k, name in enumerate(names, 1)]
         grid = Grid(rows.values.T, names, lambda t, i: rows.place(i, t))
-        grid = self._rounds(grid, [sheet.names[i] for i in numeric])
+        grid = self._rounds(grid, {"round": [sheet.names[i] for i in numeric]})
         return self._picked(grid, self.reading.columns, self.reading.target)
 
     def _long(self, pivot: str) -> Grid:
@@ -245,15 +223,14 @@ class _Reader:
         ]
         if len(values) > 1:
             names = [sheet.labels[i] for i in values]
-            name = next((n for n in names if guises.outcome_among([n, "x"], np.eye(2))[1]), "")
+            name = guises.outcome_among(names)
             mend = f"Name the outcome with --target {name}" if name else "Pick one with --columns"
             raise InputError(
-                f"has several columns of values: {_listed(list(map(quote, names)))}. {mend}."
+                f"has several columns of values: {listed(list(map(quote, names)))}. {mend}."
             )
         rows, labels = self._read(values + outcome * bool(values), key)
         rows = self._scored(rows, 1, [0]) if outcome else rows
         keys, experts = labels.pop(sheet.labels[key]), [n for n in wanted if n not in sheet.labels]
-        self.used.add(key)
         kept = list(range(len(keys)))
         # A total over all experts and rounds comes last, with one label where others have more.
         last = [cells[-1] for cells in (keys, *labels.values()) if cells[-1] or cells[0]]
@@ -263,19 +240,10 @@ class _Reader:
         if experts:  # before the pivot, since the others may lack rounds
             known = list(dict.fromkeys(keys))
             experts = [known[chosen(known, name, "column or expert")] for name in experts]
-            if others := [quote(name) for name in known if name not in (*experts, target)]:
-                self.notes.append(f"left out {_listed(others)}, not chosen")
+            self._note_others(known, [*experts, target or ""])
             kept = [k for k in kept if keys[k] in (*experts, target)]
         rows, keys = rows.only(kept), [keys[k] for k in kept]
         labels = {name: [cells[k] for k in kept] for name, cells in labels.items()}
-        grid = self._rounds(*pivoted(rows, keys, labels), sort=True)
+        grid, notes = pivoted(rows, keys, labels, self.reading.common_rounds)
+        self.notes += notes
         return self._picked(grid, experts, None if outcome else target)
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)
-
-
-def _plural(role: str) -> str:
-    many = {"an index": "indices", "an id": "ids"}
-    return many.get(role, role.replace("holds", "hold").replace(" is ", " are "))
