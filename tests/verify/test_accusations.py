@@ -1,6 +1,7 @@
 """True claims about draws, of kinds that a sum over paths or a test on samples could accuse."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
