@@ -263,7 +263,10 @@ def test_so_is_one_whose_rows_are_experts_and_a_large_one():
     assert read_losses(large[::-1]).losses.tolist() == large.to_numpy().tolist()
 
 
-@pytest.mark.parametrize("hours", [[*range(18, 24), *range(6)], [0, 8, 16] * 4])
+@pytest.mark.parametrize(
+    "hours",
+    [[*range(18, 24), *range(6)], [1, 9, 17, 23, 2, 8, 16, 22, 3, 7, 15, 21], [0, 8, 16] * 4],
+)
 def test_hours_that_start_again_stay_in_place_and_are_never_played_backwards(hours):
     frame = FRAME.set_axis(pandas.Index(hours, name="hour"))
     assert read_losses(frame).losses.tolist() == Y.tolist()

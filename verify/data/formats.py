@@ -36,9 +36,7 @@ _READ = "Save the table as CSV or TSV (gzipped or not), .xlsx, Parquet or .npy."
 _OTHERS = {  # a file's suffix names any other
     rb"MATLAB": "MATLAB",
     rb"\xd0\xcf\x11\xe0": "old Excel (.xls)",
-    rb"\x80[\x02-\x05]": "pickle",
     rb"RD[XAB]\d\n|X\n\0\0": "R data",
-    rb"%PDF": "PDF",
 }
 _ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # of text with no byte-order mark, in this order
 NO_SHEETS = "is no workbook, and has no sheets. Leave out --sheet."
@@ -94,10 +92,8 @@ def open_sheet(
         source, lines, size, run = stream(), 0, 0, 0
         while lines <= most and (chunk := source.read(_CHUNK)):
             lines += len(_ROUND.findall(chunk)) if chunk.strip() else 0
-            size, run = (
-                size + len(chunk),
-                0 if "\n" in chunk else run + sum(map(chunk.count, ",;\t")),
-            )
+            size += len(chunk)
+            run = 0 if "\n" in chunk else run + sum(map(chunk.count, ",;\t"))
             require_size(run, limits.CASE_CELLS)
             require_bytes(size)
         return lines

@@ -18,9 +18,7 @@ _ROUND = re.compile(r"(r|t|h|round|step|time|day|week|month|period|obs|row)?[ _.
 
 
 def _picking(experts: list[str]) -> str:
-    if len(experts) > 8:
-        return f"--columns 1,2,... ({len(experts)} names or numbers)"
-    return f"--columns {shlex.quote(','.join(experts))}"
+    return f"--columns {shlex.quote(','.join(experts[:40]))}" + ",..." * (len(experts) > 40)
 
 
 def _either(looks: str, option: str, experts: list[str]) -> InputError:

@@ -4,8 +4,8 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 from verify.data.cells import (
     Row,
@@ -59,8 +59,7 @@ def separator_of(text: str) -> str:
     return " " if numbers(" ") > (0 if spaced else numbers(",")) else ","
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     names: list[str]  # empty where there are none
     start: int  # where the rounds begin, among the rows
     skipped: list[int]  # the lines before them, but for the header

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, count
+from itertools import combinations, compress, count
 
 import numpy as np
 
 from verify.arithmetic.base import Array, Mask
 from verify.data.cells import column_label, listed
-from verify.data.rounds import Labels, order_of, summaries
+from verify.data.rounds import Labels, numbered, order_of, summaries
 from verify.errors import InputError, quote
 
 SCORES = ("square", "absolute", "log")
@@ -25,7 +25,7 @@ class Grid:
         names = [self.names[i] for i in columns]
         return Grid(self.values[:, columns], names, lambda t, i: self.place(t, columns[i]))
 
-    def only(self, rows: Sequence[int]) -> "Grid":
+    def only(self, rows: Sequence[int] | Array) -> "Grid":
         return Grid(self.values[rows], self.names, lambda t, i: self.place(rows[t], i))
 
     def refuse(self, wrong: Mask, problem: str) -> None:
@@ -38,20 +38,17 @@ def rounds_of(grid: Grid, columns: Labels, long: bool, meant: bool) -> tuple[Gri
     """In order of time and without its rows of totals and means, with notes. See `order_of`."""
     labels = next((cells for cells in columns.values() if any(cells)), [""] * len(grid.values))
     left, doubtful = summaries(grid.values, labels)
-    kept = np.flatnonzero(~left).tolist()
+    kept = np.flatnonzero(~left)
     notes = [
         f"left out {quote(labels[t]) if labels[t] else 'the last row'}, a summary"
         for t in np.flatnonzero(left)[:20]
     ]
-    if doubtful:
-        notes.append(
-            "warning: the last row is the others' sum or mean. If it is no round, remove it"
-        )
-    columns = {name: [x[t] for t in kept] for name, x in columns.items()} if left.any() else columns
-    order = order_of(columns, len(kept), long, meant)
-    notes += ["put the rounds in order of time"] * (order != sorted(order))
-    kept = [kept[k] for k in order]
-    return grid if kept == [*range(len(labels))] else grid.only(kept), list(dict.fromkeys(notes))
+    doubt = "warning: the last row is the others' sum or mean. If it is no round, remove it"
+    notes += [doubt] * doubtful
+    columns = {name: [*compress(x, ~left)] for name, x in columns.items()}
+    kept = kept[order_of(columns, len(kept), long, meant)]
+    notes += ["put the rounds in order of time"] * bool(moved := (np.diff(kept) < 0).any())
+    return grid.only(kept) if moved or left.any() else grid, list(dict.fromkeys(notes))
 
 
 def scored(grid: Grid, target: int, experts: list[int], score: str) -> Grid:
@@ -93,30 +90,33 @@ def pivoted(
     grid: Grid, keys: list[str], labels: Mapping[str, list[str]], common: bool
 ) -> tuple[Grid, list[str]]:
     """One column of values, as a column for each key; with notes. See `--common-rounds`."""
-    columns = _times(keys, labels)
-    experts = Counter(keys)
-    rounds: dict[tuple[str, ...], dict[str, int]] = {}  # the row of each expert's value
-    for k, (time, key) in enumerate(zip(zip(*columns.values(), strict=True), keys, strict=True)):
-        if (earlier := rounds.setdefault(time, {}).setdefault(key, k)) != k:
-            raise InputError(
-                f"{grid.place(k, 0)}: {quote(key)} has a value for {quote(', '.join(time))} "
-                f"already, in {grid.place(earlier, 0)}. Keep one of them."
-            )
-    whole = {time: own for time, own in rounds.items() if len(own) == len(experts)}
-    lacking = [
-        f"{quote(x)} lacks {len(rounds) - n:,}" for x, n in experts.items() if n < len(rounds)
-    ]
-    if lacking and not (common and whole):
-        time, own = next(x for x in rounds.items() if x[0] not in whole)
-        mend = f"Add --common-rounds to play the {len(whole):,} that all have"
+    columns, experts = _times(keys, labels), Counter(keys)
+    t, i = numbered(zip(*columns.values(), strict=True)), numbered(keys)
+    order, whole = np.lexsort((i, t)), np.bincount(t) == len(experts)
+
+    def time(row: int) -> str:
+        return quote(", ".join(cells[row] for cells in columns.values()))
+
+    for k in np.flatnonzero((np.diff(t[order]) == 0) & (np.diff(i[order]) == 0))[:1]:
+        earlier, row = order[k : k + 2]
         raise InputError(
-            f"of its {len(rounds):,} rounds, {listed(lacking)}: {quote(min(experts.keys() - own))} "
-            f"has no value for the round {quote(', '.join(time))}. "
-            f"{mend if whole else 'Check --pivot'}, or pick the experts with --columns."
+            f"{grid.place(row, 0)}: {quote(keys[row])} has a value for {time(row)} already, in "
+            f"{grid.place(earlier, 0)}. Keep one of them."
         )
-    rows = np.array([[own[key] for key in experts] for own in whole.values()])
+    lack = listed(
+        [f"{quote(x)} lacks {len(whole) - n:,}" for x, n in experts.items() if n < len(whole)]
+    )
+    if lack and not (common and whole.any()):
+        gap = np.flatnonzero(t == whole.argmin())
+        absent = min({*experts} - {keys[k] for k in gap})
+        mend = f"Add --common-rounds to play the {whole.sum():,} that all have"
+        raise InputError(
+            f"of its {len(whole):,} rounds, {lack}: {quote(absent)} has no value for the round "
+            f"{time(gap[0])}. "
+            f"{mend if whole.any() else 'Check --pivot'}, or pick the experts with --columns."
+        )
+    rows = order[whole[t[order]]].reshape(-1, len(experts))
     wide = Grid(grid.values[rows, 0], list(experts), lambda t, i: grid.place(rows[t, i], 0))
-    times = dict(zip(columns, zip(*whole, strict=True), strict=True))
+    times = {name: [cells[k] for k in rows[:, 0].tolist()] for name, cells in columns.items()}
     wide, notes = rounds_of(wide, times, long=True, meant=bool((np.diff(rows, axis=0) > 0).all()))
-    left = f"left out {len(rounds) - len(whole):,} rounds, of which {listed(lacking)}"
-    return wide, [left] * bool(lacking) + notes
+    return wide, [f"left out {(~whole).sum():,} rounds, of which {lack}"] * bool(lack) + notes

@@ -1,9 +1,10 @@
 """Which rows are rounds, and in what order their labels put them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ _DIGITS = re.compile(r"\d+")
 _NUMERIC_DATE = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)")
 _COUNTED = re.compile(r"\D*(\d+|\d{4}(\D\d+)*(\D+\d+)?)[^\dAaPp]*")  # week 7, 2024 Q3, 2024-01-31
 _UNITS = ("year", "quarter", "month", "week", "date", "day", "hour")  # the longest first
-_CYCLES = (1, 2, 3, 5, 6)  # those of them that start again
+_CYCLES = ("quarter", "month", "week", "day", "hour", "time")  # which may start again
+_DATED = re.compile(r"(?!-?\d*[.,]?\d*$).*(\d{4}\D|\D\d{4})|\d+[-/. ]\w+[-/. ]\d+")  # it has a year
 _PROBED = 100  # rounds at each end of a large table, which show whether it rises or falls
 _ROW_NUMBERS = re.compile(r"unnamed: 0|#|id|idx|index|row(names?)?|n|no\.?|nr", re.I)
 _MEND = "Sort the table, or label its rounds by numbers or by dates like 2024-01-31."
@@ -35,7 +37,7 @@ _VARIED = 6  # distinct values, among which a row is not the others' mean by cha
 
 def summaries(x: Array, labels: Sequence[str]) -> tuple[Mask, bool]:
     """The rows that sum the others up; and whether the last one that remains may do so too."""
-    found = np.array([SUMMARY.fullmatch(label) is not None for label in labels])
+    found = np.array([not x[-1:].isdigit() and bool(SUMMARY.fullmatch(x)) for x in labels])
     found &= found.sum() <= len(x) / 2  # else that is just what the rounds are called
     kept = np.flatnonzero(~found)
     rows = x[kept] if found.any() else x  # a large table is not copied without need
@@ -44,7 +46,7 @@ def summaries(x: Array, labels: Sequence[str]) -> tuple[Mask, bool]:
         if len(body) < _FEWEST:
             continue
         gaps = np.minimum(np.abs(x[last] - body.sum(0)), np.abs(x[last] - body.mean(0)))
-        near = (gaps <= np.minimum(_ROUNDED, _NEAR * body.std(0)) + _SLACK).all()
+        near = (gaps <= _ROUNDED).all() and (gaps <= _NEAR * body.std(0) + _SLACK).all()
         varied = len(np.unique(body[:SAMPLE_ROWS])) >= _VARIED and x.shape[1] > 1
         # The rounds are numbered or dated, and this row is not.
         unnumbered = all(_DIGITS.search(labels[k]) for k in kept[:_FEWEST])
@@ -58,16 +60,20 @@ def summaries(x: Array, labels: Sequence[str]) -> tuple[Mask, bool]:
     return found, False
 
 
-def _readings(labels: Sequence[str]) -> Iterator[list[Any]]:
-    """Each way to read all the labels as times."""
+def _readings(labels: Sequence[str]) -> Iterator[Array]:
+    """Their ranks, in each way to read them all as times."""
+    for quick in (float, datetime.fromisoformat):
+        with suppress(ValueError, TypeError):  # some may have a time zone, and others none
+            yield _ranks(list(map(quick, labels)))
+            return
     if all(map(is_number, labels)):
-        yield list(map(value_of, labels))
+        yield _ranks(list(map(value_of, labels)))
     elif _COUNTED.fullmatch(labels[0]) and len({_DIGITS.sub("0", x) for x in labels}) == 1:
-        yield [tuple(map(int, _DIGITS.findall(label))) for label in labels]
+        yield _ranks([tuple(map(int, _DIGITS.findall(label))) for label in labels])
     else:
         for layout in ("mdy", "dmy", "ymd"):
             with suppress(ValueError, OverflowError):
-                yield [_date(label, layout) for label in labels]
+                yield _ranks([_date(label, layout) for label in labels])
 
 
 def _date(label: str, layout: str) -> datetime:
@@ -79,14 +85,13 @@ def _date(label: str, layout: str) -> datetime:
     return date
 
 
-def _ranks(times: Sequence[Any]) -> Array:
-    rank = {time: k for k, time in enumerate(sorted({*times}))}
-    return np.array([rank[time] for time in times])
+def _ranks(times: Sequence[Any] | Array) -> Array:
+    return np.unique(np.fromiter(times, object, len(times)), return_inverse=True)[1]
 
 
 def _in_time(labels: Sequence[str], meant: bool) -> Array | None:
     """The rank of each label, if they are times. Of two readings, a monotone one is taken."""
-    found = list(map(_ranks, _readings(labels)))
+    found = list(_readings(labels))
     found = [x for x in found if meant and np.ptp(np.sign(np.diff(x))) < 2] or found
     if any((x != found[0]).any() for x in found):
         raise InputError(f"dates like {quote(labels[0])} have two orders of time. {_MEND}")
@@ -95,8 +100,7 @@ def _in_time(labels: Sequence[str], meant: bool) -> Array | None:
 
 def _unit(name: str, label: str) -> int:
     """Its place among the units. A date is a date under any name, and a time of day comes last."""
-    dated = re.search(r"\d{4}\D|\D\d{4}|\d+[-/. ]\w+[-/. ]\d+", label)
-    unit = "date" if dated and not is_number(label) else name.lower()
+    unit = "date" if _DATED.match(label) else name.lower()
     return _UNITS.index(unit) if unit in _UNITS else len(_UNITS)
 
 
@@ -109,12 +113,12 @@ def _times(labels: Labels, long: bool, meant: bool) -> dict[str, Array]:
     return {x: ranks for x in timed if (ranks := _in_time(labels[x], meant)) is not None}
 
 
-def order_of(labels: Labels, count: int, long: bool, meant: bool) -> list[int]:
+def order_of(labels: Labels, count: int, long: bool, meant: bool) -> Array:
     """So many rounds in order of time. In a `long` table, the other labels break ties.
 
     `meant` says that they stand in an order of the table's own, which holds unless it is wrong.
     """
-    standing = [*range(count)]
+    standing = np.arange(count)
     if count > 2 * _PROBED and not long:  # dates are slow to read
         ends = {name: [*x[:_PROBED], *x[-_PROBED:]] for name, x in labels.items()}
         if (steps := {*np.diff(order_of(ends, 2 * _PROBED, long, meant))}) in ({1}, {-1}):
@@ -122,19 +126,18 @@ def order_of(labels: Labels, count: int, long: bool, meant: bool) -> list[int]:
     if not (times := _times(labels, long, meant) if count > 1 else {}):
         _require_order(labels, meant or count == 1)
         return standing
-    name, ranks = next(iter(times)), _ranks(list(zip(*times.values(), strict=True)))
+    name, ranks = next(iter(times)), reduce(lambda x, y: _ranks(x * count + y), times.values())
     ups, downs = (np.diff(ranks) > 0).sum(), (np.diff(ranks) < 0).sum()
-    unit, ties = _unit(name, labels[name][0]), ranks.max() + 1 < count
-    cyclic = unit in _CYCLES or (unit == len(_UNITS) and is_date(labels[name][0]))
-    if cyclic and not (meant or is_number(labels[name][0])):  # January may come first or last
+    first, ties = labels[name][0], ranks.max() + 1 < count
+    cyclic = not _DATED.match(first) and (name.lower() in _CYCLES or is_date(first))
+    if cyclic and not (meant or is_number(first)):  # January may come first or last
         _require_order(labels, meant)
-    if (ties and not long) or (meant and cyclic and min(ups, downs) == 1):  # it may start again
+    if (ties and not long) or (meant and cyclic and ups and downs):  # it may start again
         if downs > ups:
             raise InputError(f"its column {quote(name)} mostly falls, but not throughout. {_MEND}")
         return standing
-    seen = ({x: k for k, x in enumerate(dict.fromkeys(cells))} for cells in labels.values())
-    others = [[own[x] for x in cells] for own, cells in zip(seen, labels.values(), strict=True)]
-    return list(map(int, np.lexsort(np.vstack([*others[::-1], ranks]))))
+    others = [numbered(cells) for cells in labels.values()] if ties else []
+    return np.asarray(np.lexsort([*others[::-1], ranks]))
 
 
 def _require_order(labels: Labels, meant: bool) -> None:
@@ -147,3 +150,9 @@ def _require_order(labels: Labels, meant: bool) -> None:
                 f"the numbers in {column_label(name)} fall, so it may run backwards. To play it "
                 "from the last row up, head that column 'round'. If not, remove the column."
             )
+
+
+def numbered(labels: Iterable[Hashable]) -> Array:
+    """Each label's number, in the order in which they first appear."""
+    seen: dict[Hashable, int] = {}
+    return np.array([seen.setdefault(label, len(seen)) for label in labels])

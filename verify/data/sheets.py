@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from importlib import import_module
 from itertools import chain
 from operator import itemgetter
@@ -30,12 +29,8 @@ from verify.errors import InputError, quote
 
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 30_000
 
-
-@dataclass(frozen=True)
-class Read:
-    values: Array  # (rows, chosen columns)
-    labels: dict[int, list[str]]  # by column
-    places: Sequence[int]  # of the rows
+# The values of the chosen columns, each column of labels by its number, and the rows' places.
+Read = tuple[Array, dict[int, list[str]], Sequence[int]]
 
 
 def require_size(rows: int, most: int) -> None:
@@ -164,7 +159,7 @@ class Rows(Sheet):
             for i, column in texts.items():
                 column.append(tidy(row[i]) if i < len(row) else "")
             require_size(len(places), most)
-        return Read(np.frombuffer(values).reshape(len(places), len(numeric)), texts, places)
+        return np.frombuffer(values).reshape(len(places), len(numeric)), texts, places
 
 
 def text_of(x: Any) -> str:
@@ -203,7 +198,7 @@ class Columns(Sheet):
         empty = np.isnan(values).all(1)
         self.skipped["empty"], kept = (np.flatnonzero(empty) + 1).tolist(), np.flatnonzero(~empty)
         texts = {i: list(map(text_of, np.asarray(self.column(i))[kept])) for i in labels}
-        return Read(values[kept] if empty.any() else values, texts, (kept + 1).tolist())
+        return values[kept] if empty.any() else values, texts, (kept + 1).tolist()
 
 
 class Numbers(Columns):

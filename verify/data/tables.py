@@ -132,17 +132,17 @@ class _Reader:
         counted = max(len(numeric) - bool(self.reading.target), 1)
         wide = not (self.reading.pivot or self.reading.transpose)
         most = min(limits.CASE_CELLS // counted, limits.CASE_ROUNDS if wide else limits.CASE_CELLS)
-        found = sheet.read(numeric, [*dict.fromkeys([*keys, *labels])], most)
-        if not len(found.values):
+        values, texts, places = sheet.read(numeric, [*dict.fromkeys([*keys, *labels])], most)
+        if not len(values):
             raise InputError("has no numbers in those columns. Pick others with --columns.")
         self.used |= {*numeric, *keys}
         names = [sheet.labels[i] for i in numeric]
         shown, first = list(map(column_label, names)), next(iter(sheet.sample), sheet.names)
         truths = [x for x, i in zip(shown, numeric, strict=True) if is_truth(first[i])]
         self.notes += [f"read true as 1 in {listed(truths)}"] * bool(truths)
-        grid = Grid(found.values, names, lambda t, i: f"{sheet.unit} {found.places[t]}, {shown[i]}")
+        grid = Grid(values, names, lambda t, i: f"{sheet.unit} {places[t]}, {shown[i]}")
         grid.refuse(~np.isfinite(grid.values), "is no loss. Fill it in, or remove the round.")
-        return grid, {sheet.labels[i]: cells for i, cells in found.labels.items()}
+        return grid, {sheet.labels[i]: cells for i, cells in texts.items()}
 
     def _rounds(self, grid: Grid, labels: Labels) -> Grid:
         grid, notes = (grid, []) if self.sheet.bare else rounds_of(grid, labels, False, True)
@@ -231,19 +231,20 @@ class _Reader:
         rows, labels = self._read(values + outcome * bool(values), key)
         rows = self._scored(rows, 1, [0]) if outcome else rows
         keys, experts = labels.pop(sheet.labels[key]), [n for n in wanted if n not in sheet.labels]
-        kept = list(range(len(keys)))
+        kept: Sequence[int] = range(len(keys))
         # A total over all experts and rounds comes last, with one label where others have more.
         last = [cells[-1] for cells in (keys, *labels.values()) if cells[-1] or cells[0]]
         if not all(last) and SUMMARY.fullmatch("".join(last)):
             self.notes.append(f"left out {quote(''.join(last))}, a summary")
-            kept.pop()
+            kept = kept[:-1]
         if experts:  # before the pivot, since the others may lack rounds
             known = list(dict.fromkeys(keys))
             experts = [known[chosen(known, name, "column or expert")] for name in experts]
             self._note_others(known, [*experts, target or ""])
             kept = [k for k in kept if keys[k] in (*experts, target)]
-        rows, keys = rows.only(kept), [keys[k] for k in kept]
-        labels = {name: [cells[k] for k in kept] for name, cells in labels.items()}
+        if len(kept) < len(keys):
+            rows, keys = rows.only(kept), [keys[k] for k in kept]
+            labels = {name: [cells[k] for k in kept] for name, cells in labels.items()}
         grid, notes = pivoted(rows, keys, labels, self.reading.common_rounds)
         self.notes += notes
         return self._picked(grid, experts, None if outcome else target)
