@@ -16,7 +16,7 @@ from verify.language.typeset import width_of
 
 MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
 LESSER = ("false step", "omission", "typo")  # the grades of faults that change no result
-_SIGNS = {"–": "--", "’": "'", '"': "''"} | {  # in LaTeX
+_SIGNS = {"–": "--", "’": "'", "“": "``", "”": "''", '"': "''"} | {  # in LaTeX
     sign: f"${command}$"
     for sign, command in zip(
         "≈∞−≤≥×√→",
@@ -232,6 +232,7 @@ def _latex_text(text: str) -> str:
         base = unicodedata.normalize("NFKD", c).encode("ascii", "ignore").decode()
         return base if base.isalnum() else f"(U+{ord(c):04X})"
 
+    text = re.sub(r'(?<![^\s(])"', "“", text)
     # A long number may be broken between lines.
     return re.sub(r"\d{24}(?=\d)", r"\g<0>\\allowbreak{}", "".join(map(character, one_line(text))))
 

@@ -80,6 +80,9 @@ def definitions(outcome: Outcome) -> list[list[str]]:
     used = set[str]().union(*(part.free for part in _parts(outcome))) - _own_names(outcome)
     legend = LEGEND | ({} if setting.rivals.cone else {"regret": PLAIN_REGRET})
     found = [[setting.family.latex]] * bool(setting.family.latex)
+    if setting.family.formulas and is_played(outcome):  # a kink has more than one subgradient
+        fed = parse_algorithm(f"loss[t] = {setting.family.formulas[outcome.claim.feedback]}")
+        found += map(equation_pieces, fed)
     found += [[f"{symbol(name)} = {text}"] for name, text in legend.items() if name in used]
     return found + list(map(equation_pieces, lets))
 

@@ -140,8 +140,10 @@ def title(outcome: Outcome) -> str:
 
 
 def short(text: str | None, digits: int = 6) -> str:
+    if text in (None, "nan"):
+        return "–"
     try:
-        x = Decimal(text or "nan")
+        x = Decimal(str(text))
     except InvalidOperation:  # an exponent beyond Decimal's range
         return str(text)
     return (

@@ -57,7 +57,9 @@ def telling_rounds(timeline: Timeline, failing: Iterable[int]) -> list[int]:
 
 
 def _text(x: Real | float, digits: int = 6) -> str:
-    return decimal(x, digits) if isinstance(x, Real) else f"{x + 0.0:.{min(digits, 17)}g}"
+    """A dash stands for what is undefined, or not known."""
+    text = decimal(x, digits) if isinstance(x, Real) else f"{x + 0.0:.{min(digits, 17)}g}"
+    return "–" if text == "nan" else text
 
 
 def _exact_texts(x: Array) -> list[str]:

@@ -119,7 +119,7 @@ class Timeline:
         """By how much a mean decision may be off, in any round."""
         if self.stage.count == 1 or not self._played:
             return 0.0
-        deviation = self.stage.game.values["p"].std(-1).max()
+        deviation = self.stage.game.values["p"][:-1].std(-1).max()
         return float(_STANDARD_ERRORS * deviation / math.sqrt(self.stage.count))
 
     def unmet(self, t: int) -> Formula | None:
