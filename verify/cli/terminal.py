@@ -17,7 +17,7 @@ from rich.text import Text
 
 from verify.claims.table import Table
 from verify.cli.output import complain, write
-from verify.reports import rates, repairs, words
+from verify.reports import rates, repairs, totals, words
 from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
@@ -205,12 +205,12 @@ class Printer:
                 self._factors(outcome)
         else:
             self._summarise(outcomes)
-        write(*[""] * (not self._by_rows), words.tally(outcomes))
+        write(*[""] * (not self._by_rows), totals.tally(outcomes))
 
     def _summarise(self, outcomes: Sequence[Outcome]) -> None:
         proofs = Proofs(outcomes)
-        kinds = {kind: x for kind, x in proofs.findings().items() if kind in words.KINDS and x}
-        lines = [words.lesser(proofs)] * bool(kinds)
+        kinds = {kind: x for kind, x in proofs.findings().items() if kind in totals.KINDS and x}
+        lines = [totals.lesser(proofs)] * bool(kinds)
         lines += [f"  {kind}: {', '.join(o.claim.id for o in x)}" for kind, x in kinds.items()]
         self._write(list(map(one_line, lines)))
         for outcome in outcomes:

@@ -58,7 +58,7 @@ class ClaimPage:
             self._counterexample(outcome.smallest)
             self._repairs()
         elif outcome.rate:
-            self.add(*growth(outcome.rate, self.claim.statement, self.files))
+            self.add(*growth(outcome, outcome.rate, self.files))
         if outcome.tightest and not outcome.smallest:
             self._tightest(outcome.tightest)
         self._sharpened()

@@ -6,8 +6,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import msgspec
-
 from verify.errors import InputError
 from verify.reports.folder import Folder, held
 from verify.reports.names import RESULTS
@@ -16,14 +14,6 @@ LATEST, EARLIER = Path("reports/latest"), Path("reports/earlier")
 _WHOLE = 5  # so many of the newest keep their pages, whatever they found
 _NOTHING = "none"  # stands for the digest in the name of a report with no finding
 _SURVIVORS_CASES = ("tightest.json", "undefined.json")
-
-
-class _Entry(msgspec.Struct):
-    verdict: str
-
-
-class _Results(msgspec.Struct):
-    claims: list[_Entry]
 
 
 def set_aside(folder: Folder) -> None:
@@ -50,8 +40,7 @@ def set_aside(folder: Folder) -> None:
 
 def _findings(folder: Folder) -> str:
     """Equal for two reports with the same cases against the same claims."""
-    claims = msgspec.json.decode((folder.path / RESULTS).read_bytes(), type=_Results).claims
-    grows = any(entry.verdict == "growing" for entry in claims)  # its case is a tightest one
+    grows = b'"growing"' in (folder.path / RESULTS).read_bytes()  # its case is a tightest one
     cases = [x for x in _cases(folder) if grows or not x.endswith(_SURVIVORS_CASES)]
     digest = hashlib.sha256(b"".join((folder.path / name).read_bytes() for name in cases))
     return digest.hexdigest()[:12] if cases or grows else _NOTHING

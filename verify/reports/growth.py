@@ -9,24 +9,26 @@ from verify.language.typeset import latex
 from verify.reports import figures, rates
 from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Tex, Text
 from verify.results.rates import Rate, levelling, span, variable
+from verify.results.result import Outcome
 from verify.search.fits import fitted
 from verify.search.growth import Trend
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
 
 
-def growth(rate: Rate, statement: str, files: dict[str, str]) -> list[Block]:
+def growth(outcome: Outcome, rate: Rate, files: dict[str, str]) -> list[Block]:
     """A table of the trends, and a plot for each size. The plots go into `files`."""
     groups: dict[tuple[str, str], list[tuple[Ladder, Trend]]] = {}
     for ladder, trend in rate.notable:
         if len(ladder.rungs) > 1:
             groups.setdefault((ladder.name, ladder.end), []).append((ladder, trend))
-    (link,) = as_ratio(parse_formula(statement)).links
+    (link,) = as_ratio(parse_formula(outcome.claim.statement)).links
     rows: list[list[Text]] = []
     pictures: list[tuple[str, str, list[Text]]] = []
     for k, group in enumerate(groups.values(), 1):
         ladder, trend = max(group, key=lambda x: x[1])
         way = rates.direction(ladder)
-        rows.append([[way], [rates.trend(ladder, trend)], [f"{span(ladder)}, with {ladder.held}"]])
+        held = f", with {ladder.held}" * bool({*outcome.outline.sizes} - {ladder.name})
+        rows.append([[way], [rates.trend(ladder, trend)], [span(ladder) + held]])
         # Toward most ends a ratio only falls away, and a plot of that would bury the others.
         if trend or not ladder.end or all(end for _, end in groups):
             lines = [(own.held, *_points(own)) for own, _ in group]

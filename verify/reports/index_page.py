@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from verify.language.parse import parse_formula
 from verify.language.typeset import pieces
-from verify.reports import figures, references, searches, words
+from verify.reports import figures, references, searches, totals, words
 from verify.reports.document import (
     LESSER,
     Block,
@@ -61,8 +61,8 @@ def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         items = [_finding(o, proofs) for o in group]
         blocks += [Heading(heading), Items(items[:_LISTED])] * bool(items)
         blocks += [Items(items[_LISTED:], f"{len(items) - _LISTED} more")] * (len(items) > _LISTED)
-    if summary := words.lesser(proofs):
-        blocks.append(Items([_finding(o, proofs) for k in words.KINDS for o in kinds[k]], summary))
+    if summary := totals.lesser(proofs):
+        blocks.append(Items([_finding(o, proofs) for k in totals.KINDS for o in kinds[k]], summary))
     return blocks or [Paragraph(["No claim was refuted."])]
 
 
@@ -164,7 +164,7 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
         + " ".join(
-            filter(None, (words.upshot(proofs), words.tally(outcomes), words.breakdown(proofs)))
+            filter(None, (totals.upshot(proofs), totals.tally(outcomes), totals.breakdown(proofs)))
         )
         + " "
         + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not evidence)

@@ -1,7 +1,6 @@
 """The sentences that the pages, the terminal and pytest share."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
@@ -10,9 +9,6 @@ from verify.cases.judgement import Judgement
 from verify.language.parse import parse_formula
 from verify.language.terms import source
 from verify.reports import rates
-from verify.reports.document import MARKS
-from verify.reports.proofs import PART, Proofs
-from verify.results.narration import listed
 from verify.results.records import STRETCHES, Data, Evidence, Sharpened, Worked
 from verify.results.result import Outcome
 from verify.search.sizes import LONG_GAME
@@ -48,14 +44,6 @@ GRADES = {
     "omission": "An omission: it holds under a natural hypothesis that the source leaves unsaid.",
     "typo": "A typo: the source's own use of it shows the intended form.",
 }
-KINDS = {
-    "step": (
-        "false step in the proof of a result that stands",
-        "false steps in proofs of results that stand",
-    ),
-    "omission": ("omission", "omissions"),
-    "typo": ("typo", "typos"),
-}
 
 
 def factor(row: Sharpened) -> str:
@@ -66,42 +54,6 @@ def factor(row: Sharpened) -> str:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def tally(outcomes: Sequence[Outcome]) -> str:
-    counts, surprises = Counter(o.verdict for o in outcomes), sum(not o.expected for o in outcomes)
-    verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in MARKS if counts[verdict])
-    return f"{verdicts}; {f'{surprises} unexpected' if surprises else 'every verdict as expected'}."
-
-
-def lesser(proofs: Proofs) -> str:
-    """How many faults there are beside the errors, if any."""
-    groups = {kind: group for kind, group in proofs.findings().items() if kind in KINDS and group}
-    kinds = ", ".join(counted(len(group), *KINDS[kind]) for kind, group in groups.items())
-    return kinds and f"{counted(sum(map(len, groups.values())), 'lesser fault')}: {kinds}."
-
-
-def upshot(proofs: Proofs) -> str:
-    """What the graded faults come to."""
-    kinds = proofs.findings()
-    errors, count = [title(o) for o in kinds["error"]], sum(len(kinds[kind]) for kind in KINDS)
-    text = f"{listed(errors)} {'has' if len(errors) == 1 else 'have'} to change. " * bool(errors)
-    faults = "lesser fault changes" if count == 1 else f"{count:,} lesser faults change"
-    return (text + f"The {faults} no result." * bool(count)).strip()
-
-
-def breakdown(proofs: Proofs) -> str:
-    """How the claims that fell add up, if some have a grade."""
-    kinds, fallen = Counter(proofs.kinds().values()), sum(map(proofs.refuted, proofs.outcomes))
-    errors, parts = kinds["error"], kinds[PART]
-    counts = {
-        counted(errors, "error"): errors,
-        counted(lesser := kinds.total() - errors - parts, "lesser fault"): lesser,
-        f"{counted(parts, 'step or variant', 'steps or variants')} of those": parts,
-        counted(others := fallen - kinds.total(), "other"): others,
-    }
-    terms = [text for text, count in counts.items() if count]
-    return f"The {fallen:,} that fell are {listed(terms)}." if len(terms) > 1 and kinds else ""
 
 
 def gist(outcome: Outcome) -> str:
@@ -123,6 +75,10 @@ def reach(outcome: Outcome) -> str:
         if outcome.reached[0]
         else "No case was compared."
     )
+    ladders = (x for search in outcome.searches for x in search.ladders if not x.end)
+    furthest = max((rung.step for x in ladders for rung in x.rungs), default=0)
+    if furthest > max(outcome.reached) > 0:
+        text += f" As formulas in floats, its sides were followed to a size of {furthest:.3g}."
     if outcome.shallow:
         text += f" It was shallow: {outcome.shallow}. To go deeper, give it --seconds 60."
     if any(search.unaided for search in outcome.searches):
