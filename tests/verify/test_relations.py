@@ -115,7 +115,8 @@ PLAYERS = st.sampled_from(["hedge", "prod", *careless.RIGHT])
 @settings(max_examples=40)
 @given(EXPRESSIONS, EXPRESSIONS, PLAYERS, st.booleans())
 def test_the_script_confirms_whatever_is_certified(first, second, forecaster, bare):
-    keys = {"params": {"next": "(0, 1)"}, "let": {"g[t]": "1/t"}, "assume": ["p[1,1] == 1/d"]}
+    keys = {"params": {"next": "(0, 1)"}, "let": {"g[t]": "1/t"}}
+    keys["assume"] = ["p[1,1] == 1/d", "eta > 0"]  # else an unused g would seem meant for eta
     game = case([[1, 0, "1/3"], [0, 0, 1]], [[0, 1, 0], ["1/2", 0, 2]], eta="1/2", next="1/3")
     for statement in (f"{first} <= {second}", f"{second} + 1e-60 <= {first}"):
         claimed = model(statement, forecaster, **keys)
