@@ -104,7 +104,7 @@ function addControl(name, element, column) {
 names.forEach((name, k) => {
   const values = [...new Set(rows.map((row) => key(row, k)))];
   if (filters.includes(name) && values.length > 1) {
-    const select = make("select");
+    const select = make("select", { onchange: remember });
     select.append(new Option("all", ""), ...values.filter(Boolean).map((x) => new Option(x, x)));
     addControl(name, select, k);
   }
@@ -120,7 +120,7 @@ unsort.onclick = () => {
   remember();
 };
 form.append(unsort, count);
-form.oninput = form.onchange = remember;
+form.oninput = remember;
 table.parentNode.before(form);
 table.classList.add("sortable");
 recall();
