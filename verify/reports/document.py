@@ -16,7 +16,7 @@ from verify.language.typeset import width_of
 
 MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
 LESSER = ("false step", "omission", "typo")  # the grades of faults that change no result
-_SIGNS = {"–": "--", "’": "'", "“": "``", "”": "''", '"': "''"} | {  # in LaTeX
+_SIGNS = {"–": "--", "ß": r"\ss{}", "’": "'", "“": "``", "”": "''", '"': "''"} | {  # in LaTeX
     sign: f"${command}$"
     for sign, command in zip(
         "≈∞−≤≥×√→",
