@@ -215,10 +215,10 @@ def test_list_runs_no_code(head, command, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("count", [3, 8, 40])
+@pytest.mark.parametrize("count", [5, 8, 40])
 def test_each_of_several_failures_is_told_once(count, command, tmp_path):
-    false = [{"id": f"f{k}", "statement": f"{k + 1} <= eta"} for k in range(3)]
-    true = [{"id": f"t{k}", "statement": "0 <= eta", "effort": 0.001} for k in range(count - 3)]
+    false = [{"id": f"f{k}", "statement": f"{k + 1} <= eta"} for k in range(5)]
+    true = [{"id": f"t{k}", "statement": "0 <= eta", "effort": 0.001} for k in range(count - 5)]
     write_claims(tmp_path / "c.toml", *false, *true)
     printed = command("check", "c.toml", "--jobs=1").stdout
-    assert [printed.count(f"f{k}: refuted") for k in range(3)] == [1, 1, 1]
+    assert [printed.count(f"f{k}: refuted") for k in range(5)] == [1] * 5

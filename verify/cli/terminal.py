@@ -130,6 +130,7 @@ class Printer:
         self._told: set[str] = set()
         self._done: set[str] = set()
         self._lines = self._left_out = 0
+        self._has_described = False
 
     def _write(self, lines: Sequence[str]) -> None:
         self._lines += len(lines)
@@ -154,7 +155,10 @@ class Printer:
 
     def _surprise(self, outcome: Outcome) -> None:
         detail, mark = self._in_detail(outcome), "UNEXPECTED " * (not self._by_rows)
-        if self._verbose or self._lines + len(detail) <= _SCREEN - _SUMMARY:
+        # Of very many claims only one is described, so that the others have room for a line.
+        wanted = self._by_rows or (outcome.falls and not self._has_described)
+        if self._verbose or (wanted and self._lines + len(detail) <= _SCREEN - _SUMMARY):
+            self._has_described = True
             self._write([mark + detail[0], *detail[1:]])
         else:
             finding = f"{outcome.verdict}. {words.finding(outcome)}"
