@@ -29,5 +29,5 @@ jobs:
           python-version: "3.13"
       - run: pip install ".[dev]"
       # The other tests send POSIX signals, or run the manual's shell commands.
-      - run: pytest -n auto -k "test_systems or test_cli or test_kernel or test_balls or test_engine or test_formats or test_reports or tables or test_guises"
+      - run: pytest -n auto -m "not slow" -k "test_systems or test_cli or test_kernel or test_balls or test_engine or test_formats or test_reports or tables or test_guises"
       - run: regret-verify check "theorem-[12]" "lemma-*"

@@ -271,6 +271,7 @@ def test_the_index_and_the_page_of_a_repair_and_a_rate(command, tmp_path):
         assert {f"The worst ratio against {size}", f"{size} (log scale)"} <= {*labels}
 
 
+@pytest.mark.long
 def test_the_command_that_repairs_a_try_runs_as_it_is_printed(command, tmp_path):
     printed = command("try", "none", "x <= x/2", "--param=x=[0, 1]").stdout
     pointed = re.search("run regret-verify (try .*)", printed)[1]

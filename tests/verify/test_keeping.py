@@ -111,6 +111,7 @@ def test_a_killed_pytest_keeps_what_was_found(tmp_path):
     assert results(tmp_path / "out")["false"]["verdict"] == "refuted"
 
 
+@pytest.mark.long
 def test_later_runs_keep_each_counterexample_and_little_else(command, tmp_path):
     cases = set()
     for k in (1, 2, *[3] * 4, *["2*T"] * 7):

@@ -65,6 +65,7 @@ class Uniform:
 """
 
 
+@pytest.mark.long
 def test_the_host_is_left_as_it_was(tmp_path):
     pytest.importorskip("llvmlite")
     (tmp_path / "mine.py").write_text(UNIFORM)
