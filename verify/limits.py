@@ -24,8 +24,9 @@ SEED = 2**32 - 1  # of a case or of a path. Some generators take no more than 32
 EFFORT = 10_000  # times the default
 SECONDS = 30 * 86_400
 JOBS = 1024
+_WINDOWS_WORKERS = 61  # it waits on at most 63 handles, and Python's pools keep two
 
 
 def most_workers() -> int:
     """Windows cannot wait for more processes at once."""
-    return 61 if sys.platform == "win32" else JOBS
+    return _WINDOWS_WORKERS if sys.platform == "win32" else JOBS

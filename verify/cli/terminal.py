@@ -22,11 +22,11 @@ from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
 from verify.reports.proofs import Proofs
-from verify.reports.site import Report
 from verify.results.result import Outcome
 
 if TYPE_CHECKING:
     from verify.api import Replay
+    from verify.reports.site import Report
 
 _STYLES = {"refuted": "red", "survived": "green", "inconclusive": "yellow"}
 _STYLES |= dict.fromkeys(("rejected", "growing"), "magenta")  # evidence, and no certificate
@@ -122,7 +122,7 @@ class Printer:
     """
 
     def __init__(
-        self, ids: Sequence[str], report: Report, verbose: bool, repairing: bool = False
+        self, ids: Sequence[str], report: "Report", verbose: bool, repairing: bool = False
     ) -> None:
         self._ids, self._report, self._verbose, self._repairing = ids, report, verbose, repairing
         self._few = len(ids) <= _DETAILED
@@ -166,18 +166,19 @@ class Printer:
 
     def _verdict(self, outcome: Outcome) -> None:
         claim = outcome.claim
+        is_main_error = claim.grade == "error" and claim.part_of not in self._ids
         if self._few:
             self._write(self._in_detail(outcome))
         elif self._by_rows:
             self._write(self._table([outcome])[2 * bool(self._told) :])  # one heading for all
         elif not outcome.expected:
             self._surprise(outcome)
-        elif outcome.falls and claim.grade in ("", "error" * (claim.part_of not in self._ids)):
+        elif outcome.falls and (is_main_error or not claim.grade):
             evidence = f" ({outcome.verdict})" * (outcome.verdict != "refuted")
             kind = claim.grade + evidence if claim.grade else outcome.verdict
             self._write_briefly([f"{kind}: {claim.id}. {words.gist(outcome)}"])
 
-    def _factors(self, outcome: Outcome) -> None:
+    def _write_factors(self, outcome: Outcome) -> None:
         self._write(_factors(outcome) if outcome.sharpened else [])
         self._write(_repairs(outcome) if outcome.repairs else [])
         if self._repairing and (obstacle := repairs.obstacle(outcome)):
@@ -190,7 +191,7 @@ class Printer:
             self._verdict(outcome)
             self._told.add(name)
         if done and self._few and name not in self._done:
-            self._factors(outcome)
+            self._write_factors(outcome)
             self._done.add(name)
 
     def close(self, outcomes: Sequence[Outcome]) -> None:
@@ -206,7 +207,7 @@ class Printer:
                     self._write_briefly(_warnings(outcome))
                 else:
                     self._surprise(outcome)
-                self._factors(outcome)
+                self._write_factors(outcome)
         else:
             self._summarise(outcomes)
         write(*[""] * (not self._by_rows), totals.tally(outcomes))

@@ -56,7 +56,7 @@ def _role(name: str, cells: list[str], leading: bool, fractions: bool, headed: b
         if leading and fractions and max(whole) > 1 and (blocks or cycles) and not outcome:
             return "an id"
     x = list(map(value_of, cells))
-    x = x[::-1] if x[:1] > x[-1:] else x
+    x = x[::-1] if x[:1] > x[-1:] else x  # times may fall
     steps = [b - a for a, b in pairwise(x)]
     if leading and timed and len(name) > 2 and steps and min(steps) > 0:  # a time, in fractions
         even = len(x) > 2 and max(steps) < 1.001 * min(steps)

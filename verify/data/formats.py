@@ -75,7 +75,7 @@ def open_sheet(
     from bs4 import UnicodeDammit  # it is slow to import
 
     other = next((name for magic, name in _OTHERS.items() if re.match(magic, head)), "")
-    whole = head if len(head) < _CHUNK else head[: head.rfind(b"\n") // 4 * 4]  # characters
+    whole = head if len(head) < _CHUNK else head[: head.rfind(b"\n") // 4 * 4]  # no half character
     encoding = UnicodeDammit(whole, user_encodings=_ENCODINGS).original_encoding or "utf-8"
     text = head.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
     if other or len(re.findall("[\0-\x08\x0e-\x19]", text[:2000])) > 2:

@@ -76,8 +76,9 @@ def _times(keys: list[str], labels: Mapping[str, list[str]]) -> Labels:
     def distinct(*names: str) -> int:
         return len({*zip(keys, *map(labels.__getitem__, names), strict=True)})
 
-    shared = [x for x in labels if len({*labels[x]}) < len(keys) or distinct() == 1]
-    shared = [x for x in shared if distinct(x) > distinct() or distinct() == len(keys)]
+    experts = len({*keys})
+    shared = [x for x in labels if len({*labels[x]}) < len(keys) or experts == 1]
+    shared = [x for x in shared if distinct(x) > experts or experts == len(keys)]
     for size in range(1, len(shared) + 1):
         for names in combinations(shared, size):
             if size == len(shared) or distinct(*names) == len(keys):

@@ -145,7 +145,9 @@ class _Reader:
         return grid, {sheet.labels[i]: cells for i, cells in texts.items()}
 
     def _rounds(self, grid: Grid, labels: Labels) -> Grid:
-        grid, notes = (grid, []) if self.sheet.bare else rounds_of(grid, labels, False, True)
+        if self.sheet.bare:
+            return grid
+        grid, notes = rounds_of(grid, labels, long=False, meant=True)
         self.notes += notes
         return grid
 

@@ -18,7 +18,7 @@ class Family:
     revealed: dict[str, Axes] = {}  # what `reveal` returns
     aliases: tuple[str, ...] = ("loss",)  # the row's name in statements
     latex = ""
-    # For reproduce.py: f_t at X, and the two kinds of feedback, as formulas of the language.
+    # For scripts and pages: f_t at X, and the two kinds of feedback, as formulas of the language.
     formulas: Mapping[str, str] = {}
 
     def __init__(self, feedback: str) -> None:

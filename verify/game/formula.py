@@ -195,7 +195,7 @@ class Formula(Player):
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
         """Counted on toy games, and never timed, so that one seed always gives one search."""
-        spans = {
+        spans = {  # the toy games only count calls, so their vectors need not lie in their sets
             parse_key(key): Range.read("[0, 1]" if names_a_set(text) else text)
             for key, text in self.parameters.items()
         }

@@ -179,7 +179,8 @@ def heat(worked: Worked, experts: bool) -> str:
     signed, clock = any(not row.isdecimal() for row in worked.losses), Clock(worked)
     maps = [rows for rows in (worked.losses, worked.comparator) if rows]
     unit, shown = "expert" if experts else "coordinate", worked.heat_coordinates
-    (count, columns), kind = (len(maps[0]), len(maps[0][0])), "Some of the" if shown else "Means of"
+    count, columns = len(maps[0]), len(maps[0][0])
+    kind = "Some of the" if shown else "Means of"  # a result without coordinates holds means
     notes = [f"{kind} rounds of each phase"] * (columns < worked.T)
     notes += [f"{kind} {worked.d:,} {unit}s"] * (count < worked.d)
     note = "\n".join(notes)

@@ -16,14 +16,23 @@ from verify.language.typeset import width_of
 
 MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
 LESSER = ("false step", "omission", "typo")  # the grades of faults that change no result
-_SIGNS = {"–": "--", "ß": r"\ss{}", "’": "'", "“": "``", "”": "''", '"': "''"} | {  # in LaTeX
-    sign: f"${command}$"
-    for sign, command in zip(
-        "≈∞−≤≥×√→",
-        (r"\approx", r"\infty", "-", r"\leq", r"\geq", r"\times", r"\surd", r"\to"),
-        strict=True,
-    )
+_SIGNS = {  # in LaTeX
+    "–": "--",
+    "ß": r"\ss{}",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+    '"': "''",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "×": r"$\times$",
+    "√": r"$\surd$",
+    "→": r"$\to$",
 }
+_LONG_NUMBER = re.compile(r"\d{24}(?=\d)")  # a third of a printed line, after which it may break
 _PAPER_WIDTH, _PAPER_CELL = 105, 6  # the characters of a printed table, and the least of a column
 _PAGE_WIDTH, _PHONE_WIDTH = 56, 16  # the symbols that surely fit in a line of mathematics
 
@@ -232,9 +241,8 @@ def _latex_text(text: str) -> str:
         base = unicodedata.normalize("NFKD", c).encode("ascii", "ignore").decode()
         return base if base.isalnum() else f"(U+{ord(c):04X})"
 
-    text = re.sub(r'(?<![^\s(])"', "“", text)
-    # A long number may be broken between lines.
-    return re.sub(r"\d{24}(?=\d)", r"\g<0>\\allowbreak{}", "".join(map(character, one_line(text))))
+    text = re.sub(r'(?<![^\s(])"', "“", text)  # a quotation mark before a word opens
+    return _LONG_NUMBER.sub(r"\g<0>\\allowbreak{}", "".join(map(character, one_line(text))))
 
 
 def _aligned(pieces: Sequence[str]) -> str:

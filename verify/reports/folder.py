@@ -14,8 +14,6 @@ from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from verify import limits
 from verify.errors import InputError
 from verify.files import read_bytes, write_whole
@@ -51,9 +49,10 @@ class Folder:
         digests = data.get("digests", {})
         for name in {*data["files"], *digests}:
             if (path := inside(self.path, name)) and path.is_file():
-                # Where no digest was stored, a file that is newer than the list has been edited.
-                older = name not in digests and path.stat().st_mtime <= source.stat().st_mtime
-                self._digests[name] |= {*digests.get(name, "").split(), *[self._now(name)] * older}
+                self._digests[name] |= {*digests.get(name, "").split()}
+                # Where no digest was stored, only a file that is newer than the list was edited.
+                if name not in digests and path.stat().st_mtime <= source.stat().st_mtime:
+                    self._digests[name].add(self._now(name))
 
     def _now(self, name: str) -> str:
         return _digest(name, (self.path / name).read_bytes())
@@ -148,10 +147,6 @@ def _lists(files: Iterable[str], digests: Mapping[str, set[str]]) -> bytes:
 def _refusing(path: Path) -> Iterator[None]:
     try:
         yield
-    except Timeout:
-        raise InputError(
-            f"another run is writing to {path}. Wait for it, or choose another folder with --out."
-        ) from None
     except OSError as error:
         raise InputError(
             f"the report cannot be written to {path} ({error.strerror}). Choose another folder."
@@ -161,11 +156,19 @@ def _refusing(path: Path) -> Iterator[None]:
 @contextmanager
 def held(path: Path) -> Iterator[Folder]:
     """The folder, for this run alone. The system takes the lock back if the run is killed."""
+    from filelock import FileLock, Timeout  # a check without a report need not import it
+
     made = list(takewhile(lambda x: not os.path.lexists(x), (path, *path.parents)))
     lock = FileLock(path / _LOCK, timeout=0)
     with _refusing(path):
         path.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"another run is writing to {path}. Wait for it, or choose another folder with "
+                "--out."
+            ) from None
     try:
         for left in path.glob(f"{_STAGING}*"):  # by a kill
             shutil.rmtree(left, ignore_errors=True)

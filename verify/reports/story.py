@@ -10,13 +10,12 @@ from verify.language.terms import source
 from verify.language.tree import Node, walk
 from verify.language.typeset import symbol
 from verify.reports.document import Grid, Strong, Tex, Text
-from verify.results.narration import NO_PATTERN, listed, number, span
+from verify.results.narration import ESTIMATE_DIGITS, NO_PATTERN, listed, number, span
 from verify.results.records import Evidence, Phase, Worked
 from verify.results.result import Outcome
 
 _MOST = 2 / 3  # the sentence names the phases that make up this share of what the slack loses
 _DIGITS = 5  # of a gain. A bound is often passed by less than one part in a hundred
-_ESTIMATE_DIGITS = 3
 _PLAIN_SIDES = {"regret": "the regret", "E(regret)": "the expected regret"}
 
 
@@ -55,7 +54,7 @@ class Story:
         if x is None:
             return "–"
         rough = self._estimated[side]
-        return "≈ " * rough + "+" * (x > 0) + number(x, _ESTIMATE_DIGITS if rough else _DIGITS)
+        return "≈ " * rough + "+" * (x > 0) + number(x, ESTIMATE_DIGITS if rough else _DIGITS)
 
     def _gains(self, x: float, side: int) -> str:
         amount = self._cell(abs(x), side).replace("+", "").replace("≈", "about")

@@ -65,22 +65,22 @@ def _heat_rounds(phase: Stretch, table: Array, count: int) -> Array:
     )
 
 
-def _heat_maps(timeline: Timeline, table: Array, ranked: Sequence[int]) -> dict[str, Any]:
-    """`table` has all that the adversary chose."""
+def _heat_maps(timeline: Timeline, table: Array, u: Array, ranked: Sequence[int]) -> dict[str, Any]:
+    """`table` has all that the adversary chose, and `u` the comparator."""
     model, case, phases = timeline.stage.model, timeline.stage.case, timeline.phases
     rounds, stops = list[int](), list[float]()
     for phase, share in zip(phases, room_of([x.rounds for x in phases]), strict=True):
         own = _heat_rounds(phase, table, math.ceil(share * _HEAT_COLUMNS)).tolist()
         rounds += own
         stops += np.linspace(phase.start, phase.stop, len(own) + 1)[1:].round(3).tolist()
-    u, rivals = floats(case.comparator), model.uses_comparator and model.setting.experts
+    maps_comparator = model.uses_comparator and model.setting.experts
     shown = sorted(ranked[:_HEAT_ROWS])
     cells = np.ix_(rounds, shown)
     return {
         "heat_coordinates": [i + 1 for i in shown],
         "heat_stops": stops,
         "losses": _shades(floats(case.losses)[cells].T),
-        "comparator": _shades(u[cells].T) * rivals,
+        "comparator": _shades(u[cells].T) if maps_comparator else [],
     }
 
 
@@ -125,7 +125,7 @@ def curves(
         "times": list(times),
         "averaged": int(np.diff(times, prepend=0).max()),
     }
-    fields |= _heat_maps(timeline, table, ranked) if has_losses(model) else {}
+    fields |= _heat_maps(timeline, table, u, ranked) if has_losses(model) else {}
     if p is not None:
         fields["weights"] = {i + 1: _series(_means(p[:, [i]], times)[:, 0]) for i in shown}
         fields["swings"] = {

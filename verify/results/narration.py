@@ -10,6 +10,7 @@ from verify.cases.patterns import Kind, block_starts, is_monotone, labels_of, pa
 
 NO_PATTERN = "No pattern"  # the name of such a phase
 
+ESTIMATE_DIGITS = 3  # a mean over a thousand paths has no more that are right
 _ENTRIES = 4  # a vector with no more is written out
 _VALUES = 2  # a longer one is told by its values, if it has no more than these beside 0
 _GROUPS = 4  # more stretches of coordinates than this are only counted
@@ -196,6 +197,12 @@ def name_in_space(losses: Array, before: Array, largest: float) -> str:
     return "Reversal" if steady and before[0] @ losses[0] < 0 else "Steady push"
 
 
+def _setback(x: Array) -> float:
+    """The most by which it ever turns back, on its way from the first value to the last."""
+    onward = x if x[-1] > x[0] else -x
+    return float((np.maximum.accumulate(onward) - onward).max())
+
+
 def movement(x: Array) -> str:
     """What one number does.
 
@@ -207,8 +214,7 @@ def movement(x: Array) -> str:
         return f"{'is' if len(x) == 1 else 'stays at'} {first}"
     if is_monotone(x[:, None]):
         return f"{'falls' if x[-1] < x[0] else 'rises'} from {first} to {last}"
-    onward = x if x[-1] > x[0] else -x
-    if (np.maximum.accumulate(onward) - onward).max() <= _SETBACK * np.ptp(x):
+    if _setback(x) <= _SETBACK * np.ptp(x):
         return f"goes from {first} to {last}"
     return f"swings between {low} and {high}, and ends at {last}"
 
@@ -222,7 +228,6 @@ def mean_movement(x: Array, noise: float) -> str:
     first, last, low, high, mean = (number(y, 2) for y in (x[0], x[-1], x.min(), x.max(), x.mean()))
     if np.ptp(x) <= 2 * noise:
         return f"stays at about {mean}"
-    onward = x if x[-1] > x[0] else -x
-    if (np.maximum.accumulate(onward) - onward).max() <= max(2 * noise, _SETBACK * np.ptp(x)):
+    if _setback(x) <= max(2 * noise, _SETBACK * np.ptp(x)):
         return f"goes from about {first} to {last}"
     return f"swings between about {low} and {high}"

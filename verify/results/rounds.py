@@ -21,12 +21,12 @@ from verify.program.expectations import holds_expectation
 from verify.program.grid import Grid
 from verify.program.names import Expectation
 from verify.program.paths import on_cells
+from verify.results.narration import ESTIMATE_DIGITS
 from verify.results.timeline import Timeline, terms_of
 
 _ENTRIES = 8  # of a vector are shown
 _ROWS = 18  # of a long case, but for the rounds in which it fails
 _EXACT_WIDTH = 10  # a longer fraction is shown as a decimal
-_ESTIMATE_DIGITS = 3
 
 
 def ranked_coordinates(timeline: Timeline, choices: Mapping[str, Array]) -> list[int]:
@@ -173,7 +173,7 @@ class Numbers:
         value = self.stage.scope(2).value(node, grid).flat[0]
         if not holds_expectation(self.model.program, node):
             return _text(value)
-        return "–" if self.model.player.opaque else f"≈{_text(value, _ESTIMATE_DIGITS)}"
+        return "–" if self.model.player.opaque else f"≈{_text(value, ESTIMATE_DIGITS)}"
 
     def _parameters(self) -> dict[str, str]:
         """Those that have no column."""

@@ -59,7 +59,8 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     timeline = Timeline(rough, judgement, phasing.phases)
     times, ranked = times_of(timeline.phases, phasing.table), ranked_coordinates(timeline, choices)
     passed, first = timeline.passing(times)
-    passed *= not (passed and timeline.unmet(passed))
+    if passed and timeline.unmet(passed):  # that shorter game is no counterexample
+        passed = 0
     stops = (1, *times) if timeline.has_sides else ()
     broken = next(filter(None, map(timeline.unmet, stops)), None)
     fields: dict[str, Any] = {
