@@ -71,7 +71,13 @@ class Page:
         return self.each(f'.claims tr:not([hidden]) td[data-label="{column}"]', "x.textContent")
 
     def require_fit(self):
-        assert self.value("document.documentElement.scrollWidth") <= PHONE["width"]
+        # A browser may give a new document its viewport a moment after it has loaded.
+        for _ in range(100):
+            if self.value("innerWidth") == PHONE["width"]:
+                break
+            time.sleep(0.05)
+        width = self.value("document.documentElement.scrollWidth")
+        assert width <= PHONE["width"], self.browser.current_url
         assert all(self.each("img", "x.naturalWidth > 0"))
 
 
