@@ -59,7 +59,7 @@ def require_complete(outcome, tex):
     claimed, outline, spaceless = outcome.claim, outcome.outline, re.sub(r"\s", "", tex)
     if outline.losses:
         setting = outcome.setting
-        plain = setting.unit and not (setting.family.names or setting.own_losses)
+        plain = setting.unit and not (setting.family or setting.own_losses)
         assert ("losses in {[}0, 1{]}" if plain else claimed.losses) in tex
     if claimed.forecaster or claimed.defines("p"):
         assert re.search(f"decisions in .{{0,8}}{re.escape(claimed.decisions)}", tex)

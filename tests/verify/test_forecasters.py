@@ -53,7 +53,7 @@ def test_measures_agree_with_their_definitions(data, size):
     losses, tau = grid(data, size), data.draw(st.integers(1, 8))
     u = data.draw(strategies.comparators(rounds=size[0], experts=size[1]))
     p = reference.weights("fixed-share", losses, 0.5, 0.25)
-    claim = model(f"0 <= adaptive_regret({tau})", "fixed-share")
+    claim = model(f"regret + L + m + n + U <= adaptive_regret({tau})", "fixed-share")
     game = case(losses.tolist(), u.tolist(), eta=0.5, alpha=0.25)
     expected = {Ref(name): x for name, x in reference.measures(p, losses, u).items()}
     for node, value in expected.items():
@@ -90,5 +90,5 @@ def test_convex_losses_agree_with_the_strategies(family, data):
         case([f.a.tolist()], u, eta=1, **params),
     )
     expected = 2 * (f(np.full(4, 0.25)) - f(np.array([0.1, 0.2, 0.3, 0.4])))
-    found = in_each_arithmetic(claim, game, lambda scope: scope.lookup("convex_regret"))
+    found = in_each_arithmetic(claim, game, lambda scope: scope.whole("convex_regret"))
     assert np.allclose(found, expected, rtol=1e-6, atol=1e-6)

@@ -58,7 +58,7 @@ def test_values(expression, value):
         ("regret <= " + "-" * 500 + "1", "nests more than"),
         ("regret <= T.real", "not allowed"),
         ("regret <= open(T)", "unknown function"),
-        ("regret <= [x for x in rounds][0]", "not allowed"),
+        ("regret <= [1, 2][0]", "not allowed"),
         ("Z[1] <= 1", "does not offer it"),
     ],
     ids=lambda text: text[:30],

@@ -7,7 +7,7 @@ import pytest
 
 import verify
 from tests import careless
-from tests.support import FALSE, ROOT, case, claim, model, python, results
+from tests.support import FALSE, ROOT, TRUE, case, claim, model, python, results
 from verify.cases.judge import judge
 
 NEWTON = {"forecaster": "online-newton", "decisions": "space"}
@@ -93,8 +93,7 @@ def test_a_lemma_may_use_a_measures_name_for_its_own(name, tmp_path):
     found = verify.check(true, claim(f"{total} <= 2*{name}", None, **keys), out=tmp_path)
     assert [result.verdict for result in found] == ["survived", "refuted"]
     assert python("mine/reproduce.py", cwd=tmp_path).returncode == 0
-    with pytest.raises(verify.InputError, match="is taken"):
-        claim(FALSE, **keys)
+    assert verify.check(claim(f"{TRUE} + {name}", **keys))[0].verdict == "survived"
 
 
 def test_the_nightly_summary_has_no_link_that_leads_nowhere():

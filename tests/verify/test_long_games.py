@@ -11,16 +11,14 @@ from tests.support import case, model
 from verify import Forecaster
 from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
-from verify.arithmetic.base import Unsettled
 from verify.campaigns.job import Job, perform
 from verify.cases.case import Case, extents
 from verify.cases.judge import NeedsMoreBits, judge
 from verify.cases.stage import Stage
-from verify.claims.load import resolve
 from verify.forecasters.algorithms import ALGORITHMS
+from verify.program.runner import Runner
 from verify.results.records import new_run
 from verify.search import certification
-from verify.search.certify import judging_effort
 from verify.search.run import Budget, Search
 
 T = 101
@@ -42,15 +40,11 @@ def test_they_play_the_same_game(forecaster):
     keys = {} if any(word in name for word in ON_THE_SIMPLEX) else {"decisions": "space"}
     claimed = model("sum(suffered[t] for t in rounds) <= 0", forecaster, **keys)
     with balls(512) as ctx, np.errstate(all="ignore"):
-        exact = Stage(ctx, claimed, ordinary(claimed)).game.values["suffered"]
-        try:
-            found = Stage(ctx, claimed, ordinary(claimed), bare=True).game.values["suffered"]
-        except Unsettled:
-            assert name in ("online-newton", "vovk-azoury-warmuth")  # they solve for a matrix
-            return
+        exact = Stage(ctx, claimed, ordinary(claimed)).quantity("suffered")
+        found = Stage(ctx, claimed, ordinary(claimed), bare=True).quantity("suffered")
         for x, y in zip(exact.flat, found.flat, strict=True):
-            assert arb(x.x).overlaps(y.x)
-            assert y.x.rad() < 1e-30
+            assert arb(x.x).overlaps(arb(y.x))
+            assert arb(y.x).rad() < 1e-30
 
 
 class Tenths(Forecaster):
@@ -159,7 +153,10 @@ def test_rounding_in_a_long_sum_does_not_bar_a_case(d):
     assert scores.admissible.tolist() == [True, False]
 
 
-def test_a_long_game_with_a_delay_is_too_dear_to_confirm_unasked():
-    """It takes over a minute in balls, where the same game without a delay takes seconds."""
-    delayed, plain = resolve(["delayed-descent-bound", "descent-constant"])
-    assert judging_effort(delayed, (131_072, 1)) > 60 > judging_effort(plain, (131_072, 1))
+def test_a_delay_needs_the_reference_evaluator_only_for_start_values(monkeypatch):
+    asked, by_scope = [], Runner._by_scope
+    monkeypatch.setattr(Runner, "_by_scope", lambda *x: asked.append(x[1:]) or by_scope(*x))
+    text = "p[1] = 0; p[t+1] = p[t] + (loss[t-tau] if t > tau else 0)"
+    keys = {"params": {"tau": "integer [1, 9]"}, "decisions": "space"}
+    found = judge(model("p[1,T] <= 0", None, algorithm=text, **keys), case([[1]] * T, tau=7))
+    assert (found.lhs, asked) == (str(T - 8), [("p", 1)])

@@ -36,6 +36,8 @@ VALUES = {
     "project(x/4)[1]": 7 / 8,
     "project(x, ball(1))[2] + project(x, box(-1, 2))[1]": -4 / 5 + 2,
     "sort(x)[1] + 10*sort(x)[2]": -4,
+    "window_min(x, 2)[3] + 10*window_min(x, 1)[3] + 100*window_min(x, 9)[1]": -4 + 300,
+    "norm([2*x[i] for i in experts]) + argmax(-y[k]*k for k in span(1, 2))": 11,
     "argmin(x) + 10*argmax(y)": 22,
     "dot(onehot(2), x) + x[argmax(x)]": -1,
     "sum(x) + max(x) + min(x) + sum(max(x, y))": -1 + 3 - 4 + 7,
@@ -72,7 +74,7 @@ def test_each_back_end_has_each_function(text):
 
 
 def test_the_values_above_cover_every_function():
-    elsewhere = {"adaptive_regret", "draw", "bernoulli", "E", "P"}  # these need a game or a path
+    elsewhere = {"draw", "bernoulli", "E", "P"}  # these need a game or a path
     assert {*CALLABLE} - {*re.findall(r"\w+", " ".join(VALUES))} == elsewhere
 
 

@@ -4,14 +4,13 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import flint
 import numpy as np
 
 from verify.arithmetic import real
-from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array
+from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array, each
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.real import Real
 
@@ -30,36 +29,33 @@ class Balls(Arithmetic):
     smaller = np.frompyfunc(real.smaller, 2, 1)
 
     def __init__(self, *, share: bool = False) -> None:
-        self._share = share
+        self.shares = share
         self._seen: dict[tuple[Any, ...], tuple[Real, Any]] = {}
 
-    def _each(self, function: Callable[..., Any], *arrays: Operand, share: bool = False) -> Array:
-        def shared(*operands: Real) -> Real:
+    def shared(self, function: Callable[..., Real]) -> Callable[..., Real]:
+        """With `share`, the function made to return one object for the same operands."""
+
+        def remembered(*operands: Real) -> Real:
             key = (function, *(str(a.x) if type(a.x) is flint.fmpq else id(a) for a in operands))
             if key not in self._seen:
                 # Holding the operands keeps their ids from being reused.
                 self._seen[key] = function(*operands), operands
             return self._seen[key][0]
 
-        chosen = shared if share else function
-        return array(np.frompyfunc(chosen, len(arrays), 1)(*map(np.atleast_1d, arrays)))
+        return remembered if self.shares else function
 
     def _apply(self, function: Callable[..., Real], *arrays: Operand) -> Array:
         operands = (x if getattr(x, "dtype", None) == "O" else self.number(x) for x in arrays)
-        return self._each(function, *operands, share=self._share)
+        return each(self.shared(function), *operands)
 
     def number(self, x: Any) -> Array:
-        return self._each(real.real, x)
+        return each(real.real, x)
 
     def function(self, name: str, x: Array) -> Array:
         return self._apply(ELEMENTARY[name].balls, x)
 
     def abs(self, x: Array) -> Array:
         return self.function("abs", x)
-
-    def can_divide_later(self, bottom: Array) -> bool:
-        x = bottom.flat[0].x
-        return bottom.size == 1 and type(x) is flint.arb and x.is_finite() and bool(x > 0)
 
     def sum(self, x: Array, axis: int = 0) -> Array:
         if axis or x.size != len(x) or len(x) < _CHUNK or type(x.flat[0]) is not Real:
@@ -91,17 +87,20 @@ class Balls(Arithmetic):
         return self._apply(real.power, x, y)
 
     def where(self, x: Array, positive: Operand, otherwise: Operand) -> Array:
-        return self._each(real.where, x, positive, otherwise)
+        return each(real.where, x, positive, otherwise)
 
     def around(self, x: Array, radius: Array) -> Array:
         """Balls that hold every number within `radius` of x."""
         unit = flint.arb(0, 1)
-        return self._each(lambda a, r: Real(a.x + unit * r.x), x, radius)
+        return each(lambda a, r: Real(a.x + unit * r.x), x, radius)
 
     def signs(self, x: Array) -> Array:
-        return self._each(Real.sign, x).astype(float)
+        return each(Real.sign, x).astype(float)
 
     def floats(self, x: Array) -> Array:
+        inner = [getattr(a, "x", a) for a in x.ravel().tolist()]
+        if set(map(type, inner)) == {flint.arb}:  # this is quicker, for a long game's decisions
+            return np.fromiter(map(float, inner), float).reshape(x.shape)
         return x.astype(float)
 
     def sort(self, x: Array) -> Array:
@@ -122,21 +121,21 @@ class Balls(Arithmetic):
         for side, end in ((-1, low), (1, high)):
             found, waiting = end, np.ones(x.shape, bool)
             for shift in (bits - 16, bits - 32, bits * 5 // 8, bits // 2, bits // 4, bits // 8):
-                y = self._each(real.midpoint, x + side * step / 2**shift)
+                y = each(real.midpoint, x + side * step / 2**shift)
                 y = self.minimum(self.maximum(y, low), high)
                 beyond = self.signs(f(y) * turn) == side
                 found, waiting = np.where(waiting & beyond, y, found), waiting & ~beyond
                 if not waiting.any():
                     break
             ends.append(found)
-        root = np.where(np.abs(rise) == 1, self._each(real.hull, *ends), self.unknown())
+        root = np.where(np.abs(rise) == 1, each(real.hull, *ends), self.unknown())
         return np.where(self.signs(high - low) == 0, low, root)
 
     def _approach(self, f: Callable[[Array], Array], a: Array, b: Array) -> Array:
         """Near the root of a rising f: by halving, and then by secants."""
 
         def rough(x: Array) -> Array:
-            return self._each(real.midpoint, x)
+            return each(real.midpoint, x)
 
         for _ in range(48):
             x = rough((a + b) / 2)
@@ -150,26 +149,18 @@ class Balls(Arithmetic):
         return y
 
     def operation(self, name: str, x: Array, y: Array) -> Array:
-        if name in _OPERATIONS and not self._share and x.dtype == y.dtype == object:
+        if name in _OPERATIONS and not self.shares and x.dtype == y.dtype == object:
             return array(_OPERATIONS[name](x, y))
         if name in _OPERATIONS:
             return self._apply(_OPERATIONS[name], x, y)
         return super().operation(name, x, y)
-
-    def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
-        shared = self._share and name in _OPERATIONS
-        return partial(self.operation, name) if shared else super().binary(name)
 
     def forget(self) -> None:
         """Free the results that are kept for sharing."""
         self._seen.clear()
 
     def difference(self, x: Array, y: Array) -> Array:
-        return self._each(
-            lambda a, b: real.ZERO if type(a.x) is float is type(b.x) and a.x == b.x else a - b,
-            x,
-            y,
-        )
+        return each(real.difference, x, y)
 
     def whole(self, x: Array) -> Indices:
         if not all(type(a.x) is flint.fmpq and abs(a.x) <= 10**9 for a in x.flat):

@@ -198,6 +198,22 @@ class Arithmetic(ABC):
             level = level + total * (self.sqrt(total) - 1) / self.sum(roots * roots * roots)
         return self.normalize(1 / ((level + lag) * (level + lag)))
 
+    def window_minimum(self, x: Array, width: Array) -> Array:
+        """For each entry, the least of it and of the `width` - 1 entries before it.
+
+        It takes O(n), from running minima within blocks of that width (van Herk's method).
+        """
+        count, rest, widths = len(x), x.shape[1:], np.clip(self.whole(width), 1, len(x))
+        minima = x
+        for k in set(widths.ravel().tolist()):
+            blocks = np.concatenate([x, np.repeat(x[-1:], -count % k, 0)]).reshape(-1, k, *rest)
+            least = self.smaller.accumulate(blocks, 1).reshape(-1, *rest)[:count]
+            if k < count:
+                back = self.smaller.accumulate(blocks[:, ::-1], 1)[:, ::-1].reshape(-1, *rest)
+                least[k:] = self.minimum(least[k:], back[1 : count - k + 1])
+            minima = np.where(widths == k, least, minima)
+        return minima
+
     def pi(self) -> Array:
         return self.number(math.pi)
 
@@ -235,10 +251,6 @@ class Arithmetic(ABC):
         """A whole number as an index. Floats may clip it, since they only propose."""
         return array(np.clip(np.nan_to_num(self.floats(x)), -1e9, 1e9).astype(int))
 
-    def can_divide_later(self, bottom: Array) -> bool:
-        """Whether this is one number that is surely positive, and that would widen a ball."""
-        return False
-
     def carry(self, weights: Array, normalized: Array) -> Array:
         """Weights to take into the next round, where any positive multiple will do.
 
@@ -252,12 +264,7 @@ class Arithmetic(ABC):
 
     def operation(self, name: str, x: Array, y: Array) -> Array:
         """+, -, *, /, **, min or max. 0 * inf = 0; x / 0 has the sign of x; 0 / 0 is undefined."""
-        return self.binary(name)(x, y)
-
-    def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
-        """One of those operations, as a function. Operands that are known may allow a quicker."""
-        found: Callable[[Array, Array], Array] = _PLAIN.get(name) or getattr(self, _METHODS[name])
-        return found
+        return array((_PLAIN.get(name) or getattr(self, _METHODS[name]))(x, y))
 
     def multiply(self, x: Array, y: Array) -> Array:
         return array(x * y)
@@ -301,6 +308,11 @@ class Arithmetic(ABC):
 def joined(*shapes: tuple[int, ...]) -> tuple[int, ...]:
     """The shape that these broadcast to. NumPy takes longer to say than most operations do."""
     return np.broadcast_shapes(*shapes)
+
+
+def each(function: Callable[..., object], *arrays: Operand) -> Array:
+    """A function of single entries, applied with broadcasting."""
+    return array(np.frompyfunc(function, len(arrays), 1)(*map(np.atleast_1d, arrays)))
 
 
 def array(x: Any) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from fractions import Fraction
 from types import MethodType
 from typing import Any
@@ -78,12 +77,6 @@ class Floats(Arithmetic):
 
     def carry(self, weights: Array, normalized: Array) -> Array:
         return normalized
-
-    def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
-        """0 * inf needs care, unless a factor is known to be neither."""
-        if name == "*" and any(x.all() and np.isfinite(x).all() for x in constants):
-            return np.multiply
-        return super().binary(name)
 
     def multiply(self, x: Array, y: Array) -> Array:
         product = array(x * y)

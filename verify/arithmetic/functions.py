@@ -1,4 +1,7 @@
-"""The functions of one number. Each is one entry, with its rule for every back end."""
+"""The functions of one number. Each is one entry, with its rule for every back end.
+
+To add one, write its entry in `ELEMENTARY`. No other file needs to change.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,18 +20,40 @@ _LARGEST_EXPONENT = 2**60  # beyond this mpmath's exp needs time and memory with
 
 @dataclass(frozen=True, kw_only=True)
 class Elementary:
-    """How each back end computes, or writes, one function."""
+    """A function y = f(x) of one number.
+
+    Attributes:
+        floats, mpmath, balls: Its value in each arithmetic. mpmath's gets the context first.
+        kernel: A formula in x that computes it in native code. The formula may use `+ - * /`,
+            `min`, and the other functions here. The kernels' own instructions name themselves.
+        slope: Its derivative, as such a formula in x and y. That of a step function is "0".
+        turns: The points at which it changes between falling and rising. Its enclosure on an
+            interval is the hull of its values at the ends and at the turns in between.
+        least: It is undefined below this.
+        latex: How it is typeset. If this is empty, only a forecaster's class can call it.
+        legend: What a page says about it, if readers may not know it by sight.
+        script: Its definition in reproduce.py.
+        error: A bound on the error of y, given that of x as `dx`, where the slope gives none.
+        saturates: Whether floats may round it to a limit that it never reaches.
+    """
 
     floats: Callable[[Array], Array]
-    mpmath: Callable[[Any, Any], Any]  # given a context and a number
+    mpmath: Callable[[Any, Any], Any]
     balls: Callable[[Real], Real]
-    latex: str = ""  # around its argument. Without this, only a forecaster's class can call it
-    script: str  # its definition in reproduce.py
-    least: float = -np.inf  # it is undefined below this
-    # The rest is for kernels. Each rule takes f first, where f(name, x) applies one of these.
-    slope: Callable[[Any, Any, Any], Any] | None = None  # from x and the result. A step has none
-    error: Callable[[Any, Any, Any], Any] | None = None  # from the result and x's error, if steep
-    kernel: Callable[[Any, Any], Any] | None = None  # from x, if it is no instruction of theirs
+    kernel: str
+    slope: str
+    turns: tuple[float, ...]
+    least: float = -math.inf
+    latex: str
+    legend: str = ""
+    script: str
+    error: str = ""
+    saturates: bool = True
+
+    @property
+    def is_step(self) -> bool:
+        """Whether it is constant between whole values."""
+        return self.slope == "0"
 
 
 def _within_reach(mp: Any, x: Any) -> Any:
@@ -50,12 +75,17 @@ def _erf_in_floats(x: Array) -> Array:
     return np.asarray(np.frompyfunc(math.erf, 1, 1)(x), float)
 
 
-def _erf_in_balls(a: Real) -> Real:
-    if type(a.x) is float:
-        return a if a.x != a.x else real.real(int(a.sign()))
-    if real.is_unknown(a) or a.sign() == 0:
-        return a
-    return real.signed_like(a, arb(a.x).erf())
+def _s_shaped(function: Callable[[arb], arb]) -> Callable[[Real], Real]:
+    """In balls, a function that rises from -1 through the origin to 1."""
+
+    def in_balls(a: Real) -> Real:
+        if type(a.x) is float:
+            return a if a.x != a.x else real.real(int(a.sign()))
+        if real.is_unknown(a) or a.sign() == 0:
+            return a
+        return real.signed_like(a, function(arb(a.x)))
+
+    return in_balls
 
 
 _SQRT_SCRIPT = """
@@ -75,85 +105,113 @@ ELEMENTARY = {
         floats=np.exp,
         mpmath=lambda mp, x: mp.exp(_within_reach(mp, x)),
         balls=real.exp,
+        kernel="exp(x)",
+        slope="y",
+        turns=(),
         latex=r"\exp {bracketed}",
         script="exp = entrywise(lambda x: mp.exp(x if abs(x) < 2**2000 else x * mp.inf) "
         "if x else 1, exact=False)",
-        slope=lambda f, x, y: y,
     ),
     "log": Elementary(
         floats=np.log,
         mpmath=lambda mp, x: mp.log(x),
         balls=real.log,
+        kernel="log(x)",
+        slope="1/x",
+        turns=(),
+        least=0,
         latex=r"\ln {operand}",
         script="log = entrywise(lambda x: mp.log(x) if x >= 0 else mp.nan, exact=False)",
-        least=0,
-        slope=lambda f, x, y: 1 / x,
+        saturates=False,
     ),
     "log2": Elementary(
         floats=np.log2,
         mpmath=lambda mp, x: mp.log(x, 2),
         balls=_log2_in_balls,
+        kernel="log(x)/log(2)",
+        slope="1/(x*log(2))",
+        turns=(),
+        least=0,
         latex=r"\log_2 {operand}",
         script="log2 = lambda x: log(x) / log(2)",
-        least=0,
-        slope=lambda f, x, y: 1 / (x * math.log(2)),
-        kernel=lambda f, x: f("log", x) / math.log(2),
+        saturates=False,
     ),
     "sqrt": Elementary(
         floats=np.sqrt,
         mpmath=lambda mp, x: mp.sqrt(x),
         balls=real.sqrt,
+        kernel="sqrt(x)",
+        slope="1/2/y",
+        turns=(),
+        least=0,
         latex=r"\sqrt{{{0}}}",
         script=_SQRT_SCRIPT,
-        least=0,
-        slope=lambda f, x, y: 0.5 / y,
-        error=lambda f, y, error: error / (y + f("sqrt", error) + 1e-300),
+        error="dx/(y + sqrt(dx) + 1e-300)",
+        saturates=False,
     ),
     "abs": Elementary(
         floats=np.abs,
         mpmath=lambda mp, x: abs(x),
         balls=abs,
+        kernel="abs(x)",
+        slope="sign(x)",
+        turns=(0,),
         latex=r"\left| {0} \right|",
         script="",  # Python's own will do
-        slope=lambda f, x, y: x / y,
-        error=lambda f, y, error: error,
+        error="dx",
+        saturates=False,
     ),
     "erf": Elementary(
         floats=_erf_in_floats,
         mpmath=lambda mp, x: mp.erf(x),
-        balls=_erf_in_balls,
+        balls=_s_shaped(arb.erf),
+        kernel="erf(x)",
+        slope="2/sqrt(pi)*exp(-x*x)",
+        turns=(),
         latex=r"\mathrm{{erf}}{bracketed}",
         script="erf = entrywise(mp.erf, exact=False)",
-        slope=lambda f, x, y: 2 / math.sqrt(math.pi) * f("exp", -x * x),
     ),
     "floor": Elementary(
         floats=np.floor,
         mpmath=lambda mp, x: mp.floor(x),
         balls=real.floor,
+        kernel="floor(x)",
+        slope="0",
+        turns=(),
         latex=r"\left\lfloor {0} \right\rfloor",
         script=_FLOOR_SCRIPT,
+        saturates=False,
     ),
     "ceil": Elementary(
         floats=np.ceil,
         mpmath=lambda mp, x: mp.ceil(x),
         balls=lambda a: -real.floor(-a),
+        kernel="-floor(-x)",
+        slope="0",
+        turns=(),
         latex=r"\left\lceil {0} \right\rceil",
         script="ceil = lambda x: -floor(-x)",
-        kernel=lambda f, x: -f("floor", -x),
+        saturates=False,
     ),
     "log1p": Elementary(
         floats=np.log1p,
         mpmath=lambda mp, x: mp.log1p(x),
         balls=real.log1p,
-        script="log1p = entrywise(lambda x: mp.log1p(x) if x >= -1 else mp.nan, exact=False)",
+        kernel="log1p(x)",
+        slope="1/(1 + x)",
+        turns=(),
         least=-1,
-        slope=lambda f, x, y: 1 / (1 + x),
+        latex="",
+        script="log1p = entrywise(lambda x: mp.log1p(x) if x >= -1 else mp.nan, exact=False)",
     ),
     "expm1": Elementary(
         floats=np.expm1,
         mpmath=lambda mp, x: mp.expm1(_within_reach(mp, x)),
         balls=real.expm1,
+        kernel="expm1(x)",
+        slope="y + 1",
+        turns=(),
+        latex="",
         script="expm1 = entrywise(mp.expm1, exact=False)",
-        slope=lambda f, x, y: y + 1,
     ),
 }

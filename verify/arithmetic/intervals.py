@@ -7,13 +7,14 @@ It holds every value that is defined. Its ends are worked out in balls, and roun
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
 
 from verify.arithmetic import real
-from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array
+from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array, each
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.real import INFINITY, ONE, ZERO, Real
 
@@ -167,11 +168,12 @@ def _where(test: Any, x: Any, y: Any) -> Interval:
 
 
 def _function(name: str, x: Interval) -> Interval:
-    """All but one of them rise with their argument."""
-    if name == "abs":
-        return Interval(_more(ZERO, _more(x.low, -x.high)), _more(x.high, -x.low))
+    """The hull of its values at the ends of x, and wherever it turns in between."""
     rules = ELEMENTARY[name]
-    return Interval(rules.balls(_more(x.low, real.real(rules.least))), rules.balls(x.high))
+    low = _more(x.low, real.real(rules.least))
+    turns = (_more(low, _less(real.real(turn), x.high)) for turn in rules.turns)
+    values = map(rules.balls, (low, *turns, x.high))
+    return reduce(hull, (Interval(y, y) for y in values))
 
 
 def _power(base: Any, exponent: Any) -> Interval:
@@ -185,10 +187,6 @@ def _power(base: Any, exponent: Any) -> Interval:
     return _function("exp", y * _function("log", x)) if x.low.sign() >= 0 else ANYTHING
 
 
-def _each(function: Callable[..., Any], *arrays: Any) -> Array:
-    return array(np.frompyfunc(function, len(arrays), 1)(*map(np.atleast_1d, arrays)))
-
-
 class Intervals(Arithmetic):
     """Use it within `balls`, which sets the precision of the ends."""
 
@@ -197,22 +195,22 @@ class Intervals(Arithmetic):
     takes_both = True
 
     def number(self, x: Any) -> Array:
-        return _each(interval, x)
+        return each(interval, x)
 
     def function(self, name: str, x: Array) -> Array:
-        return _each(lambda a: _function(name, interval(a)), x)
+        return each(lambda a: _function(name, interval(a)), x)
 
     def abs(self, x: Array) -> Array:
         return self.function("abs", x)
 
     def power(self, x: Operand, y: Operand) -> Array:
-        return _each(_power, x, y)
+        return each(_power, x, y)
 
     def where(self, x: Array, positive: Operand, otherwise: Operand) -> Array:
-        return _each(_where, x, positive, otherwise)
+        return each(_where, x, positive, otherwise)
 
     def either(self, x: Array, y: Array) -> Array:
-        return _each(hull, x, y)
+        return each(hull, x, y)
 
     def hull(self, x: Array) -> Array:
         """Of all the entries along the first axis."""
@@ -223,20 +221,20 @@ class Intervals(Arithmetic):
             return a if float(at.low) <= k <= float(at.high) else _UNDEFINED
 
         places = np.arange(1, len(x) + 1).reshape(-1, *[1] * (x.ndim - 1))
-        return self.hull(_each(if_possible, x, places, place))
+        return self.hull(each(if_possible, x, places, place))
 
     def signs(self, x: Array) -> Array:
-        return _each(Interval.sign, x).astype(float)
+        return each(Interval.sign, x).astype(float)
 
     def floats(self, x: Array) -> Array:
-        return _each(lambda a: (float(a.low) + float(a.high)) / 2, x).astype(float)
+        return each(lambda a: (float(a.low) + float(a.high)) / 2, x).astype(float)
 
     def difference(self, x: Array, y: Array) -> Array:
         def same_infinity(a: Interval, b: Interval) -> bool:
             ends = (a.low.x, a.high.x, b.low.x, b.high.x)
             return all(type(end) is float and end == ends[0] for end in ends)
 
-        return _each(lambda a, b: interval(0) if same_infinity(a, b) else a - b, x, y)
+        return each(lambda a, b: interval(0) if same_infinity(a, b) else a - b, x, y)
 
     def whole(self, x: Array) -> Indices:
         if any(_below(a.low, a.high) for a in x.flat):

@@ -30,12 +30,8 @@ class Midpoints(Balls):
     def function(self, name: str, x: Array) -> Array:
         return array(_middle(super().function(name, _middle(x))))
 
-    def binary(self, name: str, *constants: Array) -> Callable[[Array, Array], Array]:
-        plain = Arithmetic.binary(self, name)
-        return lambda x, y: _middle(plain(x, y))
-
     def operation(self, name: str, x: Array, y: Array) -> Array:
-        return self.binary(name)(x, y)
+        return array(_middle(super().operation(name, x, y)))
 
     def difference(self, x: Array, y: Array) -> Array:
         return array(_middle(super().difference(_middle(x), _middle(y))))
@@ -45,6 +41,3 @@ class Midpoints(Balls):
 
     def tsallis(self, x: Array) -> Array:
         return array(_middle(Arithmetic.tsallis(self, x)))
-
-    def can_divide_later(self, bottom: Array) -> bool:
-        return False

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array
+from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, each
 from verify.arithmetic.functions import ELEMENTARY
 
 
@@ -21,18 +21,15 @@ class Multi(Arithmetic):
         self.larger = np.frompyfunc(lambda x, y: x if x >= y or mp.isnan(x) else y, 2, 1)
         self.smaller = np.frompyfunc(lambda x, y: x if x <= y or mp.isnan(x) else y, 2, 1)
 
-    def _each(self, function: Any, *arrays: Operand) -> Array:
-        return array(np.frompyfunc(function, len(arrays), 1)(*map(np.atleast_1d, arrays)))
-
     def number(self, x: Any) -> Array:
         mpf = self.mp.mpf
-        return self._each(
+        return each(
             lambda v: mpf(v.numerator) / v.denominator if isinstance(v, Fraction) else mpf(v), x
         )
 
     def function(self, name: str, x: Array) -> Array:
         mp, rules = self.mp, ELEMENTARY[name]
-        return self._each(lambda v: rules.mpmath(mp, v) if v >= rules.least else mp.nan, x)
+        return each(lambda v: rules.mpmath(mp, v) if v >= rules.least else mp.nan, x)
 
     def power(self, x: Operand, y: Operand) -> Array:
         mp = self.mp
@@ -46,7 +43,7 @@ class Multi(Arithmetic):
                 raise Unsettled
             return ELEMENTARY["exp"].mpmath(mp, exponent * mp.log(base))
 
-        return self._each(one, x, y)
+        return each(one, x, y)
 
     def where(self, x: Array, positive: Operand, otherwise: Operand) -> Array:
         return self.number(np.where(self.signs(x) > 0, positive, otherwise))
@@ -55,7 +52,7 @@ class Multi(Arithmetic):
         return self.number(+self.mp.pi)
 
     def signs(self, x: Array) -> Array:
-        return self._each(lambda v: float(self.mp.sign(v)), x).astype(float)
+        return each(lambda v: float(self.mp.sign(v)), x).astype(float)
 
     def floats(self, x: Array) -> Array:
         return x.astype(float)
@@ -67,12 +64,12 @@ class Multi(Arithmetic):
 
     def multiply(self, x: Array, y: Array) -> Array:
         mp = self.mp
-        return self._each(
+        return each(
             lambda a, b: a * b if (a and b) or mp.isnan(a) or mp.isnan(b) else mp.zero, x, y
         )
 
     def divide(self, x: Array, y: Array) -> Array:
-        return self._each(lambda a, b: a / b if b else a * self.mp.inf, x, y)
+        return each(lambda a, b: a / b if b else a * self.mp.inf, x, y)
 
 
 @cache

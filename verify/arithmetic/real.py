@@ -280,6 +280,11 @@ def floor(a: Real) -> Real:
     return Real(fmpq(found))
 
 
+def difference(a: Real, b: Real) -> Real:
+    """a - b, where equal infinities differ by 0."""
+    return ZERO if type(a.x) is float is type(b.x) and a.x == b.x else a - b
+
+
 def midpoint(a: Real) -> Real:
     return Real(a.x.mid()) if type(a.x) is arb and a.x.is_finite() else a
 

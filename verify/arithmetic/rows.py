@@ -145,10 +145,11 @@ class Rows(Arithmetic):
     def sort(self, x: Any) -> Any:
         return Row(bare.ordered(x.entries), x.is_vector)
 
-    def signs(self, x: Any) -> Any:
+    def difference(self, x: Any, y: Any) -> Any:
+        return x - y
+
+    def signs(self, *_: Any, **__: Any) -> Any:
         raise Unsettled
 
-    floats = signs
-
-    def root(self, f: Any, low: Any, high: Any) -> Any:
-        raise Unsettled  # halving alone would prove nothing
+    # Halving and Newton's method alone would prove nothing.
+    floats = whole = entry = root = tsallis = signs

@@ -44,7 +44,7 @@ def tasks(models: Iterable[Model], run: Run, seconds: float | None, reading: Rea
             model = Model(table, model.player.cls, origin=model.origin)
         else:
             T, d = grid.values.shape
-            scope = Scope(FLOATS, names, T, d, 1, unplayed, unplayed)
+            scope = Scope(FLOATS, names, T, d, 1, unplayed)
             region = written.cls(FLOATS, *map(scope.value, bounds))
         key = written.text, b"free" if region is None else np.array(region.values).tobytes()
         if key not in made:

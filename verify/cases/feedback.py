@@ -71,7 +71,7 @@ def _depends_on_unseen(model: Model) -> bool:
     first_arm = np.eye(1, _SIZE[1]).repeat(_SIZE[0], 0)
     case = Case(params, rng.random(_SIZE), first_arm)
     noise = {name: x[0] for name, x in some_paths(model, _SIZE, 1).items()}
-    stage = Stage(FLOATS, model, case, weights=True, noise=noise)
+    stage = Stage(FLOATS, model, case, shown=True, noise=noise)
     p, unseen = stage.game.values["p"][:-1, :, 0], np.ones(_SIZE, bool)
     for arms in [_drawn(stage, name) for name in _arms(model)] or [p.argmax(1)]:
         unseen[np.arange(len(arms)), arms] = False
@@ -81,7 +81,7 @@ def _depends_on_unseen(model: Model) -> bool:
         if makes_losses and noise[name].shape == _SIZE:
             other[name] = np.where(unseen, np.roll(noise[name], 1, 0), noise[name])
     changed = replace(case, losses=np.where(unseen, rng.random(_SIZE), case.losses))
-    again = Stage(FLOATS, model, changed, weights=True, noise=other).game.values["p"][:-1, :, 0]
+    again = Stage(FLOATS, model, changed, shown=True, noise=other).game.values["p"][:-1, :, 0]
     return bool((np.abs(p - again) > _SAME).any())
 
 

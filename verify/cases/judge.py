@@ -1,7 +1,7 @@
 """Decide one exact case. `violated` comes only from balls that do not overlap."""
 
 import math
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -13,7 +13,6 @@ from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.multi import multi
 from verify.arithmetic.real import Real
-from verify.cases import long_games
 from verify.cases.case import Case, each
 from verify.cases.comparison import Comparison
 from verify.cases.distributions import require_distributions
@@ -24,10 +23,12 @@ from verify.cases.stage import Stage
 from verify.cases.sums import summed
 from verify.claims.model import Model
 from verify.game.players import Record
+from verify.garbage import without_collecting
 from verify.language.tree import Formula
 from verify.program.terms_in_time import OutOfReach
 
 FIRST_BITS = 128
+LONG = 100  # rounds, from which bare balls are tried first. Below, exact numbers cost little more
 _MPMATH_CELLS = 200  # beyond this, balls are the cheaper second opinion
 _MOST_BITS, _MOST_STORED_BITS = 2**18, 2**32  # of one number, and of one table
 _RATIO_RADIUS = 1e-3  # a ratio that is known less well is not reported
@@ -52,7 +53,7 @@ def judge(
     """
     if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
         return Judgement("outside", reason=reason)
-    if case.T >= long_games.LONG and long_games.can_play(model.rules) and not model.program.draws:
+    if case.T >= LONG and model.player.plays_long and not model.program.draws:
         found = _at_rising_precision(model, case, thorough, affordable, bare=True)
         if found.outcome in ("violated", "satisfied", "outside") and (
             found.ratio is not None or not model.is_rate
@@ -107,6 +108,7 @@ def _at_rising_precision(
         with (
             balls(bits) as ctx,
             np.errstate(all="ignore"),
+            without_collecting() if bare else nullcontext(),
             closing(Stage(ctx, model, case, bare=bare)) as stage,
         ):
             try:
@@ -144,7 +146,9 @@ def _progress(stage: Stage) -> tuple[int, float]:
     """For how many rounds the game is known well, and to how many bits in the worst of those."""
     if "game" not in vars(stage):
         return 0, -math.inf
-    sizes = [arb(x.x) for x in stage.game.values["suffered"].flat if type(x.x) is not float]
+    values = stage.game.values
+    rounds = stage.ctx.sum(values["p"][:-1] * values["loss"], 1)
+    sizes = [arb(x.x) for x in rounds.flat if type(x.x) is not float]
     known = [
         math.inf if x.is_exact() else -float((x.rad() / abs(x.mid()).max(arb(1))).log()) / 0.7
         for x in sizes

@@ -37,7 +37,7 @@ class _Regular(NamedTuple):
 
 def has_losses(model: Model) -> bool:
     """Whether a case's losses matter. In a lemma they may only give its size."""
-    read = model.used & {"loss", "L", *model.setting.family.aliases}
+    read = model.reads & {"loss", "L", model.setting.row}
     return bool(read) or "p" not in model.program.absent
 
 
@@ -45,7 +45,7 @@ def choices_of(model: Model, case: Case) -> dict[str, Array]:
     """What the adversary chose round by round, in floats and by its name in statements."""
     program, tables = model.program, {}
     if has_losses(model):
-        tables[next(iter(model.setting.family.aliases), "loss")] = case.losses
+        tables[model.setting.row] = case.losses
     if model.uses_comparator:
         tables["u"] = case.comparator
     for name, parameter in program.parameters.items():

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from verify.cases.stage import Stage
 from verify.claims.chance import NOISE
 from verify.claims.model import Model
 from verify.errors import InputError
-from verify.game.loop import ROW, Game, play
+from verify.game.players import Game
 from verify.language.tree import Ref
 from verify.numbers import float_of
+from verify.program.evaluate import Scope
 from verify.program.feasibility import feasible_rounds
 from verify.program.names import Expectation
 from verify.program.paths import on_cells
@@ -59,7 +59,7 @@ class _Everywhere(Stage):
 
     def __init__(self, model: Model, case: Case, plays: bool) -> None:
         self.intervals, self.plays = Intervals(), plays and not model.player.opaque
-        super().__init__(self.intervals, model, case, weights=True)
+        super().__init__(self.intervals, model, case, shown=True)
 
     def lookup(self, name: str) -> Array:
         program = self.model.program
@@ -69,32 +69,42 @@ class _Everywhere(Stage):
         whole = between(float_of(span.low), float_of(span.high))
         return shaped(np.full((*extents(axes, *self.case.size), 1), whole, object), axes)
 
+    def scope(self, stage: int) -> Scope:
+        scope, program = super().scope(stage), self.model.program
+        suffered = program.built_in.get("suffered", "")
+        random = not self.plays or program.is_random(Ref(program.built_in.get("p", "")))
+        mixes = suffered and self.model.setting.experts and self._feasible and random
+        if stage == 2 and mixes and suffered not in scope.known:
+            # A mixture of the losses lies between them, which a product of intervals would not see.
+            scope.known[suffered] = self.intervals.hull(self.game.values["loss"].swapaxes(0, 1))
+        return scope
+
+    @cached_property
+    def _feasible(self) -> int:
+        """How many of the first decisions are known to lie in their set."""
+        player, T = self.model.player, self.case.T
+        return T + 1 if player.trusted or player.opaque else feasible_rounds(self.model.program, T)
+
     @cached_property
     def game(self) -> Game:
-        ctx, setting, arena = self.intervals, self.model.setting, self.seat.arena
-        values: dict[str, Any] = {ROW: self.losses, "loss": self.losses}
-        axis = ctx.number(np.eye(2, 1, dtype=int))
-        low, high = (ctx.number(x) for x in arena.decisions.extent(axis, ctx.number(math.inf)))
+        ctx, sure = self.intervals, self._feasible
         if self.plays:
-            values |= play(self.rules, self.seat, self.losses).values
+            values = self.player.play(self.seat, self.losses, self.wanted).values
         else:
-            values |= {name: self._anything(name) for name in (*self.rules.offers, "p")}
-            values |= {"loss": self._anything("loss")} if setting.own_losses else {}
-        player, T = self.model.player, self.case.T
-        sure = T + 1 if player.trusted or player.opaque else feasible_rounds(self.model.program, T)
+            values = {name: self._anything(name) for name in self.wanted}
+            values["p"] = np.full((self.case.T + 1, self.case.d, 1), ANYTHING, object)
+            values["loss"] = (
+                self._anything("loss") if self.model.setting.own_losses else self.losses
+            )
+        axis = ctx.number(np.eye(2, 1, dtype=int))
+        ends = self.seat.arena.decisions.extent(axis, ctx.number(math.inf))
+        low, high = map(ctx.number, ends)
         p = values["p"] = values["p"].copy()
         p[:sure] = ctx.minimum(ctx.maximum(p[:sure], low), high)
-        played = self.plays and not self.model.program.is_random(Ref("p"))
-        if setting.experts and sure and not played:
-            values["suffered"] = ctx.hull(values["loss"].swapaxes(0, 1))
-        else:
-            values["suffered"] = ctx.sum(p[:-1] * values["loss"], 1)
-        return Game(ctx, setting, arena, self.seat.inputs, values)
+        return Game(values)
 
     def _anything(self, name: str) -> Array:
-        signature, scope = self.model.program.signatures.get(name), self.scope(0)
-        if signature is None:  # a lemma has no decisions
-            return np.full((self.case.T + 1, self.case.d, 1), ANYTHING, object)
+        signature, scope = self.model.program.signatures[name], self.scope(0)
         sizes = [int(scope.integer(x, scope.root)[0]) for x in signature.shape[::-1]]
         rounds = [self.case.T + signature.last] * signature.rest
         return np.full((*rounds, *sizes, 1), ANYTHING, object)

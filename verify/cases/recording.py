@@ -23,6 +23,7 @@ from verify.cases.rounding import (
 )
 from verify.cases.stage import Stage
 from verify.claims.model import Model
+from verify.game.loop import losses_from
 from verify.game.players import Feed, Record
 from verify.numbers import float_of
 
@@ -48,7 +49,7 @@ def nudged(model: Model, case: Case) -> list[Record]:
         return []
     inputs = _inputs(model, case)
     names = [name for name in model.player.arguments if inputs[name].inexact.any()]
-    if model.setting.family.revealed or rounded_table(case.losses).inexact.any():
+    if model.setting.family or rounded_table(case.losses).inexact.any():
         names.append(_LOSSES)
     groups = [[name] for name in names] + [names] * (len(names) > 1)
     return [
@@ -109,19 +110,18 @@ def _played(
 
 
 def _feed(model: Model, case: Case, nudge: int) -> Feed:
-    family = model.setting.family
-    if not family.revealed:
+    if not model.setting.family:
         rows = rounded_table(case.losses).nudged(nudge) if nudge else floats(case.losses)
         return lambda t, p: rows[t]
     with balls(AMPLE_BITS) as ctx:
         stage = Stage(ctx, model, case)
-        exact, coefficients = stage.numbers(case.losses), stage.seat.inputs
+        feed = losses_from(model.setting, stage.seat, stage.losses)
+    assert callable(feed)
 
     def gradient(t: int, p: Array) -> Array:
         # Its weights may be a little off the simplex, where the loss need not be defined.
         with balls(AMPLE_BITS):
             point = ctx.normalize(stage.numbers(np.maximum(p, 0)))
-            loss = family.reveal(ctx, exact[t], coefficients, t, point)["loss"]
-            return rounded(loss[:, 0]).nudged(nudge)
+            return rounded(feed(t, point)[:, 0]).nudged(nudge)
 
     return gradient

@@ -17,7 +17,7 @@ from verify.claims.model import Model
 from verify.game.adapter import LARGEST_WHOLE
 from verify.language.tree import Call, Node
 from verify.numbers import float_of
-from verify.program.evaluate import Scope, unplayed
+from verify.program.evaluate import Scope
 
 USUAL_BITS = 128
 AMPLE_BITS = 1280  # enough for log(1 + x) at the least float x
@@ -90,7 +90,7 @@ def computed_inputs(
 
     for bits in (USUAL_BITS, AMPLE_BITS, _MOST_BITS):
         with balls(bits) as ctx:
-            scope = Scope(ctx, names, *size, count, lookup, unplayed)
+            scope = Scope(ctx, names, *size, count, lookup)
             for name, node in waiting.items():
                 try:
                     x = scope.value(node) if node else scope.whole(name)

@@ -3,27 +3,28 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
-from flint import arb
 
 from verify.arithmetic.balls import Balls
+from verify.arithmetic.bare import Unwrapped, once_each, unwrapped, wrapped
 from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
-from verify.cases import long_games
 from verify.cases.case import Case, Exact, each, floats, shaped
 from verify.cases.noise import some_paths
 from verify.claims.model import Model
-from verify.game.comparators import MEASURES, Comparator, Dense, Path
-from verify.game.loop import Game, play
-from verify.game.players import Seat
-from verify.program.evaluate import Scope, unplayed
+from verify.game.loop import losses_from
+from verify.game.players import Game, Seat
+from verify.program.evaluate import Scope
+from verify.program.names import HIDDEN
 
 
 class Stage:
     """The game is played on first use, so that hypotheses on parameters can be decided first.
 
+    If it is to be `shown`, all that the player draws is kept.
     With `bare`, it is played in bare balls, or raises Unsettled. `noise` picks a path, and has
     each table as a case holds a parameter. Without it, a claim about means gets a plain one; or in
     floats, `count` of them side by side.
@@ -34,24 +35,21 @@ class Stage:
         ctx: Arithmetic,
         model: Model,
         case: Case,
-        weights: bool = False,
+        shown: bool = False,
         bare: bool = False,
         noise: Mapping[str, Array] | None = None,
         count: int = 1,
     ) -> None:
         self.noise, self.count = noise or {}, count
         self.ctx, self.model, self.case, self.bare = ctx, model, case, bare
-        self.rules = replace(model.rules, player=model.player.given(case.record))
-        if weights:  # it is for showing, so all that is drawn is kept too
+        self.player, self.wanted = model.player.given(case.record), model.wanted
+        if shown:
             program = model.program
             drawn = program.reached_from(x.equation.name for x in program.draws.values())
-            offers = {x: axes for x, axes in model.offers.items() if x in drawn | model.used}
-            self.rules = replace(self.rules, weights=True, offers=offers)
+            self.wanted = {x: axes for x, axes in model.offers.items() if x in drawn | model.used}
         static = Balls(share=True) if type(ctx) is Balls else ctx
-        self._before = Scope(static, model.program, *case.size, count, self.lookup, unplayed)
-        self._after = replace(
-            self._before, ctx=ctx, adaptive_regret=lambda tau: self.game.adaptive_regret(tau)
-        )
+        self._before = Scope(static, model.program, *case.size, count, self.lookup)
+        self._after = replace(self._before, ctx=ctx)
 
     def close(self) -> None:
         """Free its tables now. Its scopes refer back to it, so Python would keep them long."""
@@ -75,21 +73,17 @@ class Stage:
         return self.model.seat(self.ctx, inputs, self.case.size, self.count)
 
     @cached_property
-    def comparator(self) -> Comparator:
-        u = self.case.comparator
-        support = u != 0
-        if support.sum(1).max() > 1:
-            return Dense(self.ctx, self.numbers(u))
-        expert = support.argmax(1)
-        norm = self.numbers(u[np.arange(len(u)), expert])
-        return Path(self.ctx, expert[:, None], norm, self.case.d)
-
-    @cached_property
     def game(self) -> Game:
-        if self.bare:
-            rounded = each(lambda x: arb(real(x).x), self.case.losses)[..., None]
-            return long_games.played(self.rules, self.seat, self.losses, rounded)
-        return play(self.rules, self.seat, self.losses)
+        losses = losses_from(self.model.setting, self.seat, self.losses)
+        if not self.bare:
+            return self.player.play(self.seat, losses, self.wanted)
+        if callable(losses):
+            raise Unsettled
+        return self.player.play_long(self.seat, losses, self.wanted)
+
+    def quantity(self, name: str) -> Array:
+        """One of the game's, such as "suffered", even if the claim hides its name."""
+        return self.scope(2).whole(self.model.program.built_in[name])
 
     @cached_property
     def losses(self) -> Array:
@@ -101,8 +95,30 @@ class Stage:
         paths = some_paths(self.model, self.case.size, self.count).items()
         return {name: np.moveaxis(self.numbers(x)[..., 0], 0, -1) for name, x in paths}
 
+    @cached_property
+    def _quick(self) -> Scope:
+        """For the prelude in a long game, whose sums take longer than its play."""
+        ctx, program = Unwrapped(), self.model.program
+
+        def lookup(name: str) -> Array:
+            if name in program.prelude:
+                return scope.tabulated(name)
+            if name == program.built_in.get("p"):  # these are balls, and all differ
+                return np.asarray(np.frompyfunc(attrgetter("x"), 1, 1)(self._after.whole(name)))
+            if name.removeprefix(HIDDEN) == "loss" and self.model.setting.own_losses:
+                return once_each(unwrapped, self._after.whole(name))
+            table = self.case.comparator if name == program.built_in["u"] else self.case.losses
+            return each(lambda x: unwrapped(real(x)), table)[..., None]
+
+        scope = Scope(ctx, program, *self.case.size, 1, lookup)
+        return scope
+
     def lookup(self, name: str) -> Array:
         program = self.model.program
+        if name in program.prelude:
+            if self.bare:
+                return once_each(wrapped, self._quick.whole(name))
+            return self._after.tabulated(name)
         if name in program.expectations:  # only the judge knows them in balls
             if self.case.means is None or isinstance(self.ctx, Balls):
                 raise Unsettled
@@ -113,14 +129,7 @@ class Stage:
             return shaped(noise, program.signatures[name].axes)
         if parameter := program.parameters.get(name):
             return shaped(self.numbers(self.case.params[name]), parameter.axes)
-        if name in MEASURES and name in self.model.program.measures:
-            found: Array = getattr(self.comparator, name)
-            return found
-        if name in self.model.setting.family.aliases:
+        name, setting = name.removeprefix(HIDDEN), self.model.setting
+        if name == setting.row and not setting.own_losses:
             return self.losses
-        measure = name in self.model.program.measures
-        if (
-            name == "L" and measure and "loss" in self.model.setting.family.aliases
-        ):  # no game needed
-            return self.ctx.sum(self.comparator.losses(self.lookup("loss")))
-        return self.game.measure(name, self.comparator) if measure else self.game.values[name]
+        return self.numbers(self.case.comparator) if name == "u" else self.game.values[name]

@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
-from verify.arithmetic.base import Array, Indices
+from verify.arithmetic.base import Array
 from verify.cases.case import extents, shaped
 from verify.cases.distributions import NoDistribution, require_distribution
 from verify.cases.ranges import Ranges
@@ -36,7 +36,7 @@ def can_sum(model: Model) -> bool:
     """Whether a small enough case of this claim can be summed."""
     if model not in _plans:
         try:
-            plan = TermsInTime(model.program, model.chance.draws, model.setting.rivals.cone)
+            plan = TermsInTime(model.program, model.chance.draws)
         except (OutOfReach, InputError):  # as where a recurrence reads the end of its own path
             plan = None
         _plans[model] = plan
@@ -119,15 +119,8 @@ class _Sum:
                 raise OutOfReach
             return outer.whole(name)
 
-        def adaptive_regret(tau: Indices) -> Array:
-            if not program.noises.get("adaptive_regret", frozenset()) <= noise.keys():
-                raise OutOfReach
-            return Stage(stage.ctx, self.model, stage.case, noise=noise).game.adaptive_regret(tau)
-
         known = {name: x for name, x in outer.known.items() if name not in program.noises}
-        return Scope(
-            outer.ctx, self.plan.names, *stage.case.size, 1, lookup, adaptive_regret, known
-        )
+        return Scope(outer.ctx, self.plan.names, *stage.case.size, 1, lookup, known)
 
     def _given(self, noise: dict[str, Array], work: int) -> dict[str, Array]:
         scope, parts = self._scope(noise), dict[str, list[Array]]()

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from verify.errors import InputError, located
 from verify.game.equations import Equations
-from verify.game.players import Nobody, Player
+from verify.game.loop import Nobody
+from verify.game.players import Player
 from verify.game.setting import Setting
 from verify.language.functions import DISCRETE
 from verify.language.tree import Formula, Link, Node
@@ -47,7 +48,7 @@ class Chance:
             if not plain:
                 message = "a class cannot be combined with draws. Write the algorithm as equations."
                 raise draw.equation.error(message, draw.column)
-            if setting.family.names:
+            if setting.family:
                 message = "a family of convex losses cannot be combined with draws. Define loss[t]."
                 raise draw.equation.error(message, draw.column)
         if self.averages and player.opaque and not player.bandit:

@@ -145,7 +145,7 @@ def _with_own_draws(table: Table) -> Table:
 
 def _taken_by_the_game(table: Table, may_import: bool) -> dict[str, Axes]:
     """The parameters of the forecaster and of the family of losses."""
-    name, keys = table.forecaster, [*table.setting().family.parameters]
+    name, keys = table.forecaster, [*table.setting().parameters]
     if name in ALGORITHMS:
         keys += ALGORITHMS[name].params
     elif name and (may_import or not registry.is_import(name)):
@@ -165,7 +165,7 @@ def _with_schedules(
     table = _changed(table, params=params)
     axes_of = {**taken, **dict(map(declared, params))}
     with suppress(InputError):  # an existing implementation takes a let as the let is written
-        axes_of |= model(table).program.schedules
+        axes_of |= model(table).program.schedules if table.let or table.assume else {}
     definitions = [*table.equations(), *starmap(_let, table.let.items())]
     starts: dict[str, int] = {}
     for x in (x for x in definitions if x.start is not None):

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from verify import limits
-from verify.arithmetic.base import Arithmetic, Mask
+from verify.arithmetic.base import Arithmetic, Array, Mask
 from verify.arithmetic.floats import FLOATS
 from verify.claims import declarations
 from verify.claims.chance import Chance, require_certain
@@ -20,21 +20,22 @@ from verify.errors import InputError, located, quote
 from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.game.equations import Equations
-from verify.game.loop import Rules
-from verify.game.players import Player, Seat
+from verify.game.loop import losses_from
+from verify.game.players import Feed, Game, Player, Seat
 from verify.game.seating import player_of
 from verify.game.setting import ON_PLAY, Inputs, Written
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio, is_rate
 from verify.language.spelling import tidy
-from verify.language.tree import Formula, Link, Node, Ref
+from verify.language.tree import Formula, Link, Node, Part, Ref
 from verify.numbers import float_of, read_number
 from verify.program.costs import Count
 from verify.program.evaluate import Scope, TooLarge, meets, unplayed
 from verify.program.expectations import holds_expectation
 from verify.program.loop import Loop
 from verify.program.names import SIZES, Axes, Parameter
+from verify.program.partition import PLAYED
 from verify.sets import Set
 
 
@@ -91,7 +92,7 @@ class Model:
         with located(table.forecaster):
             self.offers = dict(map(declarations.declared, self.player.quantities))
             domains = declarations.parameters(self.player.parameters)
-        domains |= declarations.parameters(self.setting.family.parameters)
+        domains |= declarations.parameters(self.setting.parameters)
         # What a game is built from, beside the bounds of its sets.
         self.inputs: dict[str, Axes] = {n: own.get(n, ()) for n in self.player.arguments}
         self.inputs |= {name: p.axes for name, p in domains.items()}
@@ -114,9 +115,9 @@ class Model:
             self.hypotheses.sort(key=self.stage)
         self.used |= self.chance.completed(self.links)
         self.uses_comparator = any(map(program.on_comparator, self.links))
-        offers = {name: axes for name, axes in self.offers.items() if name in self.used}
-        weights = "p" in self.used or self.player.opaque or not self.player.trusted
-        self.rules = Rules(self.setting, self.player, offers, weights)
+        # Which of the game's quantities it reads, and which of the player's.
+        self.reads = {name for name, own in program.built_in.items() if own in self.used}
+        self.wanted = {name: axes for name, axes in self.offers.items() if name in self.used}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.table, self.origin)
@@ -161,7 +162,8 @@ class Model:
 
     def on_play(self, formula: Formula) -> bool:
         """Whether it speaks of what the forecaster did."""
-        return any(self.program.depends(link) & ON_PLAY for link in formula.links)
+        played = {own for name, own in self.program.built_in.items() if name in ON_PLAY}
+        return any(self.program.depends(link) & played for link in formula.links)
 
     def on_means(self, formula: Formula) -> bool:
         """Whether it speaks of an expectation."""
@@ -197,7 +199,11 @@ class Model:
     ) -> Seat:
         self.require_width(size[1])
         arena = self.setting.arena(ctx, inputs)
-        return Seat(ctx, arena, inputs, *size, count, "p" in self.used, idle)
+        return Seat(ctx, arena, inputs, *size, count, "p" in self.reads, idle)
+
+    def play(self, seat: Seat, rows: Array | Feed) -> Game:
+        """A batch of games, against the adversary's rows."""
+        return self.player.play(seat, losses_from(self.setting, seat, rows), self.wanted)
 
     def _player(
         self,
@@ -228,17 +234,17 @@ class Model:
         assumed: dict[str, Formula],
     ) -> None:
         """Make the program. A hypothesis that gives a new name its value leaves `assumed`."""
-        self.program = program = blank_program(
-            self.setting,
-            {} if self.table.defines("p") else self.player.absent,
-            {*given, *domains, *self.inputs, *self.offers},
-            written,
-            [link for f in (self.statement, *assumed.values()) for link in f.links],
-        )
+        defined = {equation.name for equation in written if not equation.parameters}
+        parts: list[Part] = [x for f in (self.statement, *assumed.values()) for x in f.links]
+        parts += [equation.body for equation in written]
+        read = (name for part in parts for name in part.free)
+        played = {x.name for x in written if x.name in PLAYED and (x.timed or not x.let)}
+        own = {*given, *domains, *self.inputs, *self.offers, *defined} - played
+        absent = {} if self.table.defines("p") else self.player.absent
+        self.program = program = blank_program(self.setting, absent, own, read)
         for name, axes in self.offers.items():
             with located(self.table.forecaster):
                 program.add_quantity(name, axes, last=1)
-        defined = {equation.name for equation in written}
         for name, parameter in (
             {k: p for k, p in domains.items() if k not in defined} | given
         ).items():
@@ -254,7 +260,7 @@ class Model:
                     del assumed[place]
                     break
         if self.player.bandit:  # its arm is all that it shows of its draws
-            program.noises["p"] = frozenset("p")
+            program.noises[program.built_in["p"]] = frozenset([program.built_in["p"]])
         program.define(written, self.inputs)
         self._require_inputs()
         if program.player:
@@ -276,7 +282,7 @@ class Model:
 
     def _assume(self, place: str, formulas: list[Formula]) -> None:
         with located(place):
-            self.hypotheses += map(self.program.generated, formulas)
+            self.hypotheses += map(self.program.formula, formulas)
 
     def _require_inputs(self) -> None:
         """What a forecaster is built from must be known before play, and have the form it takes."""
@@ -334,9 +340,7 @@ class Model:
                         self.hypotheses.append(formula)
                         continue
                     with np.errstate(all="ignore"):
-                        small, large, _ = Scope(FLOATS, names, 1, 1, 1, unplayed, unplayed).sides(
-                            link
-                        )
+                        small, large, _ = Scope(FLOATS, names, 1, 1, 1, unplayed).sides(link)
                         met = meets(link.op, FLOATS.signs(FLOATS.difference(small, large))).all()
                     if not met:
                         raise InputError(

@@ -1,12 +1,13 @@
 """The kernel that chooses the comparator, once the game has been played."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from verify.engine.adversary import EDITS, moment, target_of
 from verify.engine.formulas import ROUNDS
 from verify.engine.plan import Plan
-from verify.engine.prices import FAR, Prices
+from verify.engine.prices import FAR, Prices, price_in_round
 from verify.engine.recipes import Mode
 from verify.engine.solver import OnOrOff, ThroughCorners
 from verify.engine.workspace import COMPARATOR, RECIPE, SOLVED, Workspace
@@ -25,6 +26,7 @@ from verify.kernel.values import (
     larger,
     select,
     smaller,
+    value,
 )
 
 # The solver may run twice: first at the true prices, so that no violating comparator is missed.
@@ -60,13 +62,12 @@ def write_comparator(space: Workspace) -> None:
         chosen = equal(space["mode"], float(Mode.STATED_PRICES))
         return select(chosen, found, own.get(name, ZERO)) if plan.roams else found
 
+    feature = partial(price_in_round, space, price)
+
     def gain(t: Value, i: Value) -> Value:
-        """Of u[i,t]. Among experts a round counts as much as the weights sum to."""
-        found = (price("L") - price("regret")) * space.recorded["loss"][t, i] + price("u", t, i)
-        if not setting.experts or setting.rivals.fixed:
-            return found
-        suffered = price("regret") * space.recorded["suffered"][t]
-        return found + (suffered + price("norm", t) + price("U"))
+        """Of u[i,t]. Among experts, it is also a part of norm[t]."""
+        moves = setting.experts and not setting.rivals.fixed
+        return feature("u", t, i) + (feature("norm", t) if moves else ZERO)
 
     if not setting.experts:
         u = _in_set(space, gain)
@@ -74,9 +75,7 @@ def write_comparator(space: Workspace) -> None:
         u = _on_one_expert(space, gain)
     else:
         kind = OnOrOff if setting.rivals.cone else ThroughCorners
-        problem = kind(
-            space.builder, (ROUNDS, space.d), gain, lambda t: price("tv", t) + price("m")
-        )
+        problem = kind(space.builder, (ROUNDS, space.d), gain, partial(feature, "tv"))
         if stated and solves_twice(plan):
             with space.builder.when(FINAL <= 0):
                 space.builder.store(solved, (0,), problem.best + price("n"))
@@ -92,14 +91,11 @@ def write_comparator(space: Workspace) -> None:
 
 def _store_value(space: Workspace, solved: Table, stated: Prices, u: Any) -> None:
     """The excess of a fixed comparator, at the true prices."""
-    ctx, loss = space.ctx, space.recorded["loss"]
+    ctx, feature = space.ctx, partial(price_in_round, space, stated)
 
     def in_round(t: Value) -> Value:
-        slope = stated("L") - stated("regret")
-        own = ctx.array([space.d], lambda i: slope * loss[t, i] + stated("u", t, i))
-        base = stated("regret") * space.recorded["suffered"][t] + stated("norm", t) + stated("U")
-        found: Value = ctx.dot(own, u[0]).at() + base
-        return found
+        gains = ctx.array([space.d], partial(feature, "u", t))
+        return feature("norm", t) + value(ctx.dot(gains, u[0]).at())
 
     space.builder.store(solved, (0,), space.builder.fold("sum", ROUNDS, in_round) + stated("n"))
     space.builder.store(solved, (1,), stated.constant)

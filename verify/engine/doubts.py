@@ -15,6 +15,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from verify.arithmetic.functions import ELEMENTARY
 from verify.engine.estimates import (
     EPS,
     SUM_ROUNDINGS,
@@ -46,7 +47,7 @@ from verify.kernel.values import (
 )
 from verify.language.tree import Big, Call, Entry, Link
 from verify.program.loop import Loop
-from verify.program.recurrence import Recurrence
+from verify.program.runner import Recurrence
 
 # A multiple of 1/_GRID below _LARGEST is short: a product of two that is short again is exact.
 _GRID, _LARGEST = 2.0**10, 2.0**26
@@ -111,11 +112,11 @@ class _Bounds(Estimates):
         found = super().function(name, x)
         if name == "abs":
             return Estimate(found.value, x.error)
-        if name in ("floor", "ceil"):
+        if ELEMENTARY[name].is_step:
             steps = (function(name, x.value + side * x.error) for side in (-1, 1))
             on_a_step = equal(found.value, x.value) & ~equal(x.error, 0.0)
             return Estimate(found.value).unless(~equal(*steps) | on_a_step, UNKNOWN)
-        saturates = ~equal(x.value, 0.0) if name in ("exp", "erf") else FALSE
+        saturates = ~equal(x.value, 0.0) if ELEMENTARY[name].saturates else FALSE
         exact = _is_exact(x) & _is_short(found.value) & ~saturates
         exact |= equal(x.error, 0.0) & ~is_finite(x.value)
         return Estimate(found.value, select(exact, ZERO, found.error * _mark(x.value)))
@@ -228,8 +229,8 @@ def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
             play(recurrence.loop)
         elif player and name in player.members:
             play(player)
-        elif name in space.setting.family.aliases:
-            return numbers.series(quantities.game.values[name], _given)  # type: ignore[arg-type]
+        elif name == program.built_in[space.setting.row]:
+            return numbers.series(quantities.table(space.setting.row), _given)
         elif found := quantities(formulas, name):
             spoilt = unsure() if name in program.noises else ZERO
             return found._replace(errors=found.errors + spoilt)
@@ -257,9 +258,5 @@ def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
                 found = larger(found, select(error <= _ROUGH * size, ZERO, INFINITY))
         return found
 
-    def adaptive_regret(tau: Value) -> Estimate:
-        found = quantities.adaptive_regret(tau)
-        return Estimate(found.value, found.error + unsure())
-
-    formulas = _Doubting(numbers, program, space.d, find, adaptive_regret)
+    formulas = _Doubting(numbers, program, space.d, find)
     return formulas

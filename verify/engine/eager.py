@@ -13,10 +13,9 @@ from verify.claims.model import Model
 from verify.engine.plan import Size
 from verify.engine.quantities import ALLOWANCE
 from verify.engine.workspace import ASTRAY, FAULTY, LOST, RECORDED, STAKES
-from verify.game.loop import Game, play
-from verify.game.players import Seat
+from verify.game.players import Game, Seat
 from verify.game.setting import strays
-from verify.program.evaluate import Scope, unplayed
+from verify.program.evaluate import Scope
 
 # The effort of Python: a round, a use of ctx, a cell that this touches, and a black box's round.
 _ROUND, _CALL, _CELL, _BLACK_BOX = 3e-5, 3e-6, 1.5e-9, 1e-5
@@ -34,7 +33,7 @@ def scope_of(model: Model, size: Size, params: Mapping[str, Array], count: int) 
             return shaped(np.full((*extents(axes, *size), 1), _SOME_NOISE), axes)
         return shaped(params[name], axes)
 
-    return Scope(FLOATS, model.program, *size, count, lookup, unplayed)
+    return Scope(FLOATS, model.program, *size, count, lookup)
 
 
 def seat_of(
@@ -83,28 +82,31 @@ def played(
     """The tables that a kernel would have left, and the effort."""
     underflows = []
     with np.errstate(under="call", call=lambda *_: underflows.append(True)):
-        game = play(model.rules, seat_of(model, size, params, len(idle), idle), losses)
+        game = model.play(seat := seat_of(model, size, params, len(idle), idle), losses)
+    p, loss = game.values["p"], game.values["loss"]
     tables = {RECORDED + name: x for name, x in game.values.items()}
-    tables |= _notes(model, game, bool(underflows))
+    tables[RECORDED + "suffered"] = (p[:-1] * loss).sum(1)
+    tables |= _notes(model, seat, game, bool(underflows))
     count = int((~idle).sum()) if model.player.opaque else len(idle)
     return tables, effort(model, size, count)
 
 
-def _notes(model: Model, game: Game, underflows: bool) -> dict[str, Array]:
-    player, least, T = model.player, game.least, len(game.rows)
-    assert least is not None
+def _notes(model: Model, seat: Seat, game: Game, underflows: bool) -> dict[str, Array]:
+    player, p, T = model.player, game.values["p"], seat.T
+    least = p[:T].min((0, 1), initial=1)
+    least = np.minimum(least, np.fmin.reduce(p[T], initial=1)) if seat.encore else least
     found: dict[str, Any] = {
         FAULTY: np.isin(np.arange(len(least)), list(game.faults)),
         ASTRAY: np.zeros(1),
     }
     found[ALLOWANCE] = np.array([max(float(player.allowance), game.allowance)])
     if player.opaque:  # what it loses in floats, it has lost; but it may have sat out
-        found[LOST] = np.isnan(game.values["p"][0, 0])
+        found[LOST] = np.isnan(p[0, 0])
     else:
         found[LOST] = np.isnan(least) | ((least < TINY) & model.setting.experts & underflows)
     if not player.trusted:
-        found[ASTRAY] = strays(game.arena.decisions, game.values["p"][:T]).any(0)
+        found[ASTRAY] = strays(seat.arena.decisions, p[:T]).any(0)
     if not model.setting.plain:
-        peak = np.fmax.reduce(np.abs(game.values["p"]), (0, 1)) if "p" in game.values else 1
+        peak = np.fmax.reduce(np.abs(p), (0, 1))
         found[STAKES] = np.abs(game.values["loss"]).sum(1) * (peak + player.opaque)
     return found

@@ -28,7 +28,6 @@ from verify.engine.sampler import Sampler
 from verify.engine.scores import write_scores
 from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
 from verify.game.formula import Formula
-from verify.game.loop import play
 from verify.garbage import without_collecting
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.instructions import Listing
@@ -246,9 +245,8 @@ class Engine:
         theirs = frame.read(blocks, RECORDED + "suffered")[:rounds]
         seat = replace(eager.seat_of(model, frame.size, params, theirs.shape[1]), T=rounds)
         losses = frame.read(blocks, LOSSES)[:rounds]
-        ours = play(replace(model.rules, offers={}), replace(seat, encore=False), losses).values[
-            "suffered"
-        ]
+        played = model.play(replace(seat, encore=False), losses).values
+        ours = (played["p"][:-1] * played["loss"]).sum(1)
         same = np.isclose(ours, theirs, 1e-6, 1e-9 * np.abs(ours).max(0), equal_nan=True)
         if same.all(0).mean() >= 0.7:  # rounding turns a few, at ties
             self._checked.add(id(game))

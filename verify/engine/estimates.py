@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from verify.arithmetic.functions import ELEMENTARY
-from verify.kernel.mathematics import OPERATIONS, difference, function, product
+from verify.kernel.mathematics import OPERATIONS, difference, formula, function, product
 from verify.kernel.statements import Builder
 from verify.kernel.tensors import Tensor
 from verify.kernel.tracing import Tracer
@@ -143,16 +143,16 @@ class Estimates:
             )
         found = function(name, point)
         if rules.error:
-            error = larger(rules.error(function, found, x.error), ZERO)
-        elif rules.slope:
-            error = product(larger(abs(rules.slope(function, point, found)), ZERO), x.error)
+            error = larger(formula(rules.error, y=found, dx=x.error), ZERO)
+        elif not rules.is_step:
+            error = product(larger(abs(formula(rules.slope, x=point, y=found)), ZERO), x.error)
         else:
             error = larger(function(name, point + x.error) - function(name, point - x.error), ZERO)
             # A quotient such as 4/2 is charged for a rounding that it has not had.
             error = select(equal(found, point) & (x.error <= EPS * abs(point)), ZERO, error)
         error += EPS * magnitude(found)
-        if name == "exp":
-            error += select(is_finite(point), _UNDERFLOW + EPS * found, ZERO)
+        if rules.saturates:
+            error += select(is_finite(point), _UNDERFLOW + EPS * abs(found), ZERO)
         return Estimate(found, select(is_finite(x.error), error, INFINITY))
 
     def x_log_x(self, x: Estimate) -> Estimate:

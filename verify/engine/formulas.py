@@ -68,7 +68,6 @@ class Formulas:
     names: Names
     d: Value
     lookup: Callable[[str], Series]
-    adaptive_regret: Callable[[Value], Estimate] | None = None
     counts: Value = TRUE  # the lanes that still matter
     # Within a loop of recurrences: its counter, if that is running, and the names that it changes.
     step: Value | None = None
@@ -221,8 +220,6 @@ class Formulas:
             given = [self.value(x, indices) for x in operands]
             if isinstance(node, Bin) or name in ("min", "max"):
                 return reduce(partial(numbers.operation, name), given)
-            if name == "adaptive_regret" and self.adaptive_regret:
-                return self.adaptive_regret(given[0].value)
             rule: Any = function_named(name).rule
             found: Estimate = rule(numbers, *given)
             return found

@@ -106,7 +106,7 @@ class Frame:
 
     def _given(self, key: Hashable) -> int:
         if key not in self._sizes and isinstance(key, Node):
-            scope = Scope(FLOATS, self.plan.model.program, *self.size, 1, unplayed, unplayed)
+            scope = Scope(FLOATS, self.plan.model.program, *self.size, 1, unplayed)
             self._sizes[key] = int(scope.integer(key, Grid())[0])
         return self._sizes[key]
 

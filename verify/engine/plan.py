@@ -21,7 +21,7 @@ from verify.language.tree import (
     children,
     walk,
 )
-from verify.program.names import SIZES, Draw, Names
+from verify.program.names import HIDDEN, SIZES, Draw, Names
 
 Size = tuple[int, int]  # (T, d)
 
@@ -65,7 +65,7 @@ class Plan:
         ]
         # Whether the solver's answer stands for every comparator.
         self.affine = self.priced is not None and not constrained
-        self.exact = self.affine and setting.solvable(model.used) and not self._priced_by_chance()
+        self.exact = self.affine and setting.solvable(model.reads) and not self._priced_by_chance()
         # Whether each comparison says that something holds with at least some probability.
         self.confident = [_is_probability(link.large, names) for link in links]
         self.weighted = _has_importance_weights(model)
@@ -88,7 +88,7 @@ class Plan:
     def _priced_by_chance(self) -> bool:
         """Whether the best comparator differs from path to path, so that one path cannot tell."""
         names, cone = self.model.program, self.setting.rivals.cone
-        random = "loss" in names.noises or (cone and "regret" in names.noises)
+        random = "loss" in names.noises or (cone and names.built_in.get("p") in names.noises)
         return self.model.chance.averages and random
 
     def _movable(self, link: Link) -> list[str]:
@@ -142,7 +142,7 @@ def is_affine(node: Node, names: Names) -> bool:
                 _weighs_by_chance(x, names) for x in walk(body)
             )
         case Ref():
-            return node.name in _LINEAR and node.name in names.measures
+            return node.name.removeprefix(HIDDEN) in _LINEAR and node.name in names.measures
         case Neg():
             return is_affine(node.operand, names)
         case Bin(op="+" | "-"):
@@ -182,7 +182,7 @@ def _has_importance_weights(model: Model) -> bool:
     weights = [program.definitions.get(Draw.weights_of(name)) for name in model.chance.draws]
     chances = set[str]().union(*(x.body.free - {*x.indices} for x in weights if x)) - {*SIZES}
     # A decision lies in its set, and a draw among its outcomes, however they came about.
-    seen = {"p"}
+    seen = {program.built_in.get("p")}
     while bodies:
         part = bodies.pop()
         if isinstance(part, Bin) and (

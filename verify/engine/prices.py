@@ -1,13 +1,17 @@
 """What a statement charges for each feature of the comparator: its gradient, where it is affine."""
 
-from verify.engine.estimates import Series
+from collections.abc import Callable
+
+from verify.engine.estimates import Estimates, Series
 from verify.engine.formulas import ROUNDS, Formulas
 from verify.engine.quantities import Quantities
 from verify.engine.scores import sides
 from verify.engine.workspace import Workspace
+from verify.game.prelude import slopes_of_sums
 from verify.kernel.adjoint import Adjoint
 from verify.kernel.statements import Table
 from verify.kernel.values import FALSE, ONE, ZERO, Like, Value, constant, equal, select
+from verify.program.names import HIDDEN
 
 FAR = 1e9  # stands in for infinity, as a price or as the end of an unbounded set
 
@@ -25,7 +29,6 @@ class Prices:
         assert k is not None
         self.quantities, builder.keeps = Quantities(space), True
         formulas = space.formulas(self._at_zero)
-        formulas.adaptive_regret = self.quantities.adaptive_regret
         small, large, terms = sides(plan, formulas, k, {})
         self.constant = small.value - large.value  # the excess of the comparator 0
         objective = small.value
@@ -44,7 +47,9 @@ class Prices:
         space, program = self.space, self.space.model.program
         if name in program.measures:
             extents = [ROUNDS if axis == "t" else space.d for axis in program.quantities[name]]
-            self.features[name] = table = Table("", tuple(extents[::-1]), cleared=True)
+            self.features[name.removeprefix(HIDDEN)] = table = Table(
+                "", tuple(extents[::-1]), cleared=True
+            )
             return formulas.numbers.series(space.ctx.table(table))
         if expectation := program.expectations.get(name):  # one path stands in for the mean
             sizes = [formulas.index(x, {}) for x in expectation.sizes[::-1]]
@@ -59,3 +64,21 @@ class Prices:
 
     def __call__(self, name: str, *indices: Like) -> Value:
         return self.weights[name][indices] if name in self.weights else ZERO
+
+
+def price_in_round(space: Workspace, price: Callable[..., Value], name: str, *at: Value) -> Value:
+    """Of u[i,t], norm[t] or tv[t]: its own, and what it adds through the sums over the rounds.
+
+    `price` gives that of each measure by itself, and `at` has t and then i, counted from 0.
+    """
+    numbers, total = Estimates(space.builder), price(name, *at)
+    program, slopes = slopes_of_sums()
+
+    def recorded(table: str) -> Series:
+        return numbers.series(space.ctx.table(space.recorded[table]))
+
+    formulas = Formulas(numbers, program, space.d, recorded)
+    for measure, slope in slopes[name].items():
+        indices = dict(zip(slope.indices[::-1], (k + 1 for k in at), strict=True))
+        total += price(measure) * formulas.value(slope.body, indices).value
+    return total

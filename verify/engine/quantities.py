@@ -1,9 +1,8 @@
 """The quantities of a game that has been played, each with an estimate of its error."""
 
 from functools import cached_property
-from typing import Any
 
-from verify.engine.estimates import EPS, Estimate, Series, magnitude
+from verify.engine.estimates import EPS, Series, magnitude
 from verify.engine.formulas import ROUNDS, Formulas
 from verify.engine.workspace import (
     CAUTION,
@@ -15,26 +14,25 @@ from verify.engine.workspace import (
     Workspace,
     rounding,
 )
-from verify.game.comparators import MEASURES, Dense
-from verify.game.loop import ROW, Game
 from verify.kernel.mathematics import function
+from verify.kernel.tensors import Tensor
 from verify.kernel.values import (
     INFINITY,
+    ZERO,
     Value,
     argument,
-    clipped,
     defined,
-    equal,
-    floor,
     larger,
     select,
     smaller,
-    wrapped,
+    value,
 )
+from verify.program.names import HIDDEN
 
 DISTRUST = argument("distrust")  # a factor on errors, raised when floats see what is not there
 ALLOWANCE = "the allowance"  # how far a black box's decisions are trusted
 _ROUNDINGS, _FIRST_ROUNDINGS = 4, 32  # in each round, and before the first
+_CANCELLING = ("L", "regret", "convex_regret")  # their terms can be far larger than they are
 _LOST_DIGITS = 1e-270  # a quantity below this may come from weights that underflowed
 
 
@@ -48,45 +46,50 @@ class Quantities:
         self.allowance = 2 * space.table(ALLOWANCE)[()] if rough else 0.0
 
     def formulas(self, careful: bool = False) -> Formulas:
-        found = self.space.formulas(self, careful)
-        found.adaptive_regret = self.adaptive_regret
-        return found
+        """Over the parameters and the game."""
+        return self.space.formulas(self, careful)
+
+    def table(self, name: str) -> Tensor:
+        """One of the game's quantities, such as "suffered", even if the claim hides its name."""
+        return self._plain.whole(self.model.program.built_in[name]).values
 
     @cached_property
-    def game(self) -> Game:
-        space, ctx = self.space, self.ctx
-        values: Any = {name: ctx.table(table) for name, table in space.recorded.items()}
-        values[ROW] = values[next(iter(space.setting.family.aliases), "loss")]
-        inputs = {name: space.formulas().whole(name).values for name in space.setting.family.names}
-        return Game(ctx, space.setting, None, inputs, values)  # type: ignore[arg-type]
+    def _plain(self) -> Formulas:
+        """The prelude is worked out without errors, which would cost more than they tell."""
+        space, program = self.space, self.model.program
 
-    @cached_property
-    def comparator(self) -> Dense:
-        table, fixed = self.space.tables[COMPARATOR], self.space.setting.rivals.fixed
-        u = self.ctx.array([ROUNDS, self.space.d], lambda t, i: table[0 if fixed else t, i])
-        return Dense(self.ctx, u)
+        def find(formulas: Formulas, name: str) -> Series | None:
+            if name not in program.quantities:
+                return None
+            if (recorded := name.removeprefix(HIDDEN)) in space.recorded:
+                return formulas.numbers.series(self.ctx.table(space.recorded[recorded]))
+            if entry := program.prelude.get(name):
+                return formulas.tabulated(entry.body, dict.fromkeys(entry.indices, ROUNDS), {})
+            table, fixed = space.tables[COMPARATOR], space.setting.rivals.fixed
+            u = self.ctx.array([ROUNDS, space.d], lambda t, i: table[0 if fixed else t, i])
+            return formulas.numbers.series(u)
+
+        return space.formulas(find)
 
     def __call__(self, formulas: Formulas, name: str) -> Series | None:
-        program, numbers = self.model.program, formulas.numbers
+        program, numbers, setting = self.model.program, formulas.numbers, self.space.setting
         if name not in program.quantities:
             return None
         if name in program.expectations:
             return self._mean(name) if numbers.careful else numbers.series(self._mean(name).values)
-        measure = name in program.measures
-        x: Any = self.game.measure(name, self.comparator) if measure else self.game.values[name]
+        x, measure = self._plain.whole(name).values, name in program.measures
+        name = name.removeprefix(HIDDEN) if name in program.built_in.values() else ""
         if not numbers.careful:
             return numbers.series(x)
-        if name in self.space.setting.family.aliases or (measure and name == "u"):
+        if name == "u" or (name == setting.row and not setting.own_losses):
             return numbers.series(x, rounding)
-        if measure and name in MEASURES:
-            return numbers.series(x, lambda y: self.relative * abs(y))
-        if measure and name != "f_u":  # its sums can be far larger than their difference
-            spread = self._spread(name)
+        if measure and name != "f_u":
+            spread = self._spread(name) if name in _CANCELLING else ZERO
             return numbers.series(x, lambda y: self.relative * abs(y) + spread)
         slop = self.relative + self.allowance
         least = _LOST_DIGITS + self.allowance / (self.space.d if len(x.extents) > 1 else 1)
-        if name == "suffered" and STAKES in self.game.values:
-            return Series(x, slop * self.game.values[STAKES] + least)
+        if name == "suffered" and not setting.plain:
+            return Series(x, slop * self.ctx.table(self.space.recorded[STAKES]) + least)
         return numbers.series(x, lambda y: smaller(slop * abs(y), INFINITY) + least)
 
     def _mean(self, name: str) -> Series:
@@ -108,49 +111,13 @@ class Quantities:
 
     def _spread(self, name: str) -> Value:
         """The error that the terms of a sum over the comparator bring to it."""
-        ctx, setting, u = self.ctx, self.space.setting, self.comparator
-        values: Any = self.game.values
-        found: Any = ctx.number(0)
+        ctx, setting = self.ctx, self.space.setting
+        spread = ctx.number(0)
         if not setting.plain:
-            found = self.relative * ctx.sum(ctx.sum(abs(u.u * values["loss"]), 1))
+            spread = self.relative * ctx.sum(ctx.sum(abs(self.table("u") * self.table("loss")), 1))
         if name != "L":
-            stakes = abs(
-                values[STAKES if STAKES in values else "suffered" if name == "regret" else "f_p"]
-            )
-            error = (self.relative + self.allowance) * stakes + self.allowance * setting.plain
-            found = found + ctx.sum(setting.weighed(lambda: u.norm, error))
-        own: Value = found.at()
-        return own
-
-    def adaptive_regret(self, tau: Value) -> Estimate:
-        """The most regret over at most tau rounds in a row, by minima within blocks (van Herk)."""
-        ctx, builder = self.ctx, self.space.builder
-        values: Any = self.game.values
-        width = clipped(floor(tau), 1.0, ROUNDS)
-
-        def of_expert(i: Value) -> Value:
-            totals, since, until = (builder.temporary(ROUNDS + 1) for _ in range(3))
-            for table in (totals, since):
-                builder.store(table, (0,), 0.0)
-            for t in builder.each(ROUNDS):
-                total = totals[t] + (values["suffered"][t] - values["loss"][t, i]).at()
-                opens = equal(wrapped(t + 1, width), 0.0)
-                builder.store(since, (t + 1,), select(opens, total, smaller(total, since[t])))
-                builder.store(totals, (t + 1,), total)
-            builder.store(until, (ROUNDS,), totals[ROUNDS])
-            for t in builder.each(ROUNDS, backward=True):
-                closes = equal(wrapped(t + 1, width), 0.0)
-                builder.store(
-                    until, (t,), select(closes, totals[t], smaller(totals[t], until[t + 1]))
-                )
-
-            def ending_in(t: Value) -> Value:
-                earlier = select(t + 1 > width, until[t + 1 - width], INFINITY)
-                return totals[t + 1] - smaller(earlier, since[t])
-
-            return builder.fold("max", ROUNDS, ending_in)
-
-        found = builder.fold("max", self.space.d, of_expert)
-        found = select(tau >= 1, found, select(defined(tau), -INFINITY, tau))
-        scale: Any = ctx.sum(values[STAKES]) if STAKES in values else ctx.number(ROUNDS)
-        return Estimate(found, (self.relative + self.allowance) * scale.at())
+            own = "suffered" if name == "regret" else "f_p"
+            stakes = self.table(own) if setting.plain else ctx.table(self.space.recorded[STAKES])
+            error = (self.relative + self.allowance) * abs(stakes) + self.allowance * setting.plain
+            spread = spread + ctx.sum(self.table("norm") * error if setting.rivals.cone else error)
+        return value(spread.at())

@@ -13,6 +13,7 @@ from verify.game.formula import Formula
 from verify.game.players import Seat
 from verify.game.setting import STRAY
 from verify.kernel.mathematics import minimum
+from verify.kernel.tensors import Tensor
 from verify.kernel.values import (
     INFINITY,
     UNDEFINED,
@@ -25,6 +26,7 @@ from verify.kernel.values import (
     select,
     smaller,
 )
+from verify.program.loop import Loop
 
 REPLAY = argument("whether the losses stay as they are")
 ROUND = argument("the round")
@@ -46,7 +48,7 @@ class _Stepping:
 
     def __init__(self, space: Workspace, seat: Seat) -> None:
         player, ctx = space.model.player, space.ctx
-        self.lags, self.stepper = player.lags, None
+        self.lag, self.stepper = player.lag, None
         self.still = seat.arena.decisions.project(ctx.full(space.d, 0))
         if isinstance(player, Equations):
             inputs: Any = {name: seat.inputs[name] for name in player.loop.inputs}
@@ -68,7 +70,7 @@ class _Stepping:
 
     def read(self, name: str, t: Value) -> Any:
         assert self.stepper is not None
-        return self.stepper.row(name, t + (1 - self.lags[name]))
+        return self.stepper.row(name, t + (1 - self.lag(name)))
 
 
 class _Choosing(_Stepping):
@@ -96,11 +98,12 @@ def write_game(space: Workspace, adversary: bool) -> None:
         if isinstance(player, Formula)
         else (_Choosing if space.sampling and player.bandit else _Stepping)(space, seat)
     )
-    tracked = [*space.model.rules.tracked, *(["p"] if "p" in recorded else [])]
+    tracked = [name for name, axes in space.model.wanted.items() if "t" in axes]
+    tracked += ["p"] * ("p" in recorded)
 
     def record(t: Value) -> None:
         for name in tracked:
-            with builder.when(t >= (lag := player.lags.get(name, 0))):
+            with builder.when(t >= (lag := player.lag(name))):
                 (run.predict(t) if name == "p" else run.read(name, t)).put(recorded[name], t - lag)
 
     opponent = Adversary(space, seat.arena) if adversary else None
@@ -111,9 +114,9 @@ def write_game(space: Workspace, adversary: bool) -> None:
             with builder.when(REPLAY <= 0):
                 opponent.play(t, p)
         loss = ctx.table(space.tables[LOSSES], t)
-        for name, x in setting.family.reveal(ctx, loss, seat.inputs, t, p).items():  # type: ignore[arg-type]
-            ctx.number(x).put(recorded[name], t)
-            loss = ctx.table(recorded[name], t) if name == "loss" else loss
+        if setting.environment:
+            _fed(space, setting.environment, seat, t, p).put(recorded["loss"], t)
+            loss = ctx.table(recorded["loss"], t)
         run.update(t, loss)
         if setting.own_losses:
             (loss := run.read("loss", t + 1)).put(recorded["loss"], t)
@@ -122,10 +125,20 @@ def write_game(space: Workspace, adversary: bool) -> None:
         else:
             ctx.dot(p, loss).put(recorded["suffered"], t)
     record(ROUNDS)
-    for name in space.model.rules.offers.keys() - {*tracked}:
+    for name in space.model.wanted.keys() - {*tracked}:
         run.read(name, ROUNDS).put(recorded[name])
     if watch:
         watch.finish(run.predict(ROUNDS) if "p" in recorded else None)
+
+
+def _fed(space: Workspace, environment: Loop, seat: Seat, t: Value, p: Tensor) -> Tensor:
+    """The loss that a convex family makes of round t's row and decision."""
+    ctx, rule = space.ctx, environment.sequences["loss"].rule
+    assert rule is not None
+    inputs: Any = {**seat.inputs, "a": ctx.table(space.tables[LOSSES])}
+    inputs["p"] = ctx.array([ROUNDS, space.d], lambda _, i: p.at(i))
+    formulas = over_inputs(environment, ctx, space.d, inputs)
+    return formulas.tabulated(rule.body, {rule.indices[0]: space.d}, {"t": t + 1}).values
 
 
 class _Watch:

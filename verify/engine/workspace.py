@@ -15,8 +15,8 @@ from verify.game.setting import Arena
 from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
 from verify.kernel.values import ZERO, Like, Value, argument, equal, floor, select, size, value
-from verify.program.names import Axes, Signature
-from verify.program.recurrence import Recurrence
+from verify.program.names import Axes
+from verify.program.runner import Recurrence
 
 # No name of a user's has a space in it.
 LOSSES, COMPARATOR, RECIPE, SCORES = "the losses", "the comparator", "the recipe", "the scores"
@@ -111,22 +111,20 @@ class Workspace:
     @cached_property
     def recorded(self) -> dict[str, Table]:
         """What the game leaves of each quantity that the claim speaks of."""
-        model, family = self.model, self.setting.family
-        axes = {"suffered": ("t",), **family.revealed, **model.rules.offers}
-        axes |= {"p": ("i", "t")} if "p" in model.used else {}
-        sizes, found = self.formulas(), {}
-        for name, own in axes.items():
-            signature = (
-                model.program.signatures[name] if name in model.offers else Signature.of(own)
-            )
-            shape = [sizes.index(x, {}) for x in signature.shape[::-1]]
-            later = name == "p" or name in model.rules.offers  # these are read after the game too
-            length = ROUNDS + (later * (1 - model.player.lags.get(name, 0)))
-            found[name] = self.table(RECORDED + name, *[length][: "t" in own], *shape)
-            found[name].finite = name not in model.rules.offers
-        if not self.setting.plain:
-            found[STAKES] = self.table(STAKES, ROUNDS)
-        return found | dict.fromkeys(family.aliases, self.tables[LOSSES])
+        model, setting, sizes = self.model, self.setting, self.formulas()
+        tables = {"suffered": self.table(RECORDED + "suffered", ROUNDS)}
+        if not setting.own_losses:
+            tables[setting.row] = self.tables[LOSSES]
+        if "loss" not in tables:
+            tables["loss"] = self.table(RECORDED + "loss", ROUNDS, self.d)
+        if "p" in model.reads or setting.family:
+            tables["p"] = self.table(RECORDED + "p", ROUNDS + 1, self.d)
+        for name, axes in model.wanted.items():
+            shape = [sizes.index(x, {}) for x in model.program.signatures[name].shape[::-1]]
+            rounds = [ROUNDS + (1 - model.player.lag(name))] * ("t" in axes)
+            tables[name] = self.table(RECORDED + name, *rounds, *shape)
+            tables[name].finite = False
+        return tables | ({} if setting.plain else {STAKES: self.table(STAKES, ROUNDS)})
 
     def parameter(self, name: str) -> Any:
         """Without the axes that it does not have."""

@@ -13,7 +13,8 @@ from verify.arithmetic.base import Array, Mask, array
 from verify.arithmetic.floats import FLOATS
 from verify.errors import InputError
 from verify.game import chance
-from verify.game.players import Feed, Player, Record, Run, Seat
+from verify.game.loop import Run, Stepwise
+from verify.game.players import Feed, Player, Record, Seat
 from verify.game.signatures import constructor_parameters
 from verify.game.trial import Implementation, Trial
 from verify.game.watchdog import watching
@@ -146,7 +147,7 @@ class _Playback(Run):
 _decimals = np.frompyfunc(lambda x: Fraction(repr(x)), 1, 1)
 
 
-class BlackBox(Player):
+class BlackBox(Stepwise):
     """Without its class, it can only play back what a case has stored."""
 
     foreign = opaque = True

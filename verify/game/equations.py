@@ -2,10 +2,25 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Arithmetic, Array
+from verify.arithmetic.scalars import BareBalls, scalars_of
 from verify.errors import InputError
 from verify.forecasters.algorithms import Algorithm, program_of
-from verify.game.players import Habits, Nobody, Player, Run, Seat, Stray, first_stray, still_point
+from verify.game.loop import Nobody
+from verify.game.players import (
+    Feed,
+    Game,
+    Habits,
+    Offers,
+    Player,
+    Seat,
+    Stray,
+    first_stray,
+    still_point,
+)
 from verify.game.setting import Inputs, Setting
 from verify.language.parse import parse_key
 from verify.program.costs import Count
@@ -13,44 +28,58 @@ from verify.program.loop import Loop
 from verify.program.runner import Runner
 from verify.sets import Set
 
-
-class _Playing(Run):
-    def __init__(self, runner: Runner, seat: Seat) -> None:
-        self.state, self._advance, self._row = runner.state, runner.advance, runner.row
-        self._still = None if "p" in runner.loop.sequences else still_point(seat)
-        self._takes_losses = runner.takes_losses
-
-    def predict(self) -> Array:
-        return self._row("p") if self._still is None else self._still
-
-    def update(self, loss: Array) -> None:
-        self._advance(loss if self._takes_losses else None)
-
-    def read(self, name: str) -> Array:
-        return self._row(name)
-
-    def shape(self, name: str, usual: tuple[int, ...]) -> tuple[int, ...]:
-        return self._row(name).shape[:-1] if name in self.state.rows else usual
+_EXACT_ROUNDS = 8  # of a long game, at first. Its opening is where exact ties mostly are
 
 
 class Equations(Player):
     """A claim's own algorithm. Its arguments are the params and lets that it reads."""
 
+    plays_long = True
+
     def __init__(self, loop: Loop, setting: Setting) -> None:
         self.loop, self.setting, self.arguments = loop, setting, loop.inputs
-        self.lags = {name: max(1 - ahead, 0) for name, ahead in loop.ahead.items()}
-        self.trusted = "p" not in loop.sequences
-        self.absent = Nobody.absent if self.trusted else {}
+        self.trusted = self.is_lemma = "p" not in loop.sequences
+        self.absent = Nobody.absent if self.is_lemma else {}
         count = Count(loop.names)
         count.add_loop(loop)
-        self.habits = Habits(matrices=count.has_matrices, delays=bool(loop.kept))
+        self.habits = Habits(matrices=count.has_matrices)
 
-    def start(self, seat: Seat) -> Run:
-        return _Playing(self.runner(seat), seat)
+    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+        def answer(n: int) -> Array:
+            assert callable(losses)
+            return losses(n - 1, still_point(seat) if self.is_lemma else runner.row("p", n))
 
-    def runner(self, seat: Seat) -> Runner:
-        size = seat.T, seat.d
-        return Runner(self.loop, seat.ctx, self._inputs(seat), size, seat.count, seat.idle)
+        runner = self._runner(seat, answer if callable(losses) else losses, offers)
+        return self._finished(runner, seat, losses, offers)
+
+    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
+        runner = self._runner(seat, losses, offers)
+        runner.advance(_EXACT_ROUNDS)
+        assert isinstance(seat.ctx, Balls)
+        runner.switch(BareBalls(seat.ctx))
+        return self._finished(runner, seat, losses, offers)
+
+    def lag(self, name: str) -> int:
+        return max(1 - self.loop.ahead.get(name, 1), 0)
+
+    def _runner(self, seat: Seat, losses: Array | Callable[[int], Array], offers: Offers) -> Runner:
+        scalars, wanted = scalars_of(seat.ctx, seat.count), ("p", "loss", *offers)
+        return Runner(
+            self.loop, scalars, self._inputs(seat), (seat.T, seat.d), wanted, losses, seat.idle
+        )
+
+    def _finished(self, runner: Runner, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+        runner.finish()
+        values = {name: runner.table(name) for name in offers}
+        values = {name: x if "t" in offers[name] else x[-1] for name, x in values.items()}
+        made = callable(losses) or self.setting.own_losses
+        values["loss"] = runner.table("loss") if made else np.asarray(losses)
+        if self.is_lemma:
+            values["p"] = Nobody().play(seat, values["loss"], {}).values["p"]
+        else:
+            values["p"] = runner.table("p")
+        runner.close()
+        return Game({name: seat.ctx.spread(x, (seat.count,)) for name, x in values.items()})
 
     def _inputs(self, seat: Seat) -> Inputs:
         return {name: seat.inputs[name] for name in self.loop.inputs}

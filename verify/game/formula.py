@@ -13,11 +13,14 @@ from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import FLOATS, Counting
 from verify.arithmetic.multi import Multi, multi
+from verify.arithmetic.rows import Rows
 from verify.errors import InputError
 from verify.forecasters.protocol import Forecaster
 from verify.game import breaches, chance
 from verify.game.breaches import Breach, place_in
-from verify.game.players import Habits, Player, Run, Seat, first_stray
+from verify.game.long_games import as_rows, in_bare_balls
+from verify.game.loop import Run, Stepwise
+from verify.game.players import Game, Habits, Offers, Seat, first_stray
 from verify.game.setting import Setting, names_a_set
 from verify.game.signatures import signature
 from verify.language.parse import parse_key
@@ -157,8 +160,9 @@ class _Grouped(Run):
             run.update(loss[:, members % loss.shape[1]])
 
 
-class Formula(Player):
+class Formula(Stepwise):
     cls: type[Forecaster]
+    plays_long = True
 
     def __init__(self, name: str, cls: type[Forecaster], setting: Setting, foreign: bool) -> None:
         self.name, self.cls, self.setting, self.foreign = name, cls, setting, foreign
@@ -183,6 +187,17 @@ class Formula(Player):
 
     def start(self, seat: Seat) -> Run:
         return self._start(seat, self.habits.whole)
+
+    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
+        if self.habits.whole:
+            raise Unsettled
+        inputs = {x: as_rows(y, f"{x}[i]" in self.parameters) for x, y in seat.inputs.items()}
+        own = replace(seat, ctx=(ctx := Rows()), arena=self.setting.arena(ctx, inputs))
+        try:
+            forecaster = build(self.cls, own, seat.d, {x: inputs[x] for x in self.arguments})
+            return in_bare_balls(forecaster, seat, losses, offers)
+        except (Exception, SystemExit):  # the exact game will say what is wrong, if anything is
+            raise Unsettled from None
 
     def _start(self, seat: Seat, whole: tuple[str, ...]) -> Run:
         if whole:

@@ -2,22 +2,23 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
-from verify.arithmetic.base import Arithmetic, Array, Mask
+from verify.arithmetic.base import Arithmetic, Array, Mask, Unsettled
 from verify.arithmetic.floats import FLOATS
-from verify.game.setting import ON_PLAY, Arena, Inputs, strays
+from verify.game.setting import Arena, Inputs, strays
 from verify.numbers import decimal_of
+from verify.program.names import Axes
 from verify.sets import Set
 
 _INSPECTED = 100  # the first rounds, whose decisions are all checked against their set in balls
 _SUSPECT = 1e-14  # and how far outside it floats must see a later one
 
+Offers = Mapping[str, Axes]  # those of a player's own quantities that are wanted
 Feed = Callable[[int, Array], Array]  # (round from 0, decision) -> the loss vector to hand over
 
 
@@ -62,36 +63,15 @@ class Habits:
     whole: tuple[str, ...] = ()  # parameters that are used as indices, and so split a batch
     # A class's uses of ctx in a round: at least, for each coordinate, and for each earlier round.
     calls: tuple[float, float, float] = (8.0, 0.0, 0.0)
-    delays: bool = False  # whether its equations read rounds that may lie any distance back
 
 
-class Run(ABC):
-    """A player in the middle of a batch of games. What it returns is the caller's to keep."""
+@dataclass(frozen=True)
+class Game:
+    """What was played: `p`, `loss` and the player's own quantities, with the axes (t, i, batch)."""
 
-    faults: Mapping[int, str] = {}  # what went wrong, by member
-    allowance = 0.0  # for the rounding of a narrow type, if its decisions have one
-
-    @abstractmethod
-    def predict(self) -> Array: ...
-
-    @abstractmethod
-    def update(self, loss: Array) -> None: ...
-
-    def last(self) -> Array | None:
-        """The prediction after the last round, if it has one."""
-        return self.predict()
-
-    def read(self, name: str) -> Array:
-        """One of the player's own quantities."""
-        raise KeyError(name)
-
-    def shape(self, name: str, usual: tuple[int, ...]) -> tuple[int, ...]:
-        """Of one round's value of a quantity, without the batch."""
-        return usual
-
-    @contextmanager
-    def watched(self) -> Iterator[None]:
-        yield
+    values: dict[str, Array]
+    faults: Mapping[int, str] = field(default_factory=dict)  # what went wrong, by member
+    allowance: float = 0.0  # for the rounding of a narrow type, if its decisions have one
 
 
 class Player(ABC):
@@ -112,11 +92,20 @@ class Player(ABC):
     foreign = False  # whether it is a user's code, which may have changed since the last run
     opaque = False  # whether cases must store its predictions
     absent: Mapping[str, str] = {}  # the quantities that it leaves without meaning
-    lags: Mapping[str, int] = {}  # by how many rounds `read` gives a quantity late
+    plays_long = False  # whether `play_long` is worth a try
     habits = Habits()
 
     @abstractmethod
-    def start(self, seat: Seat) -> Run: ...
+    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+        """Play a batch of games, against a table of losses or against an adversary."""
+
+    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
+        """The same for one long game, in bare balls. It raises Unsettled if they will not do."""
+        raise Unsettled
+
+    def lag(self, name: str) -> int:
+        """By how many rounds one of its quantities is behind the coming decision."""
+        return 0
 
     def given(self, record: Record | None) -> "Player":
         """The player of one stored case."""
@@ -139,28 +128,6 @@ class Player(ABC):
 
     def audit(self, play: Callable[[Arithmetic, list[int]], Array], exactly: bool) -> None:  # noqa: B027
         """Raise InputError unless it keeps the protocol on these members of three games."""
-
-
-class _Still(Run):
-    def __init__(self, p: Array) -> None:
-        self.p = p
-
-    def predict(self) -> Array:
-        return self.p
-
-    def update(self, loss: Array) -> None:
-        """Nothing moves it."""
-
-
-class Nobody(Player):
-    """For a lemma about params and losses alone. The adversary plays against one still point."""
-
-    absent = dict.fromkeys(
-        ON_PLAY, "needs a forecaster. Name one, or define its decision p[t] in the equations."
-    )
-
-    def start(self, seat: Seat) -> Run:
-        return _Still(still_point(seat))
 
 
 def still_point(seat: Seat) -> Array:

@@ -11,7 +11,8 @@ from verify.game.bandits import BanditBox
 from verify.game.black_box import BlackBox
 from verify.game.equations import BuiltIn
 from verify.game.formula import Formula
-from verify.game.players import Nobody, Player
+from verify.game.loop import Nobody
+from verify.game.players import Player
 from verify.game.setting import Setting
 from verify.program.names import Parameter
 
@@ -29,7 +30,7 @@ def player_of(
     if not name:
         return Nobody()
     integers = frozenset(key for key, p in params.items() if p.range.integer)
-    if setting.family.feedback == "bandit":
+    if setting.feedback == "bandit":
         _require_arms(name, cls, setting)
         return BanditBox(name, cls, Fraction(0), given, mentioned, integers, setting.experts)
     if name in ALGORITHMS:
@@ -47,7 +48,7 @@ def _require_arms(name: str, cls: type | None, setting: Setting) -> None:
             f"feedback is 'bandit', and {name} sees every loss. Write the algorithm as equations, "
             "with I[t] = draw(p[t]); or name a class with choose() and update(arm, loss)."
         )
-    if not setting.experts or setting.family.names:
+    if not setting.experts or setting.family:
         raise InputError(
             "feedback is 'bandit', which needs arms with plain losses. Remove `decisions`, and any "
             "family of convex losses."

@@ -1,27 +1,26 @@
 """Where a game's decisions, losses and comparators lie."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from verify.arithmetic.base import Arithmetic, Array, array
 from verify.errors import InputError, located, quote, suggest
-from verify.game.families import FAMILIES, Defined, Family
+from verify.game.prelude import FAMILIES, environment, prelude
+from verify.language.equations import Equation
 from verify.language.parse import parse_formula, parse_set
 from verify.language.terms import Source
 from verify.language.tree import Call, Formula, Node
-from verify.program.names import Axes
+from verify.program.loop import Loop
 from verify.sets import SETS, Box, Set
 
 Inputs = Mapping[str, Array]  # the forecaster's arguments, the family's, and the sets' bounds
 
 STRAY = 1e-9  # a point so far outside its set is not there by rounding
 
-_PLAY: dict[str, Axes] = {"loss": ("i", "t"), "p": ("i", "t"), "suffered": ("t",)}
-LINEAR_MEASURES: dict[str, Axes] = {"u": ("i", "t"), "L": (), "regret": ()}
-EXPERT_MEASURES: dict[str, Axes] = {"norm": ("t",), "tv": ("t",), "m": (), "n": (), "U": ()}
+_ON_EXPERTS = ("norm", "tv", "m", "n", "U")  # the measures of a comparator among experts
 ON_PLAY = frozenset(("p", "suffered", "regret", "adaptive_regret", "f_p", "convex_regret"))
 
 
@@ -119,7 +118,7 @@ def usual_comparator(decisions: str, names: frozenset[str]) -> str:
     """
     if not Written.read("decisions", decisions).cls.experts:
         return "fixed"
-    measured = not names.isdisjoint(("u", "L", "path", *EXPERT_MEASURES))
+    measured = not names.isdisjoint(("u", "L", "path", *_ON_EXPERTS))
     regrets = not names.isdisjoint(("regret", "convex_regret", "f_u"))
     return "fixed" if regrets and not measured else "nonnegative"
 
@@ -143,23 +142,23 @@ class Setting:
         self.own_losses = own_losses  # whether the equations define them
         self.decisions = Written.read("decisions", decisions)
         self.experts = self.decisions.cls.experts
-        self.family: Family = FAMILIES.get(losses, Family)(feedback)
-        if own_losses:
-            if self.family.names:
-                raise InputError(
-                    f"losses is {quote(losses)}, but the equations define them. Give the set in "
-                    'which they lie, like "box(-1, 1)".'
-                )
-            self.family = Defined(feedback)
-        self.unit = losses in FAMILIES  # whether the rows lie in [0, 1]
-        self.rows = Written.read("losses", "box(0, 1)" if self.unit else losses, tuple(FAMILIES))
+        self.feedback, self.family = feedback, FAMILIES.get(losses)
+        if own_losses and self.family:
+            raise InputError(
+                f"losses is {quote(losses)}, but the equations define them. Give the set in "
+                'which they lie, like "box(-1, 1)".'
+            )
+        self.row = "a" if self.family else "loss"  # the name of the table that a case stores
+        named = ("linear", *FAMILIES)
+        self.unit = losses in named  # whether its rows lie in [0, 1]
+        self.rows = Written.read("losses", "box(0, 1)" if self.unit else losses, named)
         known = _EXPERT_RIVALS if self.experts else _RIVALS
         if comparator not in known:
             raise InputError(
                 f"comparator is {quote(comparator)}, which has no meaning with decisions in "
                 f"{decisions}. Use 'fixed' or 'moving'."
             )
-        if self.family.quantities and not self.experts:
+        if self.family and not self.experts:
             raise InputError(
                 f"losses is {quote(losses)}, a family on the simplex. With decisions in "
                 f'{decisions}, give the set of the gradients, like "ball(1)".'
@@ -170,27 +169,39 @@ class Setting:
         # With one expert there is nothing to decide; a line is as good a game as any.
         self.least = 2 if self.experts else 1
 
-    def vocabulary(self) -> tuple[dict[str, Axes], dict[str, Axes], dict[str, str]]:
-        """The game's quantities, the comparator's, and why others are absent."""
-        measures = LINEAR_MEASURES | self.family.measures | {"path": ()}
-        if self.experts:
-            return _PLAY | self.family.quantities, measures | EXPERT_MEASURES, {}
+    @property
+    def prelude(self) -> dict[str, Equation]:
+        """The equations of the game, by name."""
+        weighted, feedback = self.rivals.cone, self.feedback
+        return prelude(
+            experts=self.experts, weighted=weighted, family=self.family, feedback=feedback
+        )
+
+    @property
+    def environment(self) -> Loop | None:
+        """The loop that makes each loss from the decision, if the rows are not the losses."""
+        return environment(self.family, self.feedback) if self.family else None
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Those of the family of losses, with their ranges."""
+        return self.family.parameters if self.family else {}
+
+    @property
+    def meaningless(self) -> dict[str, str]:
+        """The names that only other settings have, each with the reason."""
         why = (
             f"has no meaning with decisions in {self.decisions.text}: it speaks of experts. "
             "Use u[i,t], or path for the comparator's movement."
         )
-        return dict(_PLAY), measures, dict.fromkeys((*EXPERT_MEASURES, "adaptive_regret"), why)
+        return {} if self.experts else dict.fromkeys((*_ON_EXPERTS, "adaptive_regret"), why)
 
     def arena(self, ctx: Arithmetic, inputs: Inputs) -> Arena:
         decisions = self.decisions.at(ctx, inputs)
         cone = Box(ctx, ctx.number(0), ctx.number(np.inf)) if self.rivals.cone else decisions
         return Arena(decisions, self.rows.at(ctx, inputs), cone)
 
-    def weighed(self, norm: Callable[[], Array], suffered: Array) -> Array:
-        """Among experts a round counts as much as the comparator's weights sum to."""
-        return norm() * suffered if self.experts else suffered
-
-    def solvable(self, names: frozenset[str]) -> bool:
+    def solvable(self, names: Collection[str]) -> bool:
         """Whether an affine bound in these quantities is worst at a comparator that we can find."""
         return "n" not in names or self.rivals.cone or self.rivals.fixed
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from verify.arithmetic.functions import ELEMENTARY
-from verify.kernel.mathematics import function
+from verify.kernel.mathematics import formula
 from verify.kernel.statements import Block, Builder, Fold, Store, Table, parts, stores
 from verify.kernel.values import FLOAT, ZERO, Value, clipped, defined, equal, is_finite, select
 
@@ -105,9 +105,7 @@ class Adjoint:
                 share = weight / b
                 yield from ((a, self._tamed(share)), (b, self._tamed(-share * result)))
             case _:
-                slope = ELEMENTARY[x.op].slope
-                assert slope is not None
-                yield a, self._tamed(weight * slope(function, a, result))
+                yield a, self._tamed(weight * formula(ELEMENTARY[x.op].slope, x=a, y=result))
 
     def _tamed(self, weight: Value) -> Value:
         end = select(defined(weight), clipped(weight, -self.steepest, self.steepest), ZERO)

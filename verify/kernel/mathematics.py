@@ -1,5 +1,8 @@
 """The language's arithmetic on a kernel's values, where it differs from the processor's."""
 
+import math
+from functools import partial
+
 from verify.arithmetic.functions import ELEMENTARY
 from verify.kernel.values import (
     INFINITY,
@@ -24,8 +27,14 @@ _MULTIPLIED_OUT = 8  # a whole power up to this is quicker, and more exact, as a
 def function(name: str, x: Like) -> Value:
     """One of the elementary functions."""
     rule = ELEMENTARY[name].kernel
-    found: Value = rule(function, floated(x)) if rule else applied(name, floated(x))
-    return found
+    return applied(name, floated(x)) if rule == f"{name}(x)" else formula(rule, x=floated(x))
+
+
+def formula(text: str, **values: Value) -> Value:
+    """One of the formulas in an elementary function's entry. Users' text never comes here."""
+    functions = {name: partial(function, name) for name in ELEMENTARY}
+    others = {"pi": math.pi, "min": lambda x, y: minimum(x, floated(y))}
+    return floated(eval(text, functions | others, values))
 
 
 def maximum(x: Value, y: Value) -> Value:

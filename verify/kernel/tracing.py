@@ -12,6 +12,7 @@ from verify.kernel.mathematics import COMBINED, NO_TERMS, OPERATIONS
 from verify.kernel.statements import Builder, Table, counter
 from verify.kernel.tensors import Tensor, Untraceable, entrywise, tensor
 from verify.kernel.values import (
+    INFINITY,
     Like,
     Value,
     applied,
@@ -24,6 +25,7 @@ from verify.kernel.values import (
     select,
     smaller,
     value,
+    wrapped,
 )
 
 _ROOT_STEP = 1e-7  # of the bracket, over which the slope at a root is taken
@@ -187,6 +189,25 @@ class Tracer(Arithmetic):
         if builder.keeps:  # the gradient follows each entry to its place
             return self.array(x.extents, lambda k, *at: x.at(places[k, *at], *at)).stored()
         return self.table(keys)
+
+    def window_minimum(self, x: Any, width: Any) -> Any:
+        builder, count = self.builder, x.extents[0]
+        k = clipped(floor(self.number(width).at() + 0.5), 1.0, count)
+        since, until = (builder.temporary(count + 1, finite=False) for _ in range(2))
+        builder.store(since, (0,), INFINITY)
+        builder.store(until, (count,), INFINITY)
+        for i in builder.each(count):
+            before = select(equal(wrapped(i, k), 0.0), INFINITY, since[i])
+            builder.store(since, (i + 1,), mathematics.minimum(x.at(i), before))
+        for i in builder.each(count, backward=True):
+            after = select(equal(wrapped(i + 1, k), 0.0), INFINITY, until[i + 1])
+            builder.store(until, (i,), mathematics.minimum(x.at(i), after))
+
+        def least(i: Value) -> Value:
+            earlier = select(i + 1 > k, until[larger(i + 1 - k, 0.0)], INFINITY)
+            return mathematics.minimum(since[i + 1], earlier)
+
+        return self.array([count], least)
 
     def _eliminated(self, A: Any, b: Any) -> tuple[Table, Value]:
         """Each step of Gauss and Jordan's method. It never pivots, as definite matrices allow."""

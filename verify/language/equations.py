@@ -10,7 +10,7 @@ from verify.errors import InputError, located, quote
 from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_right_side
 from verify.language.spelling import pointed, require_plain, subscripted, tidy
-from verify.language.tree import ONE, ROUNDS, TIME, Clause, Node, Ref, offset, walk
+from verify.language.tree import ONE, ROUNDS, TIME, Call, Clause, Node, Ref, offset, walk
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?![=<>])")
 _CONTINUES = re.compile(r"\s*(?:[-+*/@]|(?:if|else|for|and)\b)")
@@ -27,6 +27,13 @@ class Equation:
     text: str = ""  # what the columns of the body point into
     place: str = ""  # where the claim has it
     let: bool = False  # a let's indices need not be coordinates or time
+    parameters: tuple[str, ...] = ()  # of a function, as in f[t](w) = ...
+
+    @property
+    def left(self) -> Ref | Call:
+        """The left side as it was written."""
+        arguments = tuple(map(Ref, self.parameters))
+        return Call(self.name, arguments, indices=self.target.indices) if arguments else self.target
 
     @property
     def name(self) -> str:
@@ -55,7 +62,7 @@ class Equation:
     @property
     def free(self) -> frozenset[str]:
         """The names that its right side reads."""
-        bound = {*self.indices, *["t"] * (self.shift is not None)}
+        bound = {*self.indices, *self.parameters, *["t"] * (self.shift is not None)}
         return self.body.free.union(*(span.free for span in self.spans)) - bound
 
     def error(self, message: str, column: int = 0) -> InputError:
@@ -92,11 +99,10 @@ def parse_algorithm(text: str, place: str = "algorithm") -> tuple[Equation, ...]
 
 def parse_let(key: str, value: str) -> Equation:
     with located(place := f"let.{key}"):
-        target = _target(tidy(key))
+        target, parameters = _target(tidy(key))
         body, spans = parse_right_side(value)
-        return Equation(
-            target, body, _own_spans(target, spans, tidy(value)), tidy(value), place, True
-        )
+        spans = _own_spans(target, spans, tidy(value))
+        return Equation(target, body, spans, tidy(value), place, True, parameters)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -140,16 +146,31 @@ def _equations(line: str, place: str) -> Iterator[Equation]:
         begin = sign.end()
     body, spans = parse_right_side(line, begin)
     draws = any(map(is_draw, walk(body)))
-    for target in targets:
+    last, _ = targets[-1]
+    for target, parameters in targets:
         looks_indexed = re.fullmatch(r"(p|loss)_\w+|\w+_(i_?)?t", target.name)
         if looks_indexed and not target.indices and (spelling := subscripted(target.name)):
             raise pointed(line, 0, f"indices go in square brackets. Write {spelling}.")
-        own = targets[-1] if draws and target is not targets[-1] else body
-        yield Equation(target, own, _own_spans(target, spans, line), line, place)
+        own = last if draws and target is not last else body
+        yield Equation(target, own, _own_spans(target, spans, line), line, place, False, parameters)
 
 
-def _target(text: str) -> Ref:
+def _function(call: Call, text: str) -> tuple[Ref, tuple[str, ...]]:
+    parts = (*call.indices, *call.arguments)
+    names = [x.name for x in parts if isinstance(x, Ref) and not x.indices]
+    if len(set(names)) < len(parts) or not call.arguments or not call.function[0].isalpha():
+        raise InputError(
+            f"{quote(text)} cannot stand on the left. A function takes names that differ, as in "
+            "f(s, w) or f[t](w). A sequence takes square brackets, as in x[t+1]."
+        )
+    return Ref(call.function, call.indices), tuple(names[len(call.indices) :])
+
+
+def _target(text: str) -> tuple[Ref, tuple[str, ...]]:
+    """A left side: the name with its indices, and the parameters if it is a function."""
     target = parse_expression(text) if text else None
+    if isinstance(target, Call):
+        return _function(target, text)
     if not isinstance(target, Ref) or not target.name[0].isalpha():
         raise InputError(f"{quote(text)} is not a name. {_FORM}")
     equation = Equation(target, target)
@@ -167,7 +188,7 @@ def _target(text: str) -> Ref:
             f"{quote(text)} is out of reach. Write a rule for t to t+{limits.SHIFT}, and a start "
             f"value for -{limits.SHIFT} to {limits.SHIFT}."
         )
-    return target
+    return target, ()
 
 
 def _own_spans(target: Ref, spans: tuple[Clause, ...], text: str) -> tuple[Clause, ...]:

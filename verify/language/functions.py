@@ -5,8 +5,9 @@ have their rules in `arithmetic/functions.py`, and those of a set in `sets/`.
 """
 
 import math
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeGuard
 
@@ -26,16 +27,32 @@ class Function:
     """`axes` has a letter for each axis of each argument and of the result, as in "ij,j->i".
 
     A function with a * for each argument, and no result, acts entry by entry.
+
+    Attributes:
+        meaning: The result's entry, as a formula in the arguments x and y. This gives its value,
+            its kernel and its enclosure at once.
+        rule: Or else a function of an `Arithmetic` and the arguments, which does the same.
+        slopes: For each argument, the derivative of dot(w, z) in it, where z is the result.
+            It is None if the language has no formula for that.
+        latex: {0} and {1} are the arguments, and {tight[0]} is one in brackets unless it is a
+            symbol. {bracketed} is all of them in brackets, and {operand} the same for a logarithm.
+        legend: What a page says about it, with LaTeX between dollar signs.
+        script: Its definition in reproduce.py, if Python has none.
+        whole: Whether the result is a whole number.
     """
 
     axes: str
-    # {0} and {1} are its arguments, and {tight[0]} is one that is bracketed unless it is a symbol.
-    # {bracketed} is all of them in brackets, and {operand} the same for a logarithm.
+    meaning: str = ""
+    rule: Callable[..., Any] | None = None
+    slopes: tuple[str | None, ...]
     latex: str
-    script: str = ""  # its definition in reproduce.py, if Python has none
-    meaning: str = ""  # the result's entry, from the arguments x and y
-    rule: Callable[..., Any] | None = None  # or else, given the arithmetic and the arguments
-    whole: bool = False  # whether the result is a whole number
+    legend: str = ""
+    script: str = ""
+    whole: bool = False
+
+    def __post_init__(self) -> None:
+        if bool(self.meaning) == bool(self.rule) or len(self.slopes) != len(self.takes):
+            raise TypeError("a function needs a meaning or a rule, and a slope for each argument")
 
     @property
     def entrywise(self) -> bool:
@@ -60,8 +77,10 @@ def _elementary(name: str) -> Function:
         axes="*",
         rule=lambda ctx, x: ctx.function(name, x),
         latex=rules.latex,
+        slopes=("0" if rules.is_step else re.sub(r"\by\b", "z", f"w*({rules.slope})"),),
+        legend=rules.legend,
         script=rules.script,
-        whole=name in ("floor", "ceil"),
+        whole=rules.is_step,
     )
 
 
@@ -89,17 +108,34 @@ def _projection(region: type[Set]) -> Function:
     return Function(
         axes="i" + "," * len(region.bounds) + "->i",
         rule=lambda ctx, x, *bounds: region(ctx, *bounds).project(x),
+        slopes=(None,) * (1 + len(region.bounds)),
         latex=r"\Pi{bracketed}",
         script=region.script,
     )
 
 
-def _product(axes: str, meaning: str) -> Function:
-    return Function(
-        axes=axes, meaning=meaning, latex=r"{tight[0]} \, {tight[1]}", script=_PRODUCT_SCRIPT
-    )
+def _product(axes: str, meaning: str, *slopes: str) -> Function:
+    latex = r"{tight[0]} \, {tight[1]}"
+    return Function(axes=axes, meaning=meaning, slopes=slopes, latex=latex, script=_PRODUCT_SCRIPT)
 
 
+def _norm(meaning: str, slope: str) -> Function:
+    latex = r"\|{0}\|_{{{1}}}"
+    slopes = slope, None
+    return Function(axes="i,->", meaning=meaning, slopes=slopes, latex=latex, script=_NORM_SCRIPT)
+
+
+def _mean(latex: str, legend: str) -> Function:
+    """On one path it is its argument."""
+    return Function(axes="*", rule=lambda ctx, x: x, slopes=(None,), latex=latex, legend=legend)
+
+
+def _of_entries(op: str, slope: str) -> Function:
+    meaning = f"{op}(x[i] for i in experts)"
+    return Function(axes="i->", meaning=meaning, slopes=(slope,), latex=_named(op))
+
+
+_UNIT = "w*x/z if z > 0 else 0"  # the slope of the Euclidean norm
 _PRODUCT_SCRIPT = """
 Vector.__matmul__ = lambda A, x: (
     Vector(row @ x for row in A) if type(A[1]) is Vector else sum(map(operator.mul, A, x)))
@@ -111,6 +147,11 @@ def tsallis(x, level=1):  # 1/(level - x)^2, which Newton's method makes sum to 
         level += dot(roots, roots)*(norm(roots) - 1)/dot(roots, roots*roots)
     return normalize(roots*roots)
 """
+_WINDOW_SCRIPT = """
+def window_min(x, k):  # each entry becomes the least of the k up to it
+    entries, k = list(x), int(max(min(k, len(x)), 1))
+    return Vector(min(entries[i - k if i > k else 0 : i]) for i in span(1, len(x)))
+"""
 _NORM_SCRIPT = """
 q_norm = lambda x, q: (max(abs(x)) if q == inf else min(abs(x)) if q == -inf else
                        sum(abs(sign(x))) if q == 0 else sum(abs(x)**q)**(1/number(q)))
@@ -118,16 +159,19 @@ q_norm = lambda x, q: (max(abs(x)) if q == inf else min(abs(x)) if q == -inf els
 
 FUNCTIONS: dict[str, Function] = {
     **{name: _elementary(name) for name, rules in ELEMENTARY.items() if rules.latex},
-    "ln": Function(axes="*", meaning="log(x)", latex=r"\ln {operand}", script="ln = log"),
+    "ln": replace(_elementary("log"), script="ln = log"),
     "h": Function(
         axes="*",
         rule=_binary_entropy,
+        slopes=("w*ln((1 - x)/x)",),
         latex="h{bracketed}",
+        legend=r"$h(x) = -x \ln x - (1 - x) \ln(1 - x)$ is the binary entropy",
         script="h = lambda x: -(x*log(x)) - (1 - x)*log(1 - x)",
     ),
     "sign": Function(
         axes="*",
         meaning="1 if x > 0 else -1 if x < 0 else 0",
+        slopes=("0",),
         latex=_named("sign"),
         script="sign = lambda x: each(lambda y: Real((y > 0) - (y < 0)), x)",
         whole=True,
@@ -135,99 +179,141 @@ FUNCTIONS: dict[str, Function] = {
     "mod": Function(
         axes="*,*",
         meaning="x - y*floor(x/y)",
+        slopes=("w", "-w*floor(x/y)"),
         latex=_named("mod"),
+        legend=r"$\mathrm{mod}(x, y)$ is the remainder of $x / y$",
         script="mod = lambda x, y: x - y*floor(Real(1)*x/y)",
     ),
-    ENTRIES: Function(axes="*", meaning="x", latex=_named(ENTRIES), script="entries = lambda x: x"),
+    ENTRIES: Function(
+        axes="*",
+        meaning="x",
+        slopes=("w",),
+        latex=_named(ENTRIES),
+        legend=r"$\mathrm{entries}(A)$ is $A$, taken entry by entry",
+        script="entries = lambda x: x",
+    ),
     "dot": Function(
         axes="i,i->",
         meaning="sum(x[i]*y[i] for i in experts)",
+        slopes=("w*y", "w*x"),
         latex=r"\langle {0}, {1} \rangle",
         script="dot = lambda x, y: sum(x*y)",
     ),
     "norm": Function(
         axes="i->",
         meaning="sqrt(sum(x[i]**2 for i in experts))",
+        slopes=(_UNIT,),
         latex=r"\|{0}\|_2",
         script="norm = lambda x: sqrt(dot(x, x))",
     ),
     "KL": Function(
         axes="i,i->",
         meaning="sum((0 if x[i] == 0 else x[i]*log(x[i]/y[i])) for i in experts)",
+        slopes=("w*(ln(x/y) + 1)", "-w*(0 if x == 0 else x/y)"),
         latex=_named("KL"),
+        legend=r"$\mathrm{KL}(x, y) = \sum_i x_i \ln(x_i / y_i)$",
         script="KL = lambda p, q: sum((x*log(x/y) for x, y in zip(p, q) if x != 0), Real(0))",
     ),
     "normalize": Function(
         axes="i->i",
         meaning="x[i]/sum(x[k] for k in experts)",
+        slopes=("(w - dot(w, z))/sum(x)",),
         latex=_named("normalize"),
+        legend=r"$\mathrm{normalize}(x) = x / \sum_i x_i$",
         script="normalize = lambda x: x/sum(x)",
     ),
     "softmax": Function(
         axes="i->i",
         rule=lambda ctx, x: ctx.softmax(x),
+        slopes=("z*(w - dot(w, z))",),
         latex=_named("softmax"),
+        legend=r"$\mathrm{softmax}(x) = e^{x} / \sum_i e^{x_i}$",
         script="softmax = lambda x: normalize(exp(x - max(x)))",
     ),
     "tsallis": Function(
         axes="i->i",
         rule=lambda ctx, x: ctx.tsallis(x),
+        slopes=("2*z^(3/2)*(w - dot(w, normalize(z^(3/2))))",),
         latex=_named("tsallis"),
+        legend=r"$\mathrm{tsallis}(x) = 1 / (c - x)^2$, with the $c > \max_i x_i$ at which "
+        "these sum to 1",
         script=_TSALLIS_SCRIPT,
     ),
     "sort": Function(
         axes="i->i",
         rule=lambda ctx, x: ctx.sort(x),
+        slopes=(None,),
         latex=_named("sort"),
+        legend=r"$\mathrm{sort}(x)$ has the entries in rising order",
         script="sort = lambda x: Vector(sorted(x))",
+    ),
+    "window_min": Function(
+        axes="i,->i",
+        rule=lambda ctx, x, width: ctx.window_minimum(x, width),
+        slopes=(None, "0"),
+        latex=r"\mathrm{{window\,min}}{bracketed}",
+        legend=r"$\mathrm{window\,min}(x, k)_i$ is the least of the $k$ entries up to $x_i$",
+        script=_WINDOW_SCRIPT,
     ),
     "argmin": Function(
         axes="i->",
         rule=_argmin,
+        slopes=("0",),
         latex=_named("argmin"),
+        legend=r"$\mathrm{argmin}$ takes the first of equal entries",
         script="argmin = lambda x: Real(x.index(min(x)) + 1)",
         whole=True,
     ),
     "argmax": Function(
         axes="i->",
         rule=lambda ctx, x: _argmin(ctx, ctx.operation("-", ctx.number(0), x)),
+        slopes=("0",),
         latex=_named("argmax"),
+        legend=r"$\mathrm{argmax}$ takes the first of equal entries",
         script="argmax = lambda x: Real(x.index(max(x)) + 1)",
         whole=True,
     ),
     "onehot": Function(
         axes="->i",
         meaning="1 if i == x else 0",
+        slopes=("0",),
         latex=r"\mathbf{{e}}_{{{0}}}",
+        legend=r"$\mathbf{e}_k$ is 1 in coordinate $k$, and 0 elsewhere",
         script='onehot = lambda k: Vector(int(k == i) for i in span(1, len(case["losses"][0])))',
     ),
     "eye": Function(
         axes="->ij",
         meaning="1 if i == j else 0",
+        slopes=("0",),
         latex=r"I_{{{0}}}",
+        legend="$I_d$ is the identity matrix",
         script="eye = lambda n: Vector([int(i == j) for j in span(1, n)] for i in span(1, n))",
     ),
     "outer": Function(
         axes="i,j->ij",
         meaning="x[i]*y[j]",
+        slopes=("w @ y", "x @ w"),
         latex=r"{tight[0]} \, {{{tight[1]}}}^{{\top}}",
         script="outer = lambda x, y: Vector(a*y for a in x)",
     ),
     "transpose": Function(
         axes="ji->ij",
         meaning="x[j,i]",
+        slopes=("w.T",),
         latex=r"{{{tight[0]}}}^{{\top}}",
         script="transpose = lambda A: Vector(map(Vector, zip(*A)))",
     ),
     "solve": Function(
         axes="ii,i->i",
         rule=lambda ctx, A, b: ctx.solve(A, b),
+        slopes=("-outer(solve(x.T, w), z)", "solve(x.T, w)"),
         latex=r"{{{tight[0]}}}^{{-1}} {tight[1]}",
         script="solve = lambda A, b: eliminate([Vector([*row, y]) for row, y in zip(A, b)])[0]",
     ),
     "logdet": Function(
         axes="ii->",
         rule=lambda ctx, A: ctx.logdet(A),
+        slopes=(None,),
         latex=r"\ln \det {tight[0]}",
         script="logdet = lambda A: log(eliminate(list(A))[1])",
     ),
@@ -235,7 +321,9 @@ FUNCTIONS: dict[str, Function] = {
     "draw": Function(
         axes="i,->",
         rule=_drawn,
+        slopes=(None, None),
         latex=_named("draw"),
+        legend=r"$\mathrm{draw}(x)$ is a random index, with the probabilities $x$",
         script="draw = lambda w, noise: Real(1 + sum(x <= noise for x in "
         "itertools.accumulate(list(w)[:-1])))",
         whole=True,
@@ -244,40 +332,39 @@ FUNCTIONS: dict[str, Function] = {
         axes="*,*",
         meaning="(-y - 1 if y <= -1 else 1 if y < x else 0) "
         f"if -{_ROUNDING} <= x <= 1 + {_ROUNDING} else 0/0",
+        slopes=(None, None),
         latex=_named("bernoulli"),
+        legend=r"$\mathrm{bernoulli}(x)$ is 1 with probability $x$, or else 0",
         script="bernoulli = lambda x, noise: each(lambda y, z: Real(int(z < y)), x, noise)",
         whole=True,
     ),
     # `program/expectations.py` takes these out of a formula. P's argument is 1 or 0.
-    "E": Function(axes="*", latex=r"\mathrm{{E}} \left[ {0} \right]", script="E = lambda x: x"),
-    "P": Function(axes="*", latex="", script="P = lambda x: x"),
+    "E": _mean(r"\mathrm{{E}} \left[ {0} \right]", r"$\mathrm{E}$ is the mean over all draws"),
+    "P": _mean("", r"$\Pr$ is the probability over all draws"),
     # No user can type the names below. `program/shapes.py` picks one by the arguments.
-    **{
-        f"{op} of": Function(axes="i->", meaning=f"{op}(x[i] for i in experts)", latex=_named(op))
-        for op in ("sum", "min", "max")
-    },
-    **{
-        f"norm {q}": Function(
-            axes="i,->", meaning=text, latex=r"\|{0}\|_{{{1}}}", script=_NORM_SCRIPT
-        )
-        for q, text in {
-            "1": "sum(abs(x[i]) for i in experts)",
-            "2": "sqrt(sum(x[i]**2 for i in experts))",
-            "inf": "max(abs(x[i]) for i in experts)",
-            "q": "max(abs(x[i]) for i in experts) if y == inf else "
-            "min(abs(x[i]) for i in experts) if y == -inf else "
-            "sum((0 if x[i] == 0 else 1) for i in experts) if y == 0 else "
-            "sum(abs(x[i])**y for i in experts)**(1/y)",
-        }.items()
-    },
-    EVENT: Function(axes="*", rule=lambda ctx, x: x, latex=""),
-    "entry of": Function(axes="i,->", rule=lambda ctx, x, k: ctx.entry(x, k), latex=""),
-    "@ 1 1": _product("i,i->", "sum(x[i]*y[i] for i in experts)"),
-    "@ 2 1": _product("ij,j->i", "sum(x[i,j]*y[j] for j in experts)"),
-    "@ 1 2": _product("j,ji->i", "sum(x[j]*y[j,i] for j in experts)"),
-    "@ 2 2": _product("ik,kj->ij", "sum(x[i,k]*y[k,j] for k in experts)"),
+    "sum of": _of_entries("sum", "w"),
+    "min of": _of_entries("min", "w*onehot(argmin(x))"),
+    "max of": _of_entries("max", "w*onehot(argmax(x))"),
+    "norm 1": _norm("sum(abs(x[i]) for i in experts)", "w*sign(x)"),
+    "norm 2": _norm("sqrt(sum(x[i]**2 for i in experts))", _UNIT),
+    "norm inf": _norm("max(abs(x[i]) for i in experts)", "w*sign(x)*onehot(argmax(abs(x)))"),
+    "norm q": _norm(
+        "max(abs(x[i]) for i in experts) if y == inf else "
+        "min(abs(x[i]) for i in experts) if y == -inf else "
+        "sum((0 if x[i] == 0 else 1) for i in experts) if y == 0 else "
+        "sum(abs(x[i])**y for i in experts)**(1/y)",
+        "(w*sign(x)*(abs(x)/z)^(y - 1) if z > 0 else 0) if 0 < y < inf else 0/0",
+    ),
+    EVENT: _mean("", ""),
+    "entry of": Function(
+        axes="i,->", rule=lambda ctx, x, k: ctx.entry(x, k), slopes=(None, None), latex=""
+    ),
+    "@ 1 1": _product("i,i->", "sum(x[i]*y[i] for i in experts)", "w*y", "w*x"),
+    "@ 2 1": _product("ij,j->i", "sum(x[i,j]*y[j] for j in experts)", "outer(w, y)", "w @ x"),
+    "@ 1 2": _product("j,ji->i", "sum(x[j]*y[j,i] for j in experts)", "y @ w", "outer(x, w)"),
+    "@ 2 2": _product("ik,kj->ij", "sum(x[i,k]*y[k,j] for k in experts)", "w @ y.T", "x.T @ w"),
 }
-CALLABLE = (*filter(str.isidentifier, FUNCTIONS), "project", "sum", "min", "max", "adaptive_regret")
+CALLABLE = (*filter(str.isidentifier, FUNCTIONS), "project", "sum", "min", "max")
 
 
 def function_named(name: str) -> Function:

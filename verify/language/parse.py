@@ -13,7 +13,9 @@ from verify import limits
 from verify.errors import InputError, quote
 from verify.language.spelling import pointed, require_plain, tidy, with_upper_bound
 from verify.language.tree import (
+    BIG_OPERATORS,
     ONE,
+    VECTOR,
     ZERO,
     At,
     Big,
@@ -29,8 +31,6 @@ from verify.language.tree import (
     Ref,
 )
 from verify.numbers import float_of, read_number
-
-BIG_OPERATORS = ("sum", "min", "max")
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.MatMult: "@"}
 _COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
@@ -170,7 +170,7 @@ class _Reader:
         self.node(at)
         raise self.error(at, "this is no comparison. Write it like 'regret <= ...'.")
 
-    def clauses(self, generator: ast.GeneratorExp) -> tuple[Clause, ...]:
+    def clauses(self, generator: ast.GeneratorExp | ast.ListComp) -> tuple[Clause, ...]:
         found = []
         for part in generator.generators:
             if not isinstance(part.target, ast.Name) or part.is_async:
@@ -235,6 +235,11 @@ class _Reader:
                 return found
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self.call(name, at)
+            case ast.Call(func=ast.Subscript(value=ast.Name(id=name)) as member, keywords=[]):
+                indices = self.indexed(member).indices
+                return Call(name, tuple(map(self.node, at.args)), self.column(at), indices)
+            case ast.GeneratorExp() | ast.ListComp():
+                return Big(VECTOR, self.node(at.elt), self.clauses(at))
             case ast.IfExp():
                 return Choice(self.tests(at.test), self.node(at.body), self.node(at.orelse))
             case ast.Compare():
@@ -261,7 +266,7 @@ class _Reader:
             found = Choice(self.tests(event), ONE, ZERO)
         return Call("P", (found,), self.column(at))
 
-    def indexed(self, at: ast.Subscript) -> Node:
+    def indexed(self, at: ast.Subscript) -> Ref | At:
         written = at.slice.elts if isinstance(at.slice, ast.Tuple) else [at.slice]
         if not written or any(isinstance(index, ast.Slice) for index in written):
             raise self.error(
@@ -276,12 +281,6 @@ class _Reader:
         match at.args:
             case _ if name == "all":
                 raise self.error(at, "write all(a <= b for t in rounds), around the whole formula.")
-            case [ast.GeneratorExp() as inner] if name in BIG_OPERATORS:
+            case [ast.GeneratorExp() | ast.ListComp() as inner] if name in BIG_OPERATORS:
                 return Big(name, self.node(inner.elt), self.clauses(inner))
-            case [ast.GeneratorExp()]:
-                raise self.error(
-                    at,
-                    "only sum, min and max run over an index. Give a vector a name, as in "
-                    "x[i] = ..., and write a product as a recurrence or as exp(sum(log(...))).",
-                )
         return Call(name, tuple(map(self.node, at.args)), self.column(at))

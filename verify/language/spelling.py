@@ -99,7 +99,7 @@ def require_plain(text: str, begin: int = 0) -> None:
         left, right = first[0], second[0]
         ends = re.fullmatch(r"[\w.]*\w[\w.+-]*|[)\]]", left) and left not in _KEYWORDS
         starts = re.match(r"\.?\w|\(", right) and right not in _KEYWORDS
-        if ends and starts and not (left.isidentifier() and right == "("):
+        if ends and starts and not ((left.isidentifier() or left == "]") and right == "("):
             mend = f"{left}*{right}" if left not in ")]" and right != "(" else "a * between them"
             if left.isidentifier():
                 mend += f", or for a function {left}({right})"

@@ -12,6 +12,7 @@ from verify.language.tree import (
     Choice,
     Clause,
     Definition,
+    Expansion,
     Link,
     Neg,
     Node,
@@ -25,7 +26,7 @@ PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "@": 2, "**": 4}
 
 
 def precedence(node: Node) -> int:
-    if isinstance(node, Written):
+    if isinstance(node, Written | Expansion):
         return precedence(node.written)
     return PRECEDENCE[node.op] if isinstance(node, Bin) else 3 if isinstance(node, Neg) else 5
 
@@ -54,7 +55,10 @@ class Source:
                 options = (" and ".join(map(self.link, tests)) for tests in event_of(node))
                 return f"P({' or '.join(options)})"
             case Call():
-                return f"{node.function}({', '.join(map(self.node, node.arguments))})"
+                name = self.bare(Ref(node.function, node.indices))
+                return f"{name}({', '.join(map(self.node, node.arguments))})"
+            case Big(op="vector"):
+                return f"[{self.node(node.body)}{self.clauses(node.clauses)}]"
             case Big():
                 return f"{node.op}({self.node(node.body)}{self.clauses(node.clauses)})"
             case Choice():
@@ -62,7 +66,7 @@ class Source:
                 return f"({self.node(node.then)} if {test} else {self.node(node.otherwise)})"
             case At():
                 return f"{self.node(node.operand, 5)}[{','.join(map(self.node, node.indices))}]"
-            case Written():
+            case Written() | Expansion():
                 return self.bare(node.written)
         raise AssertionError(node)  # what lowering makes is printed as it was written
 
@@ -86,7 +90,7 @@ class Source:
 def equation_source(equation: Equation) -> tuple[str, str]:
     """Its two sides."""
     printer = Source()
-    return printer.node(equation.target), printer.node(equation.body) + printer.clauses(
+    return printer.node(equation.left), printer.node(equation.body) + printer.clauses(
         equation.spans
     )
 

@@ -2,14 +2,15 @@
 
 The parser makes a tree that may speak of whole vectors. Lowering makes one in which every node is
 a single number once its indices have values; `Entry`, `Whole` and `Written` appear only there.
+In between, `expansion.py` writes out the calls of functions that equations define.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 
 class _Part:
@@ -20,11 +21,14 @@ class _Part:
         found = frozenset[str]().union(*(child.free for child in children(part)))
         if isinstance(part, Ref):
             return found | {part.name}
-        if isinstance(part, Call) and part.function == "adaptive_regret":
-            return found | {part.function}  # a function in form, but a quantity of the game
         if isinstance(part, Big | Link | Whole):
             return found - {clause.index for clause in part.clauses}
         return found
+
+    @cached_property
+    def size(self) -> int:
+        """How many parts it has. One that stands in several places counts in each."""
+        return 1 + sum(child.size for child in children(cast("Part", self)))
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,33 @@ class Bin(_Part):
 
 @dataclass(frozen=True)
 class Call(_Part):
+    """A function at some arguments. One of a family has `indices`, as in `f[t](x)`."""
+
     function: str
     arguments: tuple["Node", ...]
+    column: int = field(default=0, compare=False)
+    indices: tuple["Node", ...] = ()
+
+
+@dataclass(frozen=True)
+class Expansion(_Part):
+    """A part that stands for another, as a call does for its function's right side.
+
+    With a `label`, it marks the variable of the `Gradient` that has the same label.
+    """
+
+    written: "Node"
+    body: "Node"
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Gradient(_Part):
+    """The derivative of `body` in a variable; or its inner product with `direction`, if given."""
+
+    body: "Node"
+    variable: Expansion
+    direction: tuple["Node", ...] = ()
     column: int = field(default=0, compare=False)
 
 
@@ -85,7 +114,7 @@ class Clause(_Part):
 
 @dataclass(frozen=True)
 class Big(_Part):
-    """A sum, a minimum or a maximum over indices."""
+    """One of `BIG_OPERATORS` over indices; or, if `op` is VECTOR, the vector of the terms."""
 
     op: str
     body: "Node"
@@ -137,7 +166,7 @@ class Written(_Part):
     meaning: "Node"
 
 
-Node = Num | Ref | Neg | Bin | Call | At | Big | Choice | Entry | Written
+Node = Num | Ref | Neg | Bin | Call | At | Big | Choice | Expansion | Gradient | Entry | Written
 
 
 @dataclass(frozen=True)
@@ -188,7 +217,9 @@ _CHILDREN: dict[type, tuple[str, ...]] = {
     Ref: ("indices",),
     Neg: ("operand",),
     Bin: ("left", "right"),
-    Call: ("arguments",),
+    Call: ("indices", "arguments"),
+    Expansion: ("body",),
+    Gradient: ("body", "variable", "direction"),
     At: ("operand", "indices"),
     Big: ("clauses", "body"),
     Choice: ("tests", "then", "otherwise"),
@@ -209,6 +240,26 @@ def integer(n: int) -> Node:
 ZERO, ONE = integer(0), integer(1)
 UNDEFINED = Bin("/", ZERO, ZERO)
 TIME, ROUNDS, EXPERTS = Ref("t"), Ref("T"), Ref("d")
+INFINITY = Ref("inf")
+
+
+class Operator(NamedTuple):
+    """A big operator: the operation that joins two terms, and its value over no terms."""
+
+    operation: str
+    empty: Node
+
+    def joined(self, x: Node, y: Node) -> Node:
+        """The tree for the operation on two terms."""
+        return Bin(self.operation, x, y) if self.operation in "+*" else Call(self.operation, (x, y))
+
+
+BIG_OPERATORS = {
+    "sum": Operator("+", ZERO),
+    "min": Operator("min", INFINITY),
+    "max": Operator("max", Neg(INFINITY)),
+}
+VECTOR = "vector"
 
 
 def fresh_index() -> str:
@@ -249,6 +300,36 @@ def substituted(part: P, values: Mapping[str, Node]) -> P:
     if isinstance(part, Clause):
         part = replace(part, index=cast("Ref", values[part.index]).name)
     return mapped(part, lambda child: substituted(child, values))
+
+
+def replaced(part: P, old: Node, new: Node) -> P:
+    """With `new` wherever `old` stands."""
+    return cast("P", new) if part == old else mapped(part, lambda x: replaced(x, old, new))
+
+
+def renamed(part: P, taken: Collection[str], new: Mapping[str, str]) -> P:
+    """With underscores after each index that it binds and that is `taken`, and the `new` names."""
+    if isinstance(part, Ref) and not part.indices:
+        return cast("P", replace(part, name=new.get(part.name, part.name)))
+    if isinstance(part, Big | Link):
+        own = (clause.index for clause in part.clauses if clause.index in taken)
+        new = {**new, **{index: spare_index(index, part, taken) for index in own}}
+    if isinstance(part, Clause):
+        part = replace(part, index=new.get(part.index, part.index))
+    return mapped(part, lambda child: renamed(child, taken, new))
+
+
+def indices_in(part: Part) -> set[str]:
+    """Those that it binds."""
+    return {x.index for x in walk(part) if isinstance(x, Clause)}
+
+
+def spare_index(index: str, part: Part, taken: Collection[str]) -> str:
+    """The index, with enough underscores after it to be new to the part, and not `taken`."""
+    used = {*taken, *part.free, *indices_in(part)}
+    while index in used:
+        index += "_"
+    return index
 
 
 def event_of(probability: Call) -> Iterator[tuple[Link, ...]]:

@@ -14,6 +14,7 @@ from verify.language.tree import (
     Call,
     Choice,
     Clause,
+    Expansion,
     Formula,
     Link,
     Neg,
@@ -43,18 +44,6 @@ _SYMBOLS = {
 _WIDEST_PRODUCT = 30  # symbols
 _LOGARITHMS = ("log", "ln", "log2", "logdet")
 _RELATIONS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "<": "<", ">": ">", "!=": r"\neq"}
-
-# What the short names stand for.
-LEGEND = {
-    "regret": r"\sum_{t=1}^{T} \langle \|u_t\|_1 \, \hat{p}_t - u_t, \ell_t \rangle",
-    "convex_regret": r"\sum_{t=1}^{T} \|u_t\|_1 (f_t(\hat{p}_t) - f_t(u_t / \|u_t\|_1))",
-    "m": r"\sum_{t=2}^{T} \sum_{i=1}^{d} \max\{u_{i,t} - u_{i,t-1}, 0\}",
-    "n": r"\sum_{i=1}^{d} \max_{t} u_{i,t}",
-    "U": r"\sum_{t=1}^{T} \|u_t\|_1",
-    "L": r"\sum_{t=1}^{T} \langle u_t, \ell_t \rangle",
-    "path": r"\sum_{t=2}^{T} \|u_t - u_{t-1}\|_2",
-}
-PLAIN_REGRET = r"\sum_{t=1}^{T} \langle \hat{p}_t - u_t, \ell_t \rangle"
 
 
 def symbol(name: str, subscript: str = "") -> str:
@@ -143,6 +132,8 @@ def latex(node: Node) -> str:
             return f"{{{base if plain else _bracketed(base)}}}^{{{latex(node.right)}}}"
         case Call():
             return _call(node)
+        case Big(op="vector"):
+            return rf"\left( {latex(node.body)} \right)_{{{_span(node.clauses[0])}}}"
         case Big():
             return " ".join(
                 [*(_operator(node.op, c) for c in node.clauses), _factor(node.body, True)]
@@ -153,7 +144,7 @@ def latex(node: Node) -> str:
             return rf"\begin{{cases}} {rows} & \text{{otherwise}} \end{{cases}}"
         case At():
             return f"{_bracketed(latex(node.operand))}_{{{','.join(map(latex, node.indices))}}}"
-        case Written():
+        case Written() | Expansion():
             return latex(node.written)
     raise AssertionError(node)  # what lowering makes is typeset as it was written
 
@@ -186,6 +177,8 @@ def _call(call: Call) -> str:
         return r"\Pr \left[ " + r" \, \text{ or } \, ".join(options) + r" \right]"
     name, texts = call.function, list(map(latex, call.arguments))
     x, inner = next(iter(call.arguments), ONE), ", ".join(texts)
+    if call.indices:
+        return symbol(name, ",".join(map(latex, call.indices))) + _bracketed(inner)
     if name == "exp" and not any(isinstance(part, Big | Call) for part in walk(x)):
         return f"e^{{{inner}}}"
     if name in ("min", "max") and len(texts) > 1:
@@ -256,6 +249,7 @@ def equation_pieces(equation: Equation) -> list[str]:
     ['x_{t + 1} = x_{t}', '{} - \\eta']
     """
     target = symbol(equation.name, ",".join(map(latex, equation.target.indices)))
+    target += f"({', '.join(map(symbol, equation.parameters))})" * bool(equation.parameters)
     first, *rest = summands(equation.body)
     spans = [r"\quad \text{for } \, " + _span(span) for span in equation.spans]
     return [f"{target} = {first}", *rest, *spans]

@@ -15,6 +15,7 @@ from verify.language.tree import (
     Bin,
     Call,
     Choice,
+    Expansion,
     Link,
     Neg,
     Node,
@@ -82,13 +83,6 @@ class Checks:
             )
             raise pointed(self.text, call.column, message)
         match call.function, arguments:
-            case "adaptive_regret", (window,):
-                if why := self.names.absent.get(call.function):
-                    raise pointed(self.text, call.column, f"{call.function} {why}")
-                if not window.free.isdisjoint(bound) or self.names.is_random(window):
-                    message = "this window may not depend on an index, or on a draw."
-                    raise pointed(self.text, call.column, message)
-                self.shapes.require_number(window, "a window")
             case "project", (x, Ref(name=name, indices=())) if name in (*SETS, "decisions"):
                 arguments = (x,)
             case "project", (x, Call() as region):
@@ -178,7 +172,7 @@ class Checks:
                 parts = (node.operand,)
             case Bin(op="+" | "-" | "*"):
                 parts = node.left, node.right
-            case Big():
+            case Big() | Expansion():
                 parts = (node.body,)
             case Choice():
                 parts = node.then, node.otherwise

@@ -76,7 +76,7 @@ class Count:
     def cells(self, T: int, d: int) -> tuple[float, float]:
         """For one case: those of the largest array, and those of all operations together."""
         if (T, d) not in self._known:
-            scope = Scope(FLOATS, self.names, T, d, 1, unplayed, unplayed)
+            scope = Scope(FLOATS, self.names, T, d, 1, unplayed)
             sizes: dict[Node, int] = {ROUNDS: T, EXPERTS: d}
             for extent in {x for extents in self.operations for x in extents} - sizes.keys():
                 sizes[extent] = max(int(scope.integer(extent, Grid())[0]), 1)

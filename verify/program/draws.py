@@ -14,6 +14,7 @@ from verify.language.functions import CONTINUOUS, DISCRETE, is_draw
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
+    INFINITY,
     ONE,
     TIME,
     ZERO,
@@ -35,7 +36,7 @@ from verify.program.names import FROM_START, Draw, Names, Shape, Signature, unav
 from verify.program.readings import is_marked
 from verify.program.shapes import Shapes
 
-NOT_MADE = Ref("inf")  # the weights of a draw in a branch that is not taken
+NOT_MADE = INFINITY  # the weights of a draw in a branch that is not taken
 _FORMS = {
     "draw": "draw takes one vector of weights. Write I[t] = draw(p[t]).",
     "bernoulli": "bernoulli takes one probability. Write bernoulli(x).",
@@ -47,10 +48,6 @@ _SHARED = (
     "this draw is one number, and it meets a vector, which has two readings. For a draw in each "
     "entry, name it z[i,t] = {0}. For one that all entries share, name it z[t] = {0}."
 )
-# What the quantities of the game are made from.
-_GAME = {"suffered": {"p", "loss"}, "L": {"loss"}}
-_GAME |= dict.fromkeys(("regret", "adaptive_regret"), _GAME["suffered"])
-
 Guard = tuple[tuple[Link, ...], bool]  # some tests, and whether they are met
 
 
@@ -83,8 +80,7 @@ def noises_of(names: Names, equations: Mapping[str, list[Equation]]) -> dict[str
         name: set[str]().union(*(unaveraged(x.body) for x in own))
         for name, own in equations.items()
     }
-    of_the_game = {"suffered", "adaptive_regret", *names.measures} - names.absent.keys()
-    reads |= {name: _GAME[name] for name in (of_the_game & _GAME.keys()) - reads.keys()}
+    reads |= {name: set(x.body.free) for name, x in names.prelude.items()}
     graph = Names(uses={name: frozenset(own) for name, own in reads.items()})
     sources = {*names.draws, *names.noises}
     found = {name: graph.reached_from([name]) & sources for name in (*reads, *sources)}

@@ -9,10 +9,11 @@ from typing import NoReturn
 import numpy as np
 
 from verify import limits
-from verify.arithmetic.base import Arithmetic, Array, Indices, Mask, Unsettled
+from verify.arithmetic.base import Arithmetic, Array, Indices, Mask
 from verify.errors import InputError
 from verify.language.functions import function_named
 from verify.language.tree import (
+    BIG_OPERATORS,
     Big,
     Bin,
     Call,
@@ -28,8 +29,6 @@ from verify.language.tree import (
 )
 from verify.program.grid import Grid, Running, along, picked, taken
 from verify.program.names import Names, no_entry_zero
-
-EMPTY = {"sum": 0, "max": -math.inf, "min": math.inf}  # each big operator over no terms
 
 
 class TooLarge(InputError):
@@ -65,7 +64,6 @@ class Scope:
     d: int
     size: int
     lookup: Callable[[str], Array]
-    adaptive_regret: Callable[[Indices], Array]
     known: dict[str, Array] = field(default_factory=dict)
     root: Grid = field(default_factory=Grid)
     origins: dict[str, int] = field(default_factory=dict)  # a table's first time, if it is not 1
@@ -117,7 +115,7 @@ class Scope:
     def _reduction(self, node: Big, grid: Grid) -> Array:
         ctx, running = self.ctx, self._running(node, grid)
         inner = running.terms if running else self.extend(grid, node.clauses[:1])
-        x, empty = self.value(node.inner, inner), ctx.number(EMPTY[node.op])
+        x, empty = self.value(node.inner, inner), self.value(BIG_OPERATORS[node.op].empty)
         x = x if inner.doubt is None else ctx.select(inner.doubt, ctx.either(x, empty), x)
         x = x if inner.mask is None else ctx.select(inner.mask, x, empty)
         if not running:
@@ -220,6 +218,8 @@ class Scope:
                 return np.array([int(node.value)])
             case Ref(name=name) if name in grid.indices:
                 return grid.indices[name]
+            case Ref(name="T" | "d"):
+                return np.array([self.T if node.name == "T" else self.d])
             case Ref(name=name, indices=()) if name in self.names.definitions:
                 return self.integer(self.names.definitions[name].body, self.root)
             case Neg():
@@ -251,13 +251,19 @@ class Scope:
             self.known[name] = self._first_use(name)
         return self.known[name]
 
-    def _tabulated(self, name: str) -> Array:
-        entry, axes = self.names.definitions[name], self.names.schedules[name]
+    def tabulated(self, name: str) -> Array:
+        """A definition in every round and coordinate. It is not read before its first time."""
+        names, first = self.names, self.names.signatures[name].first or 1
+        entry = names.prelude.get(name) or names.definitions[name]
+        axes = names.schedules.get(name) or names.quantities[name]
         sizes = [self.T if axis == "t" else self.d for axis in axes]
         pairs = enumerate(zip(entry.indices, sizes, strict=True), 1)
         indices = {index: along(size, depth) + 1 for depth, (index, size) in pairs}
         shape = (*reversed(sizes), 1)
-        x = self.value(entry.body, replace(self.root, indices=indices, shape=shape))
+        grid = replace(self.root, indices=indices, shape=shape)
+        x = self.value(
+            entry.body, grid.where(indices[entry.indices[-1]] >= first) if first > 1 else grid
+        )
         return self.ctx.select(np.ones(shape, bool), x, x)
 
     def positions(self, ref: Ref, grid: Grid, shape: tuple[int, ...]) -> tuple[Indices, ...]:
@@ -318,7 +324,7 @@ class Scope:
                 self.known[member] = table[: self.T] if member in names.schedules else table
             return self.known[name]
         if name in names.schedules:
-            return self._tabulated(name)
+            return self.tabulated(name)
         if name in names.definitions:
             return self.value(names.definitions[name].body)
         if name in names.signatures:
@@ -330,18 +336,7 @@ class Scope:
     def _call(self, function: str, arguments: list[Array]) -> Array:
         if function in ("min", "max"):
             return reduce(partial(self.ctx.operation, function), arguments)
-        if function == "adaptive_regret":
-            return self._adaptive_regret(arguments[0])
         rule = function_named(function).rule
         assert rule is not None
         found: Array = rule(self.ctx, *arguments)
         return found
-
-    def _adaptive_regret(self, tau: Array) -> Array:
-        ctx = self.ctx
-        nearest = np.rint(np.clip(np.nan_to_num(ctx.floats(tau)), 0, self.T)).astype(int)
-        signs = ctx.signs(ctx.operation("-", tau, ctx.number(nearest)))
-        if np.isinf(signs).any():
-            raise Unsettled
-        value = self.adaptive_regret(np.maximum(nearest - (signs < 0), 0))
-        return ctx.select(np.isnan(signs), tau, value)

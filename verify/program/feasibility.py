@@ -13,6 +13,7 @@ from verify.language.tree import (
     Bin,
     Call,
     Choice,
+    Expansion,
     Node,
     Num,
     Ref,
@@ -43,6 +44,8 @@ class _Proof:
 
     def is_feasible(self, node: Node, supposed: frozenset[str]) -> bool:
         match node:
+            case Expansion():
+                return self.is_feasible(node.body, supposed)
             case Call(function="project", arguments=(_, *region)):
                 return region in ([], [Ref("decisions")], [self.program.decisions])
             case Choice() if not any(map(self.program.shapes().of_link, node.tests)):
@@ -87,7 +90,7 @@ class _Proof:
                 parts = [node.left, node.right]
             case Choice():
                 parts = [node.then, node.otherwise]
-            case Big(op="sum"):
+            case Big(op="sum" | "vector") | Expansion():
                 parts = [node.body]
             case Call(function="normalize" | "sum"):
                 parts = list(node.arguments)

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any
 
 from verify.errors import located
 from verify.language.equations import Equation
@@ -11,14 +10,11 @@ from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
     TIME,
-    Big,
-    Clause,
-    Link,
     Node,
-    Part,
     Ref,
-    mapped,
-    walk,
+    indices_in,
+    renamed,
+    spare_index,
 )
 from verify.program.names import Axes, Names, Shape, Signature
 from verify.program.readings import is_square, spread_over_matrix
@@ -86,35 +82,17 @@ def _completed(equation: Equation, axes: Axes, taken: Collection[str]) -> Equati
     """A let may give a forecaster's schedule without its indices, as in eta = "1/2"."""
     if equation.target.indices or "t" not in axes:
         return equation
-    bound = {p.index for p in walk(equation.body) if isinstance(p, Clause)}
-    clashes = "t" in (*taken, *bound)
-    time = Ref(_spare("t", equation.body, taken)) if clashes else TIME
+    clashes = "t" in (*taken, *indices_in(equation.body))
+    time = Ref(spare_index("t", equation.body, taken)) if clashes else TIME
     return replace(equation, target=replace(equation.target, indices=(time,)))
-
-
-def renamed(part: Any, taken: Collection[str], new: Mapping[str, str]) -> Any:
-    """With underscores after each index that it binds and that is `taken`, and the `new` names."""
-    if isinstance(part, Ref) and not part.indices:
-        return replace(part, name=new.get(part.name, part.name))
-    if isinstance(part, Big | Link):
-        own = (clause.index for clause in part.clauses if clause.index in taken)
-        new = {**new, **{index: _spare(index, part, taken) for index in own}}
-    if isinstance(part, Clause):
-        part = replace(part, index=new.get(part.index, part.index))
-    return mapped(part, lambda child: renamed(child, taken, new))
-
-
-def _spare(index: str, part: Part, taken: Collection[str]) -> str:
-    used = {*taken, *part.free, *(p.index for p in walk(part) if isinstance(p, Clause))}
-    while index in used:
-        index += "_"
-    return index
 
 
 def _apart(equation: Equation, defined: Collection[str]) -> Equation:
     """An index may share its name with a defined one, as s does in sum(s[s] ...). It is renamed."""
     left = {x.name for x in equation.target.indices if isinstance(x, Ref)} - {equation.name}
-    new = {index: _spare(index, equation.body, {*defined, *left}) for index in left & {*defined}}
+    new = {
+        index: spare_index(index, equation.body, {*defined, *left}) for index in left & {*defined}
+    }
     return replace(
         equation,
         target=renamed(equation.target, defined, new),

@@ -7,15 +7,13 @@ from typing import Any
 from verify import limits
 from verify.errors import InputError
 from verify.language.tree import (
+    BIG_OPERATORS,
     ONE,
     TIME,
-    ZERO,
     Big,
-    Bin,
     Call,
     Choice,
     Definition,
-    Neg,
     Node,
     Part,
     Ref,
@@ -30,8 +28,6 @@ from verify.language.tree import (
 )
 from verify.program.names import FROM_START, Names, Sequence, Signature
 
-NO_TERMS: dict[str, Node] = {"sum": ZERO, "min": Ref("inf"), "max": Neg(Ref("inf"))}
-
 
 def applied(entry: Definition, indices: tuple[Node, ...]) -> Node:
     """A definition's body, at these indices."""
@@ -41,7 +37,7 @@ def applied(entry: Definition, indices: tuple[Node, ...]) -> Node:
 def term_of(big: Big) -> Node:
     """What the first clause runs over. Where its conditions fail, this changes no total."""
     conditions = big.clauses[0].conditions
-    return Choice(conditions, big.inner, NO_TERMS[big.op]) if conditions else big.inner
+    return Choice(conditions, big.inner, BIG_OPERATORS[big.op].empty) if conditions else big.inner
 
 
 class Inliner:
@@ -134,13 +130,15 @@ class Inliner:
             Ref(name, (*coordinates, shifted(TIME, -1))),
             substituted(term_of(big), {clause.index: TIME}),
         )
-        rule = Bin("+", *parts) if big.op == "sum" else Call(big.op, parts)
+        rule = BIG_OPERATORS[big.op].joined(*parts)
         end, lowest = clause.last, first - 1
         if (lag := offset(end, TIME)) is None or lag < -limits.SHIFT:
             end = Call("max", (end, integer(lowest)))
         else:
             lowest = min(lowest, owner.first_by_rule - owner.shift + lag)
-        starts = dict.fromkeys(range(lowest, first), Definition(tuple(shape), NO_TERMS[big.op]))
+        starts = dict.fromkeys(
+            range(lowest, first), Definition(tuple(shape), BIG_OPERATORS[big.op].empty)
+        )
         self.signatures[name] = Signature(tuple(filter(None, shape.values())), 1, first=lowest)
         own = Definition(tuple(shape), rule)
         self._add(name, Sequence(own, 0, lowest, starts, {None: owner.equations[None]}))

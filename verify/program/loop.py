@@ -1,8 +1,8 @@
-"""Sequences that are worked out together, round by round: their state, order and tapes."""
+"""Sequences that are worked out together, round by round: their state and their order."""
 
 from collections.abc import Mapping
 
-from verify.language.tree import Call, Definition, Node, Ref, walk
+from verify.language.tree import Definition, Node, Ref, walk
 from verify.program.inlining import Inliner
 from verify.program.names import Names, Sequence
 from verify.program.schedule import (
@@ -12,7 +12,8 @@ from verify.program.schedule import (
     reads_of,
     with_starts_checked,
 )
-from verify.program.tape import RECENT, tape_of
+
+_RECENT = 8  # rounds. A sequence that is read from further back is kept whole
 
 
 class Loop:
@@ -40,9 +41,6 @@ class Loop:
         self.inputs = self._inputs()
         self.reads = {name: reads_of(x, signatures) for name, x in self.sequences.items()}
         self._schedule()
-        self.tapes = {name: tape_of(name, self.sequences, signatures) for name in self.order}
-        steps = (step for tape in self.tapes.values() if tape for step in tape.steps)
-        self.normalises = any(step.kind == "share" for step in steps)
         # The state: the latest rows of each sequence, and all the rows of those that are `kept`.
         self.depth = {name: max(self.ahead[name], 1) for name in self.order}
         self.kept: set[str] = set()
@@ -65,10 +63,8 @@ class Loop:
     def _inputs(self) -> list[str]:
         found: dict[str, None] = {}
         for sequence in self.sequences.values():
-            for n, entry in ((None, sequence.rule), *sequence.starts.items()):
+            for entry in (sequence.rule, *sequence.starts.values()):
                 for part in walk(entry.body) if entry else ():
-                    if isinstance(part, Call) and part.function == "adaptive_regret":
-                        raise sequence.equations[n].error("give adaptive_regret a name of its own.")
                     if isinstance(part, Ref) and part.name in self.names.signatures:
                         found[part.name] = None
         return sorted(found.keys() - self.sequences.keys())
@@ -79,7 +75,7 @@ class Loop:
             for read in reads:
                 if read.name not in self.sequences or read is AFTER_THE_DECISION:
                     continue
-                if read.fixed and abs(read.offset + shift) <= RECENT:
+                if read.fixed and abs(read.offset + shift) <= _RECENT:
                     back = self.ahead[read.name] - self.ahead[reader] - read.offset
                     self.depth[read.name] = max(self.depth[read.name], back + 1)
                 else:

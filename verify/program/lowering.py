@@ -7,6 +7,7 @@ from typing import Any
 
 from verify import limits
 from verify.errors import InputError
+from verify.language.expansion import TOO_LARGE
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.terms import source
 from verify.language.tree import (
@@ -19,6 +20,8 @@ from verify.language.tree import (
     Choice,
     Clause,
     Entry,
+    Expansion,
+    Gradient,
     Link,
     Node,
     Part,
@@ -26,13 +29,14 @@ from verify.language.tree import (
     Whole,
     Written,
     fresh_index,
+    indices_in,
     integer,
     mapped,
     offset,
     shifted,
     substituted,
-    walk,
 )
+from verify.program.derivatives import derivative
 from verify.program.names import CONSTANTS, FROM_START, SIZES, Names
 from verify.program.shapes import Application, Shapes
 from verify.sets import SETS
@@ -40,10 +44,6 @@ from verify.sets import SETS
 Place = tuple[Node, ...]  # the indices of one entry
 
 _ARGUMENTS = ("x", "y")  # their names in a function's meaning
-TOO_LARGE = (
-    f"with its definitions and functions written out, the formula passes the limit of "
-    f"{limits.FORMULA_NODES:,} parts or {limits.FORMULA_DEPTH} levels. Simplify it."
-)
 _meaning = cache(parse_expression)
 
 
@@ -71,7 +71,7 @@ class Lowering:
 
     def link(self, link: Link) -> Link:
         """A comparison of vectors holds for every entry."""
-        taken = {*self.names.signatures, *(p.index for p in walk(link) if isinstance(p, Clause))}
+        taken = {*self.names.signatures, *indices_in(link)}
         spare = (
             name for k in count() for letter in "ij" if (name := letter * (k + 1)) not in taken
         )
@@ -118,6 +118,12 @@ class Lowering:
             case Ref(name=name) if name + FROM_START in self.names.signatures:
                 indices = place + tuple(map(self.entry, node.indices))
                 return Ref(name + FROM_START, indices, node.column, source(node))
+            case Expansion():
+                return self.entry(node.body, place)
+            case Gradient():
+                return self.entry(derivative(node, self.shapes), place)
+            case Big(op="vector", clauses=(clause,)):
+                return substituted(self.entry(node.body), {clause.index: place[0]})
             case Big() if (shorter := tightened(node, self.names)) is not node:
                 return self.entry(shorter, place)
             case At():

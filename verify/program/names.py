@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from verify.errors import InputError
 from verify.language.equations import Equation
+from verify.language.expansion import Functions
 from verify.language.functions import is_expectation
 from verify.language.tree import EXPERTS, Definition, Node, Part, children
 from verify.numbers import Range
@@ -17,7 +18,8 @@ Shape = tuple[Node, ...]  # the size of each coordinate axis: none for a number,
 
 SIZES = ("T", "d")
 CONSTANTS = ("e", "pi", "inf")
-WORDS = (*SIZES, "inf", "all", "span", "rounds", "experts", "adaptive_regret")  # none may be hidden
+WORDS = (*SIZES, "inf", "all", "span", "rounds", "experts")  # none may be hidden
+HIDDEN = "_"  # no name of a user's starts with it
 FROM_START = "'"  # L' is L, together with its start values from before round 1
 
 
@@ -99,6 +101,10 @@ class Names:
 
     quantities: dict[str, Axes] = field(default_factory=dict)  # known only after the game
     measures: frozenset[str] = frozenset()  # those of them that depend on the comparator
+    # The name here of each of the game's quantities. One that the claim hides has HIDDEN in front.
+    built_in: Mapping[str, str] = field(default_factory=dict)
+    prelude: dict[str, Definition] = field(default_factory=dict)  # of those that the claim needs
+    functions: Functions = field(default_factory=lambda: Functions(()))
     absent: Mapping[str, str] = field(default_factory=dict)  # other settings' names, and why
     parameters: dict[str, Parameter] = field(default_factory=dict)
     definitions: dict[str, Definition] = field(default_factory=dict)
@@ -114,7 +120,7 @@ class Names:
     @property
     def of_the_game(self) -> set[str]:
         """The names that are known only once the game has been played."""
-        return {*self.quantities, "adaptive_regret"} - self.expectations.keys()
+        return self.quantities.keys() - self.expectations.keys()
 
     def require_free(self, name: str) -> None:
         if name in self.parameters:
@@ -126,7 +132,7 @@ class Names:
         self.require_free(name)
         self.quantities[name] = axes
         self.signatures[name] = replace(Signature.of(axes), last=last)
-        if name == "tv" and name in self.measures:  # nothing moves into round 1
+        if name == self.built_in.get("tv"):  # nothing moves into round 1
             self.signatures[name] = replace(self.signatures[name], first=2)
 
     def add_parameter(self, name: str, parameter: Parameter) -> None:
@@ -149,7 +155,7 @@ class Names:
 
     def is_static(self, part: Part) -> bool:
         """Whether `part` is known before the game is played."""
-        return self.depends(part).isdisjoint((*self.quantities, "adaptive_regret"))
+        return self.depends(part).isdisjoint(self.quantities)
 
     def noises_in(self, part: Part) -> frozenset[str]:
         """The noises on which `part` depends."""
@@ -182,4 +188,4 @@ def unaveraged(part: Part) -> frozenset[str]:
     if is_expectation(part):
         return frozenset()
     inner = frozenset[str]().union(*map(unaveraged, children(part)))
-    return (inner | {getattr(part, "name", None) or getattr(part, "function", "")}) & part.free
+    return (inner | {getattr(part, "name", "")}) & part.free

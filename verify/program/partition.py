@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 
 from verify.language.equations import Equation
-from verify.language.parse import parse_expression
-from verify.language.tree import Definition, Ref
+from verify.language.tree import Ref
 from verify.program.loop import Loop
-from verify.program.names import Names, Sequence
+from verify.program.names import HIDDEN, Names, Sequence
 
 PLAYED = ("p", "loss")  # equations that define one of these take part in the game
-_SUFFERED = Definition(("t",), parse_expression("sum(p[i,t]*loss[i,t] for i in experts)"))
 
 
 def playing_loop(
@@ -19,10 +17,12 @@ def playing_loop(
     if not roots:
         return None
     needed, members = names.reached_from(["loss", *roots]), {"loss": Sequence(None, 0, 1)}
+    suffered = {x: names.prelude[x] for x in names.prelude if x == names.built_in["suffered"]}
     for name, (equation, *_) in equations.items():
         if name not in needed or (name not in roots and names.is_static(Ref(name))):
             continue
-        for late in sorted(names.uses[name] & names.quantities.keys() - {*PLAYED, "suffered"}):
+        for late in sorted(names.uses[name] & names.quantities.keys() - {*PLAYED, *suffered}):
+            late = late.removeprefix(HIDDEN)
             mend = "Leave it out" if late in ("u", "regret") else f"If {late} is yours, define it"
             raise equation.error(
                 f"{late} is known only after the game, so the algorithm cannot use it. {mend}."
@@ -34,7 +34,7 @@ def playing_loop(
                 f"{name} depends on the game and has no time index, so a decision cannot use it: "
                 f"that would see later losses. Write {name}[t], from the rounds so far."
             )
-    return Loop(names, members, {"suffered": _SUFFERED})
+    return Loop(names, members, suffered)
 
 
 def groups(names: Names, recursive: list[str]) -> list[list[str]]:

@@ -13,6 +13,7 @@ from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Array, Indices, Mask
 from verify.arithmetic.real import Real
+from verify.arithmetic.scalars import Scalars
 from verify.language.tree import ROUNDS
 from verify.program.evaluate import Scope
 from verify.program.grid import along
@@ -81,7 +82,7 @@ class Paths(Runner):
         self._watch = self._worked_out
         inputs = {name: outer.whole(name) for name in plan.loop.inputs if name != CLOCK}
         inputs[CLOCK] = ctx.number(np.zeros((outer.T, 1), int))
-        super().__init__(plan.loop, ctx, inputs, (outer.T, outer.d), 1)
+        super().__init__(plan.loop, Scalars(ctx), inputs, (outer.T, outer.d))
 
     def terms(self) -> Iterator[tuple[str, dict[str, int], Array, Array]]:
         """Each term's name, its time, its sum over the states, and the mass that is left out."""
@@ -119,28 +120,27 @@ class Paths(Runner):
         return scope
 
     def _looked_up(self, scope: Scope, name: str) -> Array:
-        return self._so_far(scope, name) if name in self.loop.sequences else self.outer.whole(name)
+        return self.so_far(scope, name) if name in self.loop.sequences else self.outer.whole(name)
 
     def _mean(self, x: Array) -> Array:
         """Over the states, which are the last axis."""
         return self.ctx.sum(np.moveaxis(x * self.mass, -1, 0)[..., None])
 
     def _worked_out(self, name: str, n: int) -> None:
-        if not 1 <= n <= self.T:
+        rows = self.rows[name]
+        if n in rows:  # as one array, from which states can be taken
+            rows[n] = self.row(name, n)
+        if not 1 <= n <= self.T or n not in rows:
             return
-        rows, loop = self.state.rows, self.loop
         if name not in self.plan.timed:
-            return self._shown(name, n, rows[name][0])
-        weights, kind = Draw.weights_of(name), self.plan.timed[name].kind
-        back = loop.ahead[weights] - loop.ahead[name]
-        shape = self._shapes[name]
-        rows[name][0] = self._undefined[name].copy()
-        for at in np.ndindex(shape):
-            chances = outcomes(self._balls, kind, rows[weights][back][at])
-            forced = self._split(chances)
-            rows[name][0] = self.ctx.spread(rows[name][0], (*shape, len(forced))).copy()
-            rows[name][0][at] = self.ctx.number(-forced)
-        return None
+            self._shown(name, n, rows[n])
+            return
+        rows[n] = self.undefined(name).copy()
+        for at in np.ndindex(self.shapes[name]):
+            weights = self.rows[Draw.weights_of(name)][n][at]
+            forced = self._split(outcomes(self._balls, self.plan.timed[name].kind, weights))
+            rows[n] = self.ctx.spread(rows[n], (*self.shapes[name], len(forced))).copy()
+            rows[n][at] = self.ctx.number(-forced)
 
     def _split(self, chances: Array) -> Indices:
         """Each state becomes one for each outcome that is likely enough. Gives those outcomes."""
@@ -148,7 +148,7 @@ class Paths(Runner):
         mass = (chances * self.mass).ravel()
         rough = np.nan_to_num(ctx.floats(mass))
         kept: Mask = rough > _NEGLIGIBLE
-        room = max(self.work // max(self._last - self.state.step + 1, 1), 1)
+        room = max(self.work // max(self._last - self.step + 1, 1), 1)
         if kept.sum() > room:
             kept[np.argsort(-rough, kind="stable")[room:]] = False
         if not rough[kept].sum() > 1 - _MOST_DROPPED:
@@ -162,17 +162,16 @@ class Paths(Runner):
         return forced
 
     def _take(self, states: Indices) -> None:
-        for rows in self.state.rows.values():
-            rows[:] = [x if x is None or x.shape[-1] == 1 else x[..., states] for x in rows]
-        for name, table in self._history.items():
-            self._history[name] = table[..., states]
+        for rows in map(self.rows.__getitem__, self.loop.order):
+            rows |= {n: x[..., states] for n, x in rows.items() if x.shape[-1] > 1}
 
     def _merge(self) -> None:
-        count, rows = len(self.mass), self.state.rows
+        count, rows, loop = len(self.mass), self.rows, self.loop
         self.work -= count
-        if self._history or count == 1:
+        if loop.kept or count == 1:
             return
-        live = [(name, k) for name in rows for k in range(self.loop.depth[name] - 1)]
+        oldest = {name: self.step + loop.ahead[name] + 1 - loop.depth[name] for name in loop.order}
+        live = [(name, k) for name in loop.order for k in rows[name] if k > oldest[name]]
         live = [(name, k) for name, k in live if rows[name][k].shape[-1] > 1]
         entries = [rows[name][k].reshape(-1, count) for name, k in live]
         keys = np.frompyfunc(_key, 1, 1)(np.concatenate([np.empty((0, count), object), *entries]))

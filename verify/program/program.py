@@ -1,6 +1,6 @@
 """A claim's names and equations, typed and lowered: the one program that every back end takes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from operator import methodcaller
@@ -9,6 +9,7 @@ from typing import TypeVar
 from verify import limits
 from verify.errors import InputError, located
 from verify.language.equations import Equation
+from verify.language.expansion import TOO_LARGE, Functions, called_in
 from verify.language.functions import is_expectation
 from verify.language.tree import (
     Choice,
@@ -16,24 +17,27 @@ from verify.language.tree import (
     Formula,
     Link,
     Node,
+    P,
     Part,
     Ref,
     children,
     fresh_index,
+    indices_in,
     integer,
+    renamed,
     shifted,
     substituted,
     walk,
 )
 from verify.program.checks import Bound, Checks
 from verify.program.draws import Drawing, noises_of, without_draws
-from verify.program.inference import grouped, is_sequence, renamed, signatures_of
+from verify.program.inference import grouped, is_sequence, signatures_of
 from verify.program.inlining import applied
 from verify.program.loop import Loop
-from verify.program.lowering import TOO_LARGE, Lowering
+from verify.program.lowering import Lowering
 from verify.program.names import FROM_START, Axes, Names, Sequence
 from verify.program.partition import PLAYED, groups, playing_loop
-from verify.program.recurrence import Recurrence
+from verify.program.runner import Recurrence
 from verify.program.shapes import Shapes
 
 X = TypeVar("X")
@@ -48,9 +52,11 @@ class Program(Names):
     decisions: Node = _SIMPLEX  # the set that `project` means
     written: dict[str, list[Equation]] = field(default_factory=dict)  # as they were written
     equations: dict[str, list[Equation]] = field(default_factory=dict)  # the same, with their noise
+    game: dict[str, Equation] = field(default_factory=dict)  # the prelude, as it is written
     loops: list[Loop] = field(default_factory=list)  # those that do not play
     player: Loop | None = None  # the one that does
     played: frozenset[str] = frozenset()  # the names that it needs
+    taken: set[str] = field(default_factory=set)  # the names that no index may have
     _sizes: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def shapes(self, text: str = "") -> Shapes:
@@ -58,19 +64,21 @@ class Program(Names):
 
     def formula(self, formula: Formula) -> Formula:
         """A statement or a hypothesis, checked and lowered."""
-        lowered = (
-            self._lowered(link, formula.text, {}, methodcaller("link", link))
-            for link in formula.links
-        )
+        text, links = formula.text, (self.expanded(x, formula.text) for x in formula.links)
+        lowered = (self._lowered(link, text, {}, methodcaller("link", link)) for link in links)
         return replace(formula, links=tuple(lowered))
 
-    def generated(self, formula: Formula) -> Formula:
-        """The same for a formula of our own, whose indices may be the names of a user's params."""
-        links = (renamed(link, self.signatures, {}) for link in formula.links)
-        return self.formula(replace(formula, links=tuple(links)))
+    def expanded(self, part: P, text: str, bound: Collection[str] = ()) -> P:
+        """With its functions written out. An index that has the name of something is renamed."""
+        if not self.taken.isdisjoint(indices_in(part)):
+            part = renamed(part, self.taken, {})
+        if self.functions.names.isdisjoint(called_in(part)):
+            return part
+        return renamed(self.functions.expanded(part, text, bound), self.taken, {})
 
     def number(self, node: Node, text: str) -> Node:
         """An expression for one number, checked and lowered."""
+        node = self.expanded(node, text)
 
         def lower(lowering: Lowering) -> Node:
             lowering.shapes.require_number(node, "this")
@@ -89,7 +97,7 @@ class Program(Names):
 
     def define(
         self,
-        equations: Iterable[Equation],
+        equations: Collection[Equation],
         expected: Mapping[str, Axes],
         offers: Iterable[str] = (),
     ) -> None:
@@ -97,7 +105,10 @@ class Program(Names):
 
         The loop that plays works out `offers` too, whether or not its decisions need them.
         """
-        self.written = grouped(equations, self, expected)
+        self.functions = Functions((x for x in equations if x.parameters), self.functions)
+        self.written = grouped((x for x in equations if not x.parameters), self, expected)
+        self.taken = {*self.signatures, *self.written}
+        self.written = {name: list(map(self._expanded, own)) for name, own in self.written.items()}
         self._note_uses(self.written)
         cyclic = {name for name in self.written if name in self.reached_from(self.uses[name])}
         typed = {name: list(map(without_draws, own)) for name, own in self.written.items()}
@@ -110,20 +121,25 @@ class Program(Names):
             if is_sequence(own, name in cyclic):
                 self._add_sequence(name, own, name in cyclic)
             else:
-                self.definitions[name] = self._definition(own[0])
+                self.definitions[name] = self.definition(own[0])
             if expected.get(name):
                 self.schedules[name] = expected[name]
         for name, entry in self.definitions.items():
             self.uses[name] = entry.body.free - {*entry.indices}
         self._check_sizes()
         for equation in weights:
-            self.definitions[equation.name] = entry = self._definition(equation)
+            self.definitions[equation.name] = entry = self.definition(equation)
             self.uses[equation.name] = entry.body.free - {*entry.indices}
             if self.is_random(entry.body):
                 self.noises[equation.name] = self.noises_in(entry.body)
         self._require_no_expectations([*cyclic, *(x for x in PLAYED if x in self.quantities)])
         recursive = [name for name, x in self.sequences.items() if name in cyclic and x.rule]
         self._add_loops(recursive, list(offers))
+
+    def _expanded(self, equation: Equation) -> Equation:
+        with located(equation.place):
+            bound = (*equation.indices, *["t"] * (equation.shift is not None))
+            return replace(equation, body=self.expanded(equation.body, equation.text, bound))
 
     def _note_uses(self, equations: Mapping[str, list[Equation]]) -> None:
         for name, own in equations.items():
@@ -180,7 +196,7 @@ class Program(Names):
             sizes.append(self._sizes[part.name])
         return 1 + sum(n for n, _ in sizes), 1 + max((depth for _, depth in sizes), default=0)
 
-    def _definition(self, equation: Equation) -> Definition:
+    def definition(self, equation: Equation) -> Definition:
         """One equation's right side, for one entry of its name."""
         signature = self.signatures[equation.name]
         whole = len(signature.shape) + signature.rest - len(equation.target.indices)
@@ -202,8 +218,8 @@ class Program(Names):
 
     def _add_sequence(self, name: str, equations: list[Equation], cyclic: bool) -> None:
         written = {equation.start: equation for equation in equations}
-        starts = {n: self._definition(x) for n, x in written.items() if n is not None}
-        rule = self._definition(written[None]) if None in written else None
+        starts = {n: self.definition(x) for n, x in written.items() if n is not None}
+        rule = self.definition(written[None]) if None in written else None
         shift = (written[None].shift or 0) if rule else 0
         rule = rule and Definition(rule.indices[:-1], rule.body)
         self.sequences[name] = Sequence(

@@ -1,293 +1,201 @@
-"""Run a loop for one batch, in any arithmetic."""
+"""Run a loop for one batch: by its printed rules, and by `Scope` wherever those give up."""
 
 import math
-import operator
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import repeat
+from types import CodeType
+from typing import cast
 
 import numpy as np
 
 from verify import limits
-from verify.arithmetic.balls import Balls
-from verify.arithmetic.base import Arithmetic, Array, Mask
-from verify.language.functions import function_named
-from verify.language.tree import EXPERTS, Definition, Node, Whole
+from verify.arithmetic.base import Array, Mask
+from verify.arithmetic.scalars import BareBalls, Entries, Reals, Scalar, Scalars, scalars_of
+from verify.language.tree import Node
 from verify.program.evaluate import OutOfRange, Scope, TooLarge, unplayed
 from verify.program.grid import Grid, along
 from verify.program.loop import Loop
-from verify.program.quotients import divided, lifted
+from verify.program.printed import Dialect, Memo, Printer
+from verify.program.quotients import QuotientPrinter
 from verify.program.schedule import missing_start
-from verify.program.tape import Step, Tape
+
+_SHORT = 3  # entries. In a long game, a comprehension would cost more than so few operations
+_CHECKED = 256  # after so many rounds, a long game is looked at to see whether it is lost
 
 
-@dataclass
-class State:
-    """All that changes as a loop runs, but for the sequences that are kept whole."""
-
-    step: int  # the last one that was taken
-    rows: dict[str, list[Any]]  # the latest of each sequence, newest first
-
-
-class _Source(NamedTuple):
-    """Where a tape gets its arithmetic, its constants, its rows and the time."""
-
-    ctx: Arithmetic
-    constant: Callable[[Whole], Array]
-    reader: Callable[[str, int], Callable[[], Any]]  # of the entry so far ahead of the step
-    clock: Callable[[int], Callable[[], Array]]
+@lru_cache(64)
+def _printed(loop: Loop, dialect: Dialect) -> tuple[Printer, CodeType]:
+    printer = (QuotientPrinter if dialect.postpones_division else Printer)(loop, dialect)
+    return printer, compile(printer.source, "<printed loop>", "exec")
 
 
 class Runner:
-    """It starts with all that is known before round 1. `idle` marks members that do not count."""
+    """It starts with all that is known before round 1.
 
-    # A subclass is told of each entry that has just been worked out, and may change the state.
+    Args:
+        scalars: The type of the entries.
+        inputs: The tables that the loop reads.
+        size: T and d.
+        wanted: The sequences of which every row is kept, for `table`.
+        losses: For a loop that plays, and does not make its own: their table; or else a function
+            that gives the loss of round n.
+        idle: The members of the batch that do not count.
+
+    `rows[name][n]` is entry n of a sequence or an input.
+    """
+
+    # A subclass is told of each entry that has just been worked out, and may change the rows.
     _watch: Callable[[str, int], None] | None = None
 
     def __init__(
         self,
         loop: Loop,
-        ctx: Arithmetic,
+        scalars: Scalars,
         inputs: Mapping[str, Array],
         size: tuple[int, int],
-        count: int,
+        wanted: Collection[str] = (),
+        losses: Array | Callable[[int], Array] = unplayed,
         idle: Mask | None = None,
     ) -> None:
-        self.loop, self.ctx, self.T, self.count = loop, ctx, size[0], count
+        self._losses = losses
+        self.loop, self.ctx, self.T, self._whole = loop, scalars.ctx, size[0], {*wanted, *loop.kept}
         root = Grid(mask=None if idle is None or not idle.any() else ~idle)
-        self._scope = Scope(ctx, loop.names, *size, count, unplayed, unplayed, dict(inputs), root)
-        self._shapes = {name: self._sizes(loop.shape(name)) for name in loop.order}
-        self._undefined = {
-            name: ctx.spread(ctx.number(math.nan), (*shape, 1))
-            for name, shape in self._shapes.items()
-        }
-        self._history = {name: self._table(name) for name in loop.kept}
-        self._own = _Source(ctx, self._whole, self._reader, self._clock)
-        self._rules: dict[str, Callable[[], Any]] = {}
-        for name, tape in loop.tapes.items():
-            # A condition may guard an index, and a span may be empty: `_carefully` will tell.
-            with suppress(OutOfRange, TooLarge):
-                self._rules |= {name: self._bound(name, tape, self._own)} if tape else {}
-        self._plan = [(name, self._span(name), self._rules.get(name)) for name in loop.order]
-        first = min((x.first - loop.ahead[name] for name, x in loop.sequences.items()), default=1)
-        rows = {
-            name: [self._undefined[name][...] for _ in range(loop.depth[name])]
-            for name in loop.order
-        }
-        self.state = State(min(first, 1) - 1, rows)
-        while self.state.step < 0:
-            self.advance()
+        self._scope = Scope(self.ctx, loop.names, *size, 1, unplayed, dict(inputs), root)
+        self.shapes = {name: self._sizes(name) for name in loop.order}
+        self.rows: dict[str, Entries] = {name: {} for name in loop.order}
+        self._bind(scalars)
+        starts = (x.first - loop.ahead[name] for name, x in loop.sequences.items())
+        self.step = min([1, *starts]) - 1
+        self.advance(-self.step)
 
-    def advance(self, loss: Array | None = None) -> None:
-        """Take the next step. A loop that plays, and does not make its losses, needs the loss."""
-        state, loop, watch = self.state, self.loop, self._watch
-        state.step = step = state.step + 1
-        state.rows = {name: [None, *old[:-1]] for name, old in state.rows.items()}
-        rows = state.rows
-        for name, span, rule in self._plan:
-            if rule and step in span:
-                rows[name][0] = rule()
-            elif loss is not None and name == "loss":
-                rows[name][0] = loss
-            else:
-                rows[name][0] = self._carefully(name, step + loop.ahead[name])
-            if watch:
-                watch(name, step + loop.ahead[name])
-            if name in self._history and (place := self._place(name, step + loop.ahead[name])) > 0:
-                self._history[name][place] = divided(rows[name][0])
-
-    def row(self, name: str) -> Array:
-        """The entry for the coming round; or the newest, if that one is not known yet."""
-        return divided(self.state.rows[name][max(self.loop.ahead[name] - 1, 0)])
-
-    @property
-    def takes_losses(self) -> bool:
-        return "loss" in self.loop.sequences and self.loop.sequences["loss"].rule is None
-
-    def steady_steps(self, first: int) -> range:
-        """Those from `first` on that all do the same: every rule runs its tape, on recent rows."""
-        spans = [span for name, span, _ in self._plan if name != "loss" or not self.takes_losses]
-        starts = (n + 1 for x in self.loop.sequences.values() for n in x.starts)
-        first = max([first, *starts, *(span.start for span in spans)])
-        return range(first, 0 if self._history else min([self.T + 1, *(x.stop for x in spans)]))
-
-    def symbolic_step(
-        self,
-        ctx: Arithmetic,
-        before: dict[str, list[Any]],
-        loss: Array | None,
-        constant: Callable[[Array], Array],
-        read: Callable[[str, Array, int], Array],
-        time: Callable[[int], Array],
-    ) -> dict[str, list[Any]]:
-        """The rows after one steady step in another arithmetic, which gets our values converted.
-
-        `read` is given an input's name, its table, and the place of its row beside the step.
-        """
-        rows = {name: [None, *old[:-1]] for name, old in before.items()}
-
-        def reader(name: str, ahead: int) -> Callable[[], Any]:
-            if name in rows:
-                return lambda: rows[name][self.loop.ahead[name] - ahead]
-            return partial(read, name, self._scope.known[name], ahead - 1)
-
-        source = _Source(
-            ctx, lambda x: constant(self._whole(x)), reader, lambda k: partial(time, k)
+    def _bind(self, scalars: Scalars) -> None:
+        """Make the printed rules ready to run on this scalar type."""
+        loop, scope, self.scalars = self.loop, self._scope, scalars
+        short = scope.d if scope.d <= _SHORT and isinstance(scalars, BareBalls) else 0
+        printer, code = _printed(
+            loop, Dialect(scalars.operators, scalars.postpones_division, short)
         )
-        for name, tape in self.loop.tapes.items():
-            rows[name][0] = self._bound(name, tape, source)() if tape else loss
-        return rows
+        names, nodes = printer.names(scalars), list(printer.constants)
+        names["constants"] = constants = Memo[int, Scalar](
+            lambda k: scalars.entries(scope.value(nodes[k]))
+        )
+        names["integers"] = Memo[int, int](lambda k: scalars.whole(constants[k]))
+        names["axes"] = Memo[int, range](lambda k: range(self._size(nodes[k], least=0)))
+        for name in scope.known.keys() & loop.inputs:
+            entries, signature = scalars.entries(scope.known[name]), loop.names.signatures[name]
+            first = signature.first or 1
+            self.rows[name] = (
+                dict(enumerate(entries[first - 1 :], first)) if signature.rest else entries
+            )
+        postponed = printer.postponed if isinstance(printer, QuotientPrinter) else ()
+        self._bottoms = {name: defaultdict[int, Scalar](lambda: names["one"]) for name in postponed}
+        for name, k in printer.tables.items():
+            names[f"rows_{k}"] = self.rows.setdefault(name, {})
+            names[f"bottoms_{k}"] = self._bottoms.get(name)
+            names[f"forgets_{k}"] = name not in self._whole
+        if callable(losses := self._losses):
+            names["losses"] = Memo[int, Entries](lambda n: scalars.entries(losses(n)))
+        else:
+            names["losses"] = dict(enumerate(scalars.entries(losses), 1))
+        watch = self._watch
+        names["watch"] = watch and (lambda k, n: watch(loop.order[k], n))
+        names |= {"irregular": (LookupError, OutOfRange), "by_scope": self._store_by_scope}
+        exec(code, names)
+        self._names = names
+        self._run = cast("Callable[[range], None]", names["run"])
 
-    def _sizes(self, nodes: tuple[Node, ...]) -> tuple[int, ...]:
-        scope = self._scope
-        sizes = tuple(scope.d if x == EXPERTS else int(scope.integer(x, Grid())[0]) for x in nodes)
-        if min(sizes, default=1) < 1 or math.prod(sizes) * self.count > limits.OPERATOR_CELLS:
+    def close(self) -> None:
+        """Free its rows now. The printed loop refers back to it, so Python would keep them long."""
+        self._names.clear()
+        vars(self).clear()
+
+    def switch(self, scalars: Scalars) -> None:
+        """Go on in another scalar type of the same arithmetic."""
+        for name in self.loop.order:
+            self.rows[name] = {n: scalars.entries(self.row(name, n)) for n in self.rows[name]}
+        self._bind(scalars)
+
+    def advance(self, steps: int = 1) -> None:
+        """Take so many steps. Step r gives each sequence x its entry r + ahead[x]."""
+        first, self.step = self.step + 1, self.step + steps
+        self._run(range(first, self.step + 1))
+
+    def finish(self) -> None:
+        """Take the remaining steps. If the decisions are lost, it leaves the rest undefined."""
+        decisions = self.rows.get("p", {})
+        while self.step < self.T and not self.scalars.is_lost(decisions.get(self.step, [])):
+            self.advance(min(_CHECKED, self.T - self.step))
+
+    def row(self, name: str, n: int) -> Array:
+        """Entry n of a sequence. It is undefined if it is not there."""
+        return np.asarray(self.table(name, range(n, n + 1))[0])
+
+    def table(self, name: str, times: range | None = None) -> Array:
+        """The entries at these times; or else from round 1 on, as far as round T + 1."""
+        if times is None:
+            times = range(1, self.T + min(self.loop.ahead[name], 1) + 1)
+        rows, missing = self.rows[name], self.undefined(name)
+        if not times:
+            return missing[None][:0]
+        entries = list(map(rows.get, times, repeat(self.scalars.entries(missing))))
+        if name not in self._bottoms:
+            return self.scalars.array(entries)
+        assert isinstance(self.scalars, Reals)
+        return self.scalars.quotients(entries, list(map(self._bottoms[name].__getitem__, times)))
+
+    def undefined(self, name: str) -> Array:
+        """An entry of a sequence that has no value."""
+        return self.ctx.spread(self.ctx.number(math.nan), (*self.shapes[name], 1))
+
+    def _size(self, node: Node, least: int) -> int:
+        size = int(self._scope.integer(node, Grid())[0])
+        if not least <= max(size, 0) <= limits.OPERATOR_CELLS:
             raise TooLarge(
                 f"at T = {self.T}, d = {self._scope.d}, a span in the equations has the size "
-                f"{' by '.join(map(str, sizes))}. Keep it from 1 to {limits.OPERATOR_CELLS:,}."
+                f"{size}. Keep it from 1 to {limits.OPERATOR_CELLS:,}."
             )
+        return size
+
+    def _sizes(self, name: str) -> tuple[int, ...]:
+        sizes = tuple(self._size(node, least=1) for node in self.loop.shape(name))
+        if math.prod(sizes) * (self.T if name in self._whole else 1) > limits.OPERATOR_CELLS:
+            raise TooLarge(f"at T = {self.T}, {name} is too large to keep. Use a smaller case.")
         return sizes
 
-    def _place(self, name: str, n: int) -> int:
-        """In a kept table. It opens with a spare row, so that it is never empty."""
-        return n - self.loop.sequences[name].first + 1
+    def _store_by_scope(self, k: int, n: int) -> None:
+        if n >= self.loop.sequences[name := self.loop.order[k]].first:
+            self.rows[name][n] = self.scalars.entries(self._by_scope(name, n))
 
-    def _table(self, name: str) -> Array:
-        length = max(self._place(name, self.T + self.loop.ahead[name]), 0) + 1
-        if length * self._undefined[name].size * self.count > limits.OPERATOR_CELLS:
-            raise TooLarge(
-                f"at T = {self.T}, the past of {name} is too large to keep. Use a smaller case."
-            )
-        return self.ctx.spread(
-            self._undefined[name], (length, *self._shapes[name], self.count)
-        ).copy()
-
-    def _span(self, name: str) -> range:
-        """The steps in which the tape will do: past the start values, with every read in range."""
-        loop, sequence = self.loop, self.loop.sequences[name]
-        if name not in self._rules:
-            return range(0)
-        first, last = (
-            max([sequence.first, *(n + 1 for n in sequence.starts)]),
-            self.T + loop.ahead[name],
-        )
-        for read in (read for read in loop.reads[name] if read.start is None):
-            least = loop.names.signatures[read.name].first or 0
-            if read.name not in loop.sequences:
-                last = min(last, len(self._scope.known[read.name]) - read.offset)
-            first = max(first, least - read.offset)
-        return range(first - loop.ahead[name], last - loop.ahead[name] + 1)
-
-    def _bound(self, name: str, tape: Tape, source: _Source) -> Callable[[], Any]:
-        """The tape as a function. Its constants are worked out here, once."""
-        values: list[Any] = [None] * len(tape.steps)
-        work: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
-        delays = isinstance(self.ctx, Balls) and self.loop.normalises
-        for k, step in enumerate(tape.steps):
-            if step.kind == "constant":
-                values[k] = source.constant(step.detail)
-                continue
-            function = self._function(name, step, source, [values[j] for j in step.operands])
-            if delays and step.operands:
-                function = lifted(source.ctx, step.kind, step.detail, function)
-            work.append((k, function, step.operands))
-
-        def run() -> Any:
-            for k, function, operands in work:
-                values[k] = function(*map(values.__getitem__, operands))
-            return values[tape.result]
-
-        return run
-
-    def _whole(self, whole: Whole) -> Array:
-        if not whole.clauses:
-            return self._scope.value(whole.body)
-        grid = self._scope.extend(self._scope.root, whole.clauses[::-1])
-        return self.ctx.spread(self._scope.value(whole.body, grid), grid.shape)
-
-    def _function(
-        self, name: str, step: Step, source: _Source, known: list[Any]
-    ) -> Callable[..., Any]:
-        """`known` has the operands that are constants, and None for the others."""
-        ctx, detail = source.ctx, step.detail
-        lead = self.loop.ahead[name] - self.loop.sequences[name].shift  # of the rule's t
-        match step.kind:
-            case "time":
-                return source.clock(lead)
-            case "row":
-                return source.reader(detail[0], lead + detail[1])
-            case "pick":
-                axis, place, size = detail
-                if not 1 <= place <= self._sizes((size,))[0]:
-                    raise OutOfRange
-                return operator.itemgetter((*[slice(None)] * axis, place - 1))
-            case "arrange":
-                order, present = detail
-                room = tuple(slice(None) if there else None for there in present)
-                return lambda x: x.transpose(*order, len(order))[room]
-            case "spread":
-                return partial(ctx.spread, shape=(*self._sizes(detail), 1))
-            case "fold":
-                self._sizes(detail[1:])
-                fold: Callable[..., Any] = getattr(ctx, detail[0])
-                return fold
-            case "operation" | "share":
-                return ctx.binary(detail, *(x for x in known if x is not None))
-            case "function":
-                rule = function_named(detail).rule
-                assert rule is not None
-                return partial(rule, ctx)
-        kinds: dict[str, Any] = {
-            "negate": operator.neg,
-            "difference": ctx.difference,
-            "where": ctx.where,
-        }
-        found: Callable[..., Any] = kinds[step.kind]
-        return found
-
-    def _clock(self, lead: int) -> Callable[[], Array]:
-        return lambda: self.ctx.number(self.state.step + lead)
-
-    def _reader(self, name: str, ahead: int) -> Callable[[], Any]:
-        if name in self.loop.sequences:
-            back = self.loop.ahead[name] - ahead
-            return lambda: self.state.rows[name][back]
-        table = self._scope.known[name]
-        return lambda: table[self.state.step + ahead - 1]
-
-    def _carefully(self, name: str, n: int) -> Array:
+    def _by_scope(self, name: str, n: int) -> Array:
         """Entry n, from its formula, with every index checked."""
-        sequence, shape = self.loop.sequences[name], self._shapes[name]
-        entry: Definition | None = sequence.starts.get(n, sequence.rule)
-        if n < sequence.first or entry is None:
-            return self._undefined[name]
+        sequence, shape = self.loop.sequences[name], self.shapes[name]
+        entry = sequence.starts.get(n, sequence.rule)
+        if entry is None:
+            return self.undefined(name)
         pairs = enumerate(zip(entry.indices, reversed(shape), strict=True), 1)
         indices = {index: along(size, depth) + 1 for depth, (index, size) in pairs}
         indices["t"] = np.array([n - sequence.shift])
         scope = replace(self._scope, known=dict(self._scope.known), origins={})
-        scope.lookup = partial(self._so_far, scope)
+        scope.lookup = partial(self.so_far, scope)
         try:
             row = scope.value(entry.body, replace(scope.root, indices=indices, shape=(*shape, 1)))
         except OutOfRange as error:
-            if error.in_time and error.index > self.T and (n > self.T or self.state.step == self.T):
-                return self._undefined[name]  # the game is over, and only a statement could ask
+            last = n > self.T or n - self.loop.ahead[name] == self.T
+            if error.in_time and error.index > self.T and last:
+                return self.undefined(name)  # the game is over, and only a statement could ask
             equation = sequence.equations.get(n) or sequence.equations[None]
             raise equation.error(self._explained(error, name, n)) from None
         return self.ctx.spread(row, (*shape, 1))
 
-    def _so_far(self, scope: Scope, name: str) -> Array:
-        """A sequence's table, as far as it has been worked out and kept."""
-        rows = self.state.rows[name]
-        newest = self.state.step + self.loop.ahead[name] - (rows[0] is None)
-        if name in self._history:
-            scope.origins[name] = self.loop.sequences[name].first - 1
-            return self._history[name][: max(self._place(name, newest), 0) + 1]
-        known = [divided(row) for row in reversed(rows) if row is not None]
-        scope.origins[name] = newest - len(known) + 1
-        shape = (*self._shapes[name], max(row.shape[-1] for row in known))
-        return np.stack([self.ctx.spread(row, shape) for row in known])
+    def so_far(self, scope: Scope, name: str) -> Array:
+        """A table for a scope, as far as it has been worked out and kept."""
+        first = self.loop.sequences[name].first if name in self.loop.sequences else 1
+        times = self.rows[name] or [first - 1]  # a spare row keeps the table from being empty
+        scope.origins[name] = min(times)
+        return self.table(name, range(min(times), max(times) + 1))
 
     def _explained(self, error: OutOfRange, name: str, n: int) -> str:
         sequence = self.loop.sequences.get(error.name)
@@ -304,3 +212,19 @@ class Runner:
             f"{reader} needs {needed} at time {error.index}, which is not known yet. A decision "
             "may not see the loss of its own round, nor a value need itself. Look further back."
         )
+
+
+class Recurrence:
+    """A loop that does not play: all that it reads is known before it starts."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.loop = loop
+
+    def tables(self, scope: Scope) -> dict[str, Array]:
+        """Each sequence from round 1 on, in the scope's arithmetic."""
+        loop, scalars = self.loop, scalars_of(scope.ctx, scope.size)
+        idle = None if scope.root.mask is None else ~scope.root.mask
+        inputs = {name: scope.whole(name) for name in loop.inputs}
+        runner = Runner(loop, scalars, inputs, (scope.T, scope.d), loop.members, idle=idle)
+        runner.finish()
+        return {name: scope.ctx.spread(runner.table(name), (scope.size,)) for name in loop.members}

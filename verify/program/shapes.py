@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from verify.errors import TwoReadings, suggest
+from verify.errors import InputError, TwoReadings, suggest
+from verify.language.expansion import DERIVATIVES
 from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named, is_expectation
 from verify.language.parse import constant
 from verify.language.rates import BIG_O
@@ -11,12 +12,15 @@ from verify.language.spelling import LOGARITHMS_OUT, pointed
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
+    ONE,
     ROUNDS,
     At,
     Big,
     Bin,
     Call,
     Choice,
+    Expansion,
+    Gradient,
     Link,
     Neg,
     Node,
@@ -143,6 +147,14 @@ class Shapes:
                 if len(shape := self.of(node.operand)) != len(node.indices):
                     message = f"this is {described(shape)}, so it takes {len(shape)} indices."
                     self.complain(node.column, f"{message} Put them all in one pair of brackets.")
+            case Expansion():
+                return self._expansion(node)
+            case Gradient():
+                self.require_number(node.body, "a function whose derivative is taken")
+                shape = self.common((node.variable, *node.direction))
+                return () if node.direction else shape
+            case Big(op="vector"):
+                return self._vector(node)
             case Big():
                 for test in (test for clause in node.clauses for test in clause.conditions):
                     for side in (test.lhs, test.rhs):
@@ -158,6 +170,32 @@ class Shapes:
             case Written():
                 return self.of(node.written)
         return ()
+
+    def _expansion(self, node: Expansion) -> Shape:
+        """An error in a function's right side says with what it was called."""
+        call = node.written
+        if not isinstance(call, Call) or call.function in DERIVATIVES or node.label:
+            return self.of(node.body)
+        try:
+            return self.of(node.body)
+        except InputError as error:
+            if str(error).startswith("in "):  # an inner call has said so
+                raise
+            lenient = Shapes(self.names, self.decisions, strict=False)
+            given = " and ".join(described(lenient.of(x)) for x in call.arguments)
+            raise type(error)(f"in {call.function}, which gets {given}: {error}") from None
+
+    def _vector(self, node: Big) -> Shape:
+        clause = node.clauses[0]
+        self.require_number(node.inner, "each entry of this vector")
+        fixed = not self.strict or self.names.from_sizes(clause.last)
+        if node.clauses[1:] or clause.conditions or clause.first != ONE or not fixed:
+            self.complain(
+                clause.column,
+                "this makes a vector, whose one index must run over experts, rounds or span(1, N), "
+                "with no 'if', and with an N that follows from T and d.",
+            )
+        return (clause.last,)
 
     def _require_power(self, node: Bin) -> None:
         """Powers act entry by entry, which these two do not mean."""
@@ -183,7 +221,7 @@ class Shapes:
         return signature.shape[: max(rank - max(given, 0), 0)]
 
     def application(self, node: Bin | Call) -> Application | None:
-        """None for min and max of several values, and for the adaptive regret."""
+        """None for min and max of several values."""
         name, arguments = self._overload(node)
         if not name:
             return None
@@ -204,9 +242,14 @@ class Shapes:
                     return "", ()
             return "@ {} {}".format(*(min(max(k, 1), 2) for k in ranks)), (node.left, node.right)
         match node.function, node.arguments:
+            case name, _ if name in self.names.absent.keys() - CALLABLE:
+                self.complain(node.column, f"{name} {self.names.absent[name]}")
+            case name, _ if node.indices:
+                message = f"{name} is no function for each round. Define it like {name}[t](w) = ..."
+                self.complain(node.column, f"{message} For a product, put * before the bracket.")
             case "sum" | "min" | "max", (_,):
                 return f"{node.function} of", node.arguments
-            case ("min" | "max", (_, _, *_)) | ("adaptive_regret", (_,)):
+            case "min" | "max", (_, _, *_):
                 return "", node.arguments
             case "norm", (_, q):
                 return (
@@ -217,9 +260,10 @@ class Shapes:
                 return self._projection(x, self.decisions, node.column)
             case "project", (x, region):
                 return self._projection(x, region, node.column)
-            case name, _ if name in ("sum", "min", "max", "project", "adaptive_regret"):
-                forms = {"project": "project(x, ball(1))", "adaptive_regret": "adaptive_regret(T)"}
-                form = forms.get(name, f"{name}(... for t in rounds)")
+            case name, _ if name in ("sum", "min", "max", "project"):
+                form = (
+                    "project(x, ball(1))" if name == "project" else f"{name}(... for t in rounds)"
+                )
                 self.complain(node.column, f"write it like {form}.")
             case name, _ if name == BIG_O and name not in self.names.signatures:
                 message = "O belongs in the statement. Here, give a constant or a param."
@@ -227,7 +271,9 @@ class Shapes:
             case name, _ if name in CALLABLE:
                 return name, node.arguments
             case name, _:
-                hint = _INSTEAD.get(name) or suggest(name, (*CALLABLE, *CONTINUOUS))
+                hint = _INSTEAD.get(name) or suggest(
+                    name, (*CALLABLE, *CONTINUOUS, *self.names.functions.names)
+                )
                 if name in (*self.names.signatures, "T", "d", "t"):
                     hint = f"Write {name}*(...) for a product, and {name}[t] for an index."
                 self.complain(node.column, f"unknown function {name!r}. {hint}")

@@ -12,8 +12,8 @@ from typing import Any
 from verify.arithmetic.base import Unsettled
 from verify.language.equations import Equation
 from verify.language.functions import DISCRETE
-from verify.language.parse import parse_expression
 from verify.language.tree import (
+    BIG_OPERATORS,
     ONE,
     ROUNDS,
     TIME,
@@ -40,7 +40,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.expectations import Lifting
-from verify.program.inlining import NO_TERMS, applied, term_of
+from verify.program.inlining import applied, term_of
 from verify.program.loop import Loop
 from verify.program.names import Draw, Expectation, Sequence, Signature
 from verify.program.program import Program
@@ -51,19 +51,6 @@ _FURTHEST = 300  # rounds by which one sequence may run ahead of another. More m
 
 class OutOfReach(Unsettled):
     """The paths cannot be summed: there are too many, or a draw is continuous."""
-
-
-def _of_the_game(weighted: bool) -> dict[str, Definition]:
-    """With `weighted`, a round counts as much as the comparator's weights sum to."""
-    weight = "sum(u[k,t] for k in experts)*" * weighted
-    texts = {
-        "L": "sum(u[i,t]*loss[i,t] for t in rounds for i in experts)",
-        "regret": f"sum({weight}suffered[t] for t in rounds) - "
-        "sum(u[i,t]*loss[i,t] for t in rounds for i in experts)",
-    }
-    found = {name: Definition((), parse_expression(text)) for name, text in texts.items()}
-    suffered = parse_expression("sum(p[i,t]*loss[i,t] for i in experts)")
-    return found | {"suffered": Definition(("t",), suffered)}
 
 
 @dataclass(frozen=True)
@@ -78,16 +65,13 @@ class Term:
 class TermsInTime:
     """`sums` gives each expectation from the `terms`, and `loop` plays their paths."""
 
-    def __init__(self, program: Program, draws: Mapping[str, Draw], weighted: bool) -> None:
+    def __init__(self, program: Program, draws: Mapping[str, Draw]) -> None:
         if any(draw.kind not in DISCRETE for draw in draws.values()):
             raise OutOfReach
         self.names = names = replace(
             program, signatures=dict(program.signatures), noises=dict(program.noises)
         )
-        game = {
-            name: x for name, x in _of_the_game(weighted).items() if name not in program.written
-        }
-        definitions = (game | program.definitions).items()
+        definitions = (program.prelude | program.definitions).items()
         self._definitions = {name: x for name, x in definitions if name in names.noises}
         self.timed = {name: x for name, x in draws.items() if names.signatures[name].rest}
         self._members: dict[str, Sequence] = {}
@@ -100,7 +84,6 @@ class TermsInTime:
         self._add_members([x.body for x in tables.values()])
         names.signatures[CLOCK] = Signature.of(("t",))
         self.loop = Loop(names, self._members)
-        self.loop.normalises = False  # putting a division off works for one path only
         later = any(self._is_timed(Ref(name)) for name in self.loop.inputs)
         if later or max(map(abs, self.loop.ahead.values()), default=0) > _FURTHEST:
             raise OutOfReach
@@ -118,8 +101,6 @@ class TermsInTime:
         """Without random definitions."""
         if isinstance(part, Written):
             return self._written_out(part.meaning)
-        if isinstance(part, Call) and part.function == "adaptive_regret" and self._is_timed(part):
-            raise OutOfReach
         if isinstance(part, Ref) and part.name in self._definitions:
             return self._written_out(applied(self._definitions[part.name], part.indices))
         return mapped(part, self._written_out)
@@ -189,9 +170,9 @@ class TermsInTime:
             Ref(name, (*map(Ref, indices), shifted(TIME, -1))),
             substituted(term_of(big), values),
         )
-        rule = Bin("+", *parts) if big.op == "sum" else Call(big.op, parts)
+        rule = BIG_OPERATORS[big.op].joined(*parts)
         first = (offset(clause.first) or 1) - 1
-        starts = dict.fromkeys(range(first + 1), Definition(indices, NO_TERMS[big.op]))
+        starts = dict.fromkeys(range(first + 1), Definition(indices, BIG_OPERATORS[big.op].empty))
         self._add(name, Definition(indices, rule), starts)
         self.names.signatures[name] = Signature(tuple(sizes[k] for k in own), 1, first=0)
         self.names.noises[name] = self.names.noises_in(big)

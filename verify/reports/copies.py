@@ -47,9 +47,7 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
         key_of(name, p.axes): p.region or str(p.range) for name, p in program.parameters.items()
     }
     keys["params"] = {
-        k: v
-        for k, v in ranges.items()
-        if k.partition("[")[0] not in model.setting.family.names or k in table.params
+        k: v for k, v in ranges.items() if k not in model.setting.parameters or k in table.params
     }
     keys["let"] = dict(equation_source(x) for own in program.written.values() for x in own)
     of_sets = [

@@ -8,8 +8,8 @@ from verify.forecasters.registry import CLASSES
 from verify.game.setting import names_a_set
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
-from verify.language.tree import Call, Formula, Part
-from verify.language.typeset import LEGEND, PLAIN_REGRET, equation_pieces, pieces, symbol
+from verify.language.tree import Call, Formula, Part, Ref
+from verify.language.typeset import equation_pieces, pieces, symbol
 from verify.reports import words
 from verify.reports.document import (
     Block,
@@ -69,6 +69,7 @@ def _sets(outcome: Outcome) -> list[str]:
 def _symbols(outcome: Outcome) -> list[Text]:
     """What the symbols mean that the claim does not define."""
     parts = _parts(outcome) + [x.body for x in _equations(outcome)]
+    parts += [Ref("tv")] * any("m" in part.free - _own_names(outcome) for part in parts)
     parts += [Call(text.partition("(")[0].strip(), ()) for text in _sets(outcome)]
     if any("KL" in line for lines in algorithm(outcome) for line in lines):
         parts.append(Call("KL", ()))  # a class's update is typeset by hand
@@ -78,12 +79,11 @@ def _symbols(outcome: Outcome) -> list[Text]:
 def definitions(outcome: Outcome) -> list[list[str]]:
     lets, setting = outcome.definitions, outcome.setting
     used = set[str]().union(*(part.free for part in _parts(outcome))) - _own_names(outcome)
-    legend = LEGEND | ({} if setting.rivals.cone else {"regret": PLAIN_REGRET})
-    found = [[setting.family.latex]] * bool(setting.family.latex)
-    if setting.family.formulas and is_played(outcome):  # a kink has more than one subgradient
-        fed = parse_algorithm(f"loss[t] = {setting.family.formulas[outcome.claim.feedback]}")
-        found += map(equation_pieces, fed)
-    found += [[f"{symbol(name)} = {text}"] for name, text in legend.items() if name in used]
+    # The others are typeset as what they are, or else the notation explains them.
+    shown = [name for name, x in setting.prelude.items() if name in used and not x.target.indices]
+    if setting.family:  # a kink has more than one subgradient, so the one that is fed is shown
+        shown = ["f", *["loss"] * is_played(outcome), *shown]
+    found = [equation_pieces(setting.prelude[name]) for name in shown]
     return found + list(map(equation_pieces, lets))
 
 
@@ -127,7 +127,7 @@ def _losses(outcome: Outcome) -> Text:
     claim, setting = outcome.claim, outcome.setting
     if setting.own_losses:
         return ["the losses that the equations make, in ", Code(setting.rows.text)]
-    if setting.family.names:
+    if setting.family:
         fed = "a subgradient" if claim.feedback == "gradient" else "the loss of each corner"
         return ["all ", Code(claim.losses), f" losses, of which the player is fed {fed}"]
     seen = ", of which the player sees the chosen arm's" * (claim.feedback == "bandit")

@@ -34,7 +34,7 @@ def _file(model: Model) -> str:
 
 def outline_of(model: Model) -> Outline:
     names, player = model.program, model.player
-    lets = names.written.values()
+    lets = (*names.written.values(), names.functions.equations.values())
     own = player.cls if player.foreign else None
     return Outline(
         ranges={

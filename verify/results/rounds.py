@@ -22,7 +22,7 @@ from verify.program.grid import Grid
 from verify.program.names import Expectation
 from verify.program.paths import on_cells
 from verify.results.narration import ESTIMATE_DIGITS
-from verify.results.timeline import Timeline, terms_of
+from verify.results.timeline import Timeline, regrets_by_round, terms_of
 
 _ENTRIES = 8  # of a vector are shown
 _ROWS = 18  # of a long case, but for the rounds in which it fails
@@ -132,8 +132,8 @@ class Numbers:
 
     def _columns(self) -> dict[str, dict[int, str]]:
         stage, model, case, names = self.stage, self.model, self.case, self.model.program
-        scope, game, returned = stage.scope(2), stage.game.values, self._returned()
-        family, played = model.setting.family, "p" not in names.absent
+        scope, returned = stage.scope(2), self._returned()
+        setting, played = model.setting, "p" not in names.absent
         columns = {
             name: self._given(case.params[name])
             for name, parameter in names.parameters.items()
@@ -142,25 +142,25 @@ class Numbers:
         for name, axes in model.inputs.items():
             if name in names.equations and "t" in axes:
                 columns[name] = self._computed(stage.seat.inputs[name])
-        for name in family.aliases * has_losses(model):
-            columns[name] = self._given(case.losses)
+        if has_losses(model) and not setting.own_losses:
+            columns[names.built_in[setting.row]] = self._given(case.losses)
+        made = ["loss"] * bool(setting.family or setting.own_losses)
         for name in (
-            *["p"] * played,
-            *sorted({*model.offers, "f_p"} & model.used & {*game}),
-            *["loss"] * bool(family.revealed),
-            *["suffered"] * played,
+            *(names.built_in[x] for x in ["p"] * played),
+            *sorted({*model.offers, names.built_in.get("f_p", "")} & model.used),
+            *(names.built_in[x] for x in made + ["suffered"] * played),
         ):
             if "t" in names.quantities[name]:
-                columns[name] = self._computed(game[name], returned)
+                columns[name] = self._computed(scope.whole(name), returned)
         for name in (name for name in names.recurrences if name in model.used):
             columns[name] = self._computed(scope.whole(name))
         for name in (x.equation.name for x in names.draws.values() if x.equation.start is None):
             if name not in columns and names.signatures[name].rest == 1:
                 columns[name] = self._computed(_by_round(scope, name))
         if model.uses_comparator:
-            columns["u"] = self._given(case.comparator)
-        if "regret" in model.used:
-            totals = np.add.accumulate(stage.game.regrets(stage.comparator))
+            columns[names.built_in["u"]] = self._given(case.comparator)
+        if "regret" in model.reads:
+            totals = np.add.accumulate(regrets_by_round(stage))
             columns["regret so far"] = self._computed(totals, returned)
         return {name: x for name, x in columns.items() if not self._varies(name.split()[0])}
 

@@ -37,7 +37,7 @@ class _Story:
             name: table
             for name, table in choices.items()
             if table is not self.losses and table is not self.comparator
-            if name in model.setting.family.aliases or (table != table[0]).any()
+            if name == model.setting.row or (table != table[0]).any()
         }
 
     def told(self, before: Stretch, phase: Stretch) -> Phase:
@@ -137,7 +137,7 @@ class _Story:
             return ""
         u, expert = phase.of(self.comparator), self._followed(phase)
         if self.experts and not u.any():
-            return "0" + ", so these rounds do not count" * ("regret" in self.model.used)
+            return "0" + ", so these rounds do not count" * ("regret" in self.model.reads)
         if expert is None:
             text = "stays at " * bool((u == u[0]).all()) + course(u, self.unit)
         else:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,9 +15,10 @@ from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.language.terms import Term, source, split
-from verify.language.tree import Formula, Neg, Node
+from verify.language.tree import ROUNDS, Big, Formula, Neg, Node
 from verify.program.evaluate import Scope
 from verify.program.grid import Grid
+from verify.program.names import Expectation
 from verify.program.paths import on_cells
 
 _TERMS = 12  # a bound with more is shown as one
@@ -36,6 +36,14 @@ def terms_of(model: Model, judgement: Judgement) -> list[Node]:
     terms = split(link.large, model.program.definitions)
     terms = terms if len(terms) <= _TERMS else [Term(1, link.large)]
     return [term.node if term.sign > 0 else Neg(term.node) for term in terms]
+
+
+def regrets_by_round(stage: Stage) -> Array:
+    """The terms of the sum that the regret is."""
+    program = stage.model.program
+    total = program.prelude[program.built_in["regret"]].body
+    assert isinstance(total, Big)
+    return on_cells(stage.scope(2), Expectation((total.clauses[0].index,), total.body, (ROUNDS,)))
 
 
 def _nearly_meets(scope: Scope, formula: Formula) -> bool:
@@ -95,13 +103,13 @@ class Timeline:
 
     @cached_property
     def suffered(self) -> Array | None:
-        return self.stage.game.values["suffered"].mean(-1) if self._played else None
+        return self.stage.quantity("suffered").mean(-1) if self._played else None
 
     @cached_property
     def regrets(self) -> Array | None:
         """Of each round, if the claim speaks of the regret."""
-        known = self._played and "regret" in self.stage.model.used
-        return self.stage.game.regrets(self.stage.comparator).mean(-1) if known else None
+        known = self._played and "regret" in self.stage.model.reads
+        return regrets_by_round(self.stage).mean(-1) if known else None
 
     def parts(self, t: int) -> Array:
         """The bounded side and each term of the bound, after round t. NaN where there is none."""
@@ -185,24 +193,19 @@ class Timeline:
         def cut(x: Array) -> Array:
             return x[: len(x) - (self.T - t)] if x.ndim > 1 else x
 
-        inputs = stage.seat.inputs.items()
-        game = replace(
-            stage.game,
-            inputs={n: cut(x) if "t" in model.inputs.get(n, ()) else x for n, x in inputs},
-            values={name: cut(x) for name, x in stage.game.values.items()},
-        )
-        comparator = stage.comparator.until(t)
-
         def lookup(name: str) -> Array:
             if table := program.expectations.get(name):
                 return array(on_cells(scope, table).mean(-1, keepdims=True))
             if name in program.parameters or name in program.draws:
                 given = program.parameters.get(name) or program.signatures[name]
                 return cut(stage.lookup(name)) if "t" in given.axes else stage.lookup(name)
-            return game.measure(name, comparator) if name in program.measures else game.values[name]
+            if name in program.prelude and not program.quantities[name]:  # a sum over the rounds
+                return scope.tabulated(name)
+            return cut(stage.scope(2).whole(name))
 
-        scope = Scope(FLOATS, program, t, stage.case.d, stage.count, lookup, game.adaptive_regret)
-        scope.known |= game.inputs
+        scope = Scope(FLOATS, program, t, stage.case.d, stage.count, lookup)
+        inputs = stage.seat.inputs.items()
+        scope.known |= {n: cut(x) if "t" in model.inputs.get(n, ()) else x for n, x in inputs}
         scope.known |= {
             n: cut(stage.scope(2).whole(n)) for n in model.used & {*program.recurrences}
         }

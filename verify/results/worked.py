@@ -50,7 +50,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     paths = 1
     if model.chance.averages and not model.player.opaque:
         paths = int(np.clip(_PATH_CELLS // case.losses.size, *_PATHS))
-    rough = Stage(FLOATS, model, case, weights=True, count=paths)
+    rough = Stage(FLOATS, model, case, shown=True, count=paths)
     if case.record:  # the reader must see the values that the class was given
         rough.scope(0).known |= inputs_in_floats(model, case)
     rough.scope(2)
@@ -79,7 +79,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     )
     small &= not model.chance.averages
     with balls(max(judgement.bits, 128)) as ctx:
-        stage = Stage(ctx, model, case, weights=True)
+        stage = Stage(ctx, model, case, shown=True)
         try:
             fields |= Numbers(stage if small else rough, rounds, ranked).fields(judgement)
         except Unsettled:
@@ -126,10 +126,10 @@ def _recorded(model: Model, case: Case, bits: int) -> dict[str, list[list[str]]]
         return f"~{a.x.mid().str(digits, radius=False)}"
 
     with balls(bits) as ctx:
-        values = Stage(ctx, model, case, weights=True).game.values
+        values = Stage(ctx, model, case, shown=True).game.values
         return {
             name: [list(map(text, np.ravel(row))) for row in values[name]]
-            for name in ("p", *model.rules.offers)
+            for name in ("p", *model.wanted)
         }
 
 

@@ -12,7 +12,7 @@ from verify.arithmetic.multi import multi
 from verify.engine.plan import Plan, Size
 from verify.errors import InputError
 from verify.language.tree import Big, Entry, Node, walk
-from verify.program.evaluate import Scope, unplayed
+from verify.program.evaluate import Scope
 from verify.program.names import CONSTANTS, SIZES
 from verify.search.ladders import Rung
 from verify.search.routes import Route
@@ -99,5 +99,5 @@ def _value(plan: Plan, route: Route, node: Node, step: int) -> Any:
             return ctx.number(end.side * step)
         return ctx.number(Fraction(end.value) - Fraction(end.side, step))
 
-    scope = Scope(ctx, plan.model.program, *_size(route, step), 1, lookup, unplayed)
+    scope = Scope(ctx, plan.model.program, *_size(route, step), 1, lookup)
     return scope.value(node).flat[0]

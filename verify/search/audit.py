@@ -12,7 +12,6 @@ from verify.engine.batches import Batch, tables_of
 from verify.engine.eager import seat_of
 from verify.engine.plan import Plan
 from verify.engine.workspace import LOSSES
-from verify.game.loop import play
 from verify.game.setting import projected
 
 FIRST_ROUNDS, MOST_ROUNDS = 12, 768  # a class may change its ways late, so audits grow longer
@@ -30,7 +29,6 @@ def audit(plan: Plan, cases: list[Case], rounds: int, exactly: bool, keep: int =
     fresh = rows.best(rng.normal(size=(size[1], T, _GAMES)), 1.0).swapaxes(0, 1)
     fresh = fresh * rng.integers(1, _GRID + 1, fresh.shape) / _GRID
     losses = np.where(np.arange(_GAMES) < keep, losses[:T], projected(rows, fresh))
-    rules = replace(model.rules, weights=True, offers={})
 
     def played(ctx: Arithmetic, members: list[int]) -> Array:
         if ctx is FLOATS:
@@ -39,7 +37,7 @@ def audit(plan: Plan, cases: list[Case], rounds: int, exactly: bool, keep: int =
         else:
             stage = Stage(ctx, model, cases[members[0]])
             seat, table = stage.seat, stage.numbers(losses[..., members[0]])
-        return play(rules, replace(seat, T=T, encore=False), table).values["p"][:T]
+        return model.play(replace(seat, T=T, encore=False), table).values["p"][:T]
 
     model.player.audit(played, exactly)
 

@@ -12,9 +12,8 @@ from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Arithmetic, Unsettled
 from verify.arithmetic.floats import EXTENDED
 from verify.arithmetic.multi import multi
-from verify.cases import long_games
 from verify.cases.case import Case, each, floats, fractions
-from verify.cases.judge import FIRST_BITS, judge, settle
+from verify.cases.judge import FIRST_BITS, LONG, judge, settle
 from verify.cases.judgement import Judgement
 from verify.cases.membership import inside, summing_to_one
 from verify.cases.recording import recorded
@@ -26,7 +25,6 @@ from verify.engine.plan import Plan, Size
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
-_DELAYED_ROUND = 6e-4  # a rule with a delay has no tape, and checks its indices in every round
 _RANGED_CELL = 3e-5  # in intervals
 _BARE = 0.2  # the share of a game's that is left in bare balls
 _TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
@@ -47,8 +45,7 @@ def judging_effort(model: Model, size: Size) -> float:
     """Of one case in balls."""
     (T, d), cells = size, model.count.cells(*size)[1]
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
-    game *= _BARE if T >= long_games.LONG and long_games.can_play(model.rules) else 1
-    game += T * _DELAYED_ROUND * model.player.habits.delays
+    game *= _BARE if T >= LONG and model.player.plays_long and not model.setting.family else 1
     if model.chance.averages:  # its ranges. Its sums and samples are counted as they are made
         return _CASE + T * d * _RANGED_CELL
     return _CASE + model.count.operations.total() * _PART + game + cells * _TERM

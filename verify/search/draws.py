@@ -122,7 +122,7 @@ def cases_of(plan: Plan, size: Size) -> st.SearchStrategy[Case]:
         weights = strategies.comparators(rounds=T, experts=d, simplex=not setting.rivals.cone)
         u = draw(weights if setting.experts else signed)
         given: dict[str, Array] = {}
-        if setting.family.names:
+        if setting.family:
             family: Any = model.table.losses
             f = [draw(strategies.convex_losses(experts=d, family=family)) for _ in range(T)]
             losses = np.array([f_t.a for f_t in f])

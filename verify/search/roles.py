@@ -1,6 +1,5 @@
 """Find out what a forecaster's parameters do, by trying them. Their names say nothing."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from verify.claims.model import Model
 from verify.engine.domains import Domain
 from verify.engine.eager import scope_of
 from verify.errors import InputError
-from verify.game.loop import play
 
 _ROUNDS = 40  # in which an expert who always loses reaches its floor, at a rate near 1
 _SMALL = 0.02  # a rate at which the first step is still in proportion to it
@@ -47,7 +45,7 @@ def roles_of(model: Model, domains: dict[str, Domain]) -> Roles:
             halves = {name: domains[name].clip(x) for name, x in halves.items()}
         seat = model.seat(FLOATS, inputs | halves, (_ROUNDS, 2), count)
         row = seat.arena.rows.best(seat.arena.decisions.contest(np.array([[1.0], [0.0]])), 1.0)
-        p = play(replace(model.rules, weights=True), seat, lambda t, p: row).values["p"]
+        p = model.play(seat, lambda t, p: row).values["p"]
         step, last = np.abs(p[1] - p[0]).sum(0), p[-2, 0]
         return np.log2(step[0] / step[1:]), np.log2(last[0] / last[1:])
 

@@ -70,8 +70,8 @@ def _drifts_apart(exact: Stage, witness: Witness) -> bool:
     """Whether the path in floats leaves the exact one slowly, from an error in the last digits."""
     with closing(Stage(FLOATS, exact.model, exact.case, noise=witness.noise)) as rough:
         theirs, ours = (
-            rough.game.values["suffered"],
-            exact.ctx.floats(exact.game.values["suffered"]),
+            x.ctx.floats(x.ctx.sum(x.game.values["p"][:-1] * x.game.values["loss"], 1))
+            for x in (rough, exact)
         )
     gap = np.maximum.accumulate(np.abs(theirs - ours).ravel()) / (1 + np.abs(ours).max())
     growing = int(((gap > _SEED_OF_CHAOS) & (gap < _CHAOS)).sum())

@@ -122,7 +122,8 @@ def varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> li
         return sizes
     played = used & program.of_the_game
     tabled = any(program.signatures[name].rest for name in used & program.signatures.keys())
-    entrywise = played <= {"loss"} and setting.rows.cls.separable and not setting.family.revealed
+    entrywise = played <= {"loss"} and setting.rows.cls.separable and not setting.family
+    entrywise &= not setting.own_losses
     lengths, widths = (sorted({size[k] for size in sizes}) for k in range(2))
     if not ("T" in used or played or tabled):
         sizes = [next((T, d) for T in lengths if allowed((T, d))) for d in widths]

@@ -11,6 +11,7 @@ class Ball(Set):
     conditions: ClassVar[tuple[str, ...]] = ("0 <= {radius}",)
     holds: ClassVar[tuple[str, ...]] = ("norm({x}) <= {radius}",)
     script = "onto_ball = lambda x, r: x if sqrt(dot(x, x)) <= r else x*r/sqrt(dot(x, x))"
+    legend = r"$\mathrm{ball}(r)$ holds the vectors of Euclidean length at most $r$"
     radius: Array
 
     def excess(self, x: Array) -> Array:
@@ -35,6 +36,7 @@ class Space(Ball):
 
     bounds = conditions = holds = ()
     script = "onto_space = lambda x: x"
+    legend = "space holds all vectors"
 
     def __init__(self, ctx: Arithmetic) -> None:
         super().__init__(ctx)

@@ -17,6 +17,7 @@ class Set(ABC):
     conditions: ClassVar[tuple[str, ...]] = ()  # formulas which say that the set is not empty
     holds: ClassVar[tuple[str, ...]] = ()  # formulas which say that the vector {x} lies in it
     script: ClassVar[str] = ""  # the projection, as reproduce.py defines it
+    legend: ClassVar[str] = ""  # what a page says about it, with LaTeX between dollar signs
     experts: ClassVar[bool] = False  # whether a point is a mixture of d experts
     separable: ClassVar[bool] = False  # whether every entry lies in one interval, on its own
 

@@ -9,6 +9,7 @@ class Box(Set):
     conditions = ("{low} <= {high}", "{low} < inf", "-inf < {high}")
     holds = ("{low} <= min({x})", "max({x}) <= {high}")
     script = "onto_box = lambda x, low, high: Vector(min(max(y, low), high) for y in x)"
+    legend = r"$\mathrm{box}(a, b)$ holds the vectors with entries in $[a, b]$"
     separable = True
     low: Array
     high: Array

@@ -12,6 +12,7 @@ def onto_simplex(x):
     level = max((total - 1)/k for k, total in enumerate(totals, 1))
     return Vector(max(y - level, 0) for y in x)
 """
+    legend = "the simplex holds the vectors of non-negative entries that sum to 1"
     experts = True
 
     def excess(self, x: Array) -> Array:

@@ -7,7 +7,7 @@ from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of, program_of
 from verify.language.tree import Part, Ref, Written, walk
 from verify.program.loop import Loop
-from verify.program.names import FROM_START
+from verify.program.names import FROM_START, HIDDEN
 from verify.program.program import Program
 from verify.reports.scripts import lines
 from verify.reports.scripts.printer import PathPrinter, Printer
@@ -36,7 +36,7 @@ class Body:
         self.lines: list[str] = []
         self.written: set[str] = set()
         self.plays_a_class = False
-        self._game = lines.game_equations(model.setting, "p" not in model.program.absent)
+        self._decisions = Ref(model.program.built_in.get("p", "p"))
 
     def _printer(self, program: Program, taken: set[str]) -> Printer:
         if self.ranges is None:
@@ -74,7 +74,7 @@ class Body:
             reader = "table" if "t" in parameter.axes else "number"
             self.lines.append(f'{own} = {reader}(case["params"][{name!a}])')
         elif not equations or equations[0].start is not None:
-            if name in (*program.quantities, "adaptive_regret"):
+            if name in program.quantities:
                 self._quantity(name, own)
         elif loop := next(loops, None):
             self._loop(loop)
@@ -95,24 +95,21 @@ class Body:
         self.lines += lines.loop_lines(self.printer, loop)
 
     def _quantity(self, name: str, own: str) -> None:
-        model = self.model
-        if name in model.setting.family.aliases or name == "u":
-            self.lines.append(f'{own} = table(case["{"comparator" if name == "u" else "losses"}"])')
-        elif name == "adaptive_regret":
-            self.need([Ref("suffered"), Ref("loss")])
-            gains = "[suffered[t] - loss[t][i] for t in rounds]"
-            regret = self.printer.call("window_regret", gains, "tau")
-            self.lines.append(f"adaptive_regret = lambda tau: max({regret} for i in experts)")
-        elif name == "p" and model.table.forecaster in ALGORITHMS:
-            self._built_in()
-        elif name == "p":
-            self._class()
+        model, plain = self.model, name.removeprefix(HIDDEN)
+        if equation := self.program.game.get(name):
+            self.need([equation.body], but=("t", *equation.indices))
+            self.lines += lines.definition(self.printer, equation)
         elif name in model.offers:
-            self.need([Ref("p")])
+            self.need([self._decisions])
             self.lines += [f"{own} = game[{name!a}]"] * self.plays_a_class
+        elif plain != "p":
+            self.lines.append(
+                f'{own} = table(case["{"comparator" if plain == "u" else "losses"}"])'
+            )
+        elif model.table.forecaster in ALGORITHMS:
+            self._built_in()
         else:
-            self.need([self._game[name].body], but="t")
-            self.lines += lines.definition(self.printer, self._game[name])
+            self._class()
         if name == "loss" and not self.program.player:
             self._needs_of([name])
             self.lines += lines.start_values(self.printer, self.program.equations.get(name, ()))
@@ -149,5 +146,10 @@ class Body:
             f"[{', '.join([ascii(region.kind), *map(printer.node, region.nodes)])}]"
             for region in (model.setting.decisions, model.setting.rows)
         ]
-        self.lines += lines.assignment("game", f"play({', '.join(sets)}, {{{inputs}}})")
-        self.lines.append('p = game["p"]')
+        p, arguments = self._decisions.name, [*sets, f"{{{inputs}}}"]
+        if model.setting.family:  # each loss is made from that round's decision
+            self.lines.append(f"{p} = {{}}")
+            self.need([Ref("loss")])
+            arguments += [p, "loss"]
+        self.lines += lines.assignment("game", f"play({', '.join(arguments)})")
+        self.lines.append(f'{p} = game["p"]')

@@ -7,6 +7,8 @@ from verify.language.functions import FUNCTIONS
 from verify.sets import SETS
 
 _HELPERS = {
+    "E": "E = lambda x: x",
+    "P": "P = lambda x: x",
     "e": "e = exp(1)",
     "pi": "pi = entrywise(lambda x: x*mp.pi, exact=False)(1)",
     "spread": "spread = lambda x, *sizes: "
@@ -43,12 +45,6 @@ def eliminate(rows, determinant=1):  # Gauss-Jordan: the last column, and the de
         determinant, pivot = determinant*rows[k][k+1]*(1 if best == k else -1), rows[k]/rows[k][k+1]
         rows = [pivot if j == k else row - row[k+1]*pivot for j, row in enumerate(rows)]
     return Vector(row[len(row)] for row in rows), determinant
-""",
-    "window_regret": """
-def window_regret(gains, tau):
-    totals, width = [0, *itertools.accumulate(gains)], int(max(min(tau, len(gains)), 0))
-    ends = span(1, len(gains)) if width else ()
-    return max((totals[t] - min(totals[max(t - width, 0) : t]) for t in ends), default=-inf)
 """,
 }
 

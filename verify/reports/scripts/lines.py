@@ -3,8 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from verify.game.setting import Setting
-from verify.language.equations import Equation, parse_algorithm
+from verify.language.equations import Equation
 from verify.language.terms import source
 from verify.language.tree import ROUNDS, TIME, Ref, offset, shifted, walk
 from verify.program.loop import Loop
@@ -13,37 +12,6 @@ from verify.reports.scripts.printer import Printer
 
 _WIDTH = 100
 _UNNEEDED = -(10**6)  # how far ahead a sequence wishes to be, if only others' needs matter
-# Each stands alone, since a claim may take the name of another for something else.
-_MEASURES = """
-suffered[t] = dot(p[t], loss[t])
-norm[t] = sum(u[t])
-tv[t] = sum(max(u[t] - u[t-1], 0))
-m = sum(sum(max(u[t] - u[t-1], 0)) for t in span(2, T))
-n = sum(max(u[t] for t in rounds))
-U = sum(sum(u[t]) for t in rounds)
-L = sum(dot(u[t], loss[t]) for t in rounds)
-path = sum(norm(u[t] - u[t-1]) for t in span(2, T))
-regret = sum({weight}dot(p[t], loss[t]) - dot(u[t], loss[t]) for t in rounds)
-"""
-_CONVEX = """
-loss[t] = {loss}
-f_p[t] = {at_p}
-f_u[t] = {at_u} if sum(u[t]) > 0 else 0
-convex_regret = sum(sum(u[t])*(f_p[t] - f_u[t]) for t in rounds)
-"""
-
-
-def game_equations(setting: Setting, played: bool) -> dict[str, Equation]:
-    """The quantities of the game, in the language itself."""
-    text, family = _MEASURES.format(weight="sum(u[t])*" * setting.rivals.cone), setting.family
-    if family.formulas:
-        loss, value = family.formulas[family.feedback], family.formulas["value"]
-        text += _CONVEX.format(
-            loss=loss if played else loss.replace("p[t]", "normalize(1)"),
-            at_p=value.replace("X", "p[t]"),
-            at_u=value.replace("X", "normalize(u[t])"),
-        )
-    return {equation.name: equation for equation in parse_algorithm(text)}
 
 
 def wrapped(code: str, indent: int = 4) -> list[str]:

@@ -15,6 +15,8 @@ from verify.language.tree import (
     Bin,
     Call,
     Choice,
+    Expansion,
+    Gradient,
     Neg,
     Node,
     Num,
@@ -23,6 +25,7 @@ from verify.language.tree import (
     offset,
     shifted,
 )
+from verify.program.derivatives import derivative
 from verify.program.inlining import term_of
 from verify.program.lowering import tightened
 from verify.program.names import CONSTANTS, SIZES, Shape
@@ -47,7 +50,16 @@ class Printer(Source):
         self.called.add(function)
         return f"{function}({', '.join(arguments)})"
 
+    def plain(self, node: Node) -> Node:
+        """As it was written, but with a function's right side or a derivative for its call."""
+        if isinstance(node, Gradient):
+            return self.plain(derivative(node, self.shapes))
+        if isinstance(node, Written | Expansion):
+            return self.plain(node.written if isinstance(node, Written) else node.body)
+        return node
+
     def node(self, node: Node, least: int = 0) -> str:
+        node = self.plain(node)
         if self.shift and (lag := offset(node, TIME)) is not None:
             return Source().node(shifted(TIME, lag + self.shift), least)
         return super().node(node, least)
@@ -66,6 +78,8 @@ class Printer(Source):
                 return self._call(node)
             case At():
                 return self.node(node.operand, 5) + self._subscripts(node.indices)
+            case Big(op="vector", clauses=(clause,)):
+                return self._vector(self.node(node.body), [clause.index], (clause.last,))
             case Big():
                 return self.spread(self._big(tightened(node, self.program)), self.shapes.of(node))
             case Choice():
@@ -196,8 +210,8 @@ class Printer(Source):
                 return node.op in "+-*" and all(map(self._may_be_int, (node.left, node.right)))
             case Call(function="min" | "max" | "abs" | "entries"):
                 return any(map(self._may_be_int, node.arguments))
-            case Written():
-                return self._may_be_int(node.written)
+            case Written() | Expansion() | Gradient():
+                return self._may_be_int(self.plain(node))
         return isinstance(node, Big) and not self.shapes.of(node)
 
 
@@ -222,7 +236,11 @@ class PathPrinter(Printer):
 
     def _mean(self, call: Call, argument: Node) -> str:
         if not self.program.is_random(argument):
-            return self.value(argument) if precedence(argument) > 4 else f"({self.node(argument)})"
+            return (
+                self.value(argument)
+                if precedence(self.plain(argument)) > 4
+                else f"({self.node(argument)})"
+            )
         ends = self.ranges.get(call.column, (-math.inf, math.inf))
         return self.call(call.function, self.node(argument), *(f"'{x!r}'" for x in ends))
 

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, NoReturn
 
 import msgspec
 
@@ -13,7 +13,7 @@ from verify.claims.model import Model
 from verify.forecasters.registry import CLASSES, is_import
 from verify.forecasters.sources import code_of
 from verify.game.adapter import as_arm, as_floats, path_seeds, sources_of_chance, typings
-from verify.game.players import Player, Run, Seat
+from verify.game.players import Player
 from verify.language.parse import parse_formula
 from verify.language.tree import Formula, Link, Neg, Ref
 from verify.program.expectations import EVERY_PATH, holds_expectation
@@ -44,7 +44,7 @@ class _Outlined(Player):
         }
         self.quantities = [key_of(*pair) for pair in outline.offers.items()]
 
-    def start(self, seat: Seat) -> Run:
+    def play(self, *_: object) -> NoReturn:
         raise NotImplementedError
 
 
@@ -74,19 +74,20 @@ def imports(outcome: Outcome, evidence: Evidence) -> bool:
 
 def _hypotheses(outcome: Outcome, model: Model, fault: bool) -> list[Link]:
     """All that a case must meet. After a fault there is no finished game to ask about."""
-    setting = model.setting
-    texts = [text for name in setting.family.aliases for text in setting.rows.holding(name)]
+    setting, names = model.setting, model.program.built_in
+    u = names["u"]
+    texts = [] if setting.own_losses else setting.rows.holding(names[setting.row])
     if setting.rivals.cone and outcome.outline.comparator:
-        texts.append("all(min(u[t]) >= 0 for t in rounds)")
+        texts.append(f"all(min({u}[t]) >= 0 for t in rounds)")
     elif outcome.outline.comparator:
-        texts += setting.decisions.holding("u", timed=True)
-        texts += ["all(max(abs(u[t] - u[1])) == 0 for t in rounds)"] * setting.rivals.fixed
-        texts += ["all(max(u[t]) == 1 for t in rounds)"] * setting.rivals.corners
+        texts += setting.decisions.holding(u, timed=True)
+        texts += [f"all(max(abs({u}[t] - {u}[1])) == 0 for t in rounds)"] * setting.rivals.fixed
+        texts += [f"all(max({u}[t]) == 1 for t in rounds)"] * setting.rivals.corners
     endless = {Ref("inf"), Neg(Ref("inf"))}
     ranges = [link for formula in outcome.ranges for link in formula.links]
     formulas = [Formula("", tuple(x for x in ranges if not endless & {x.small, x.large}))]
     formulas += (parse_formula(text, strict=True) for text in (*texts, *outcome.outline.hypotheses))
-    lowered = map(model.program.generated, formulas)
+    lowered = map(model.program.formula, formulas)
     return [
         x for formula in lowered if not (fault and model.on_play(formula)) for x in formula.links
     ]
@@ -104,7 +105,6 @@ def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     # A user's forecaster may project onto any set.
     regions = (setting.decisions.cls, setting.rows.cls)
     sets = {key: cls for key, cls in SETS.items() if imports(outcome, evidence) or cls in regions}
-    family = [type(setting.family)] * bool(setting.family.names)
     adapter: list[Callable[..., object]] = [typings, as_floats] if _crashed(evidence) else []
     adapter += [as_arm, sources_of_chance] * (
         _crashed(evidence) and outcome.claim.feedback == "bandit"
@@ -112,9 +112,8 @@ def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     return {
         "forecaster": forecaster,
         "playback": playback,
-        "carried": code_of(*own, *adapter, *family, *sets.values()),
+        "carried": code_of(*own, *adapter, *sets.values()),
         "sets": ", ".join(f"{key!a}: {cls.__name__}" for key, cls in sets.items()),
-        "family": family[0].__name__ if family else "",
     }
 
 
@@ -123,14 +122,14 @@ def _written_out(
 ) -> Body:
     """The lines that these parts need. A first draft shows what must come first, or be renamed."""
     draft = Body(model, (), ranges)
-    draft.need([*parts, *[Ref("p")] * fault])
+    draft.need([*parts, *[Ref(model.program.built_in.get("p", "p"))] * fault])
     for link in parts:
         draft.printer.link(link)
     body = Body(model, draft.called, ranges)
     if "project" in draft.called:
         body.need_projection()
     # The game's loop may read what reads p in turn, so it is what asks for those.
-    played = [name for name in ("p", "loss") if name in model.program.quantities]
+    played = [own for name, own in model.program.built_in.items() if name in ("p", "loss")]
     body.need(Ref(name) for name in played[:1] if name in draft.written)
     body.need(parts)
     return body

@@ -1,0 +1,177 @@
+"""Write out the calls of functions that equations define, and of `grad` and `bregman`."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+from verify import limits
+from verify.errors import InputError, located, suggest
+from verify.language.equations import Equation
+from verify.language.functions import FUNCTIONS, is_draw
+from verify.language.spelling import pointed
+from verify.language.terms import source
+from verify.language.tree import (
+    At,
+    Big,
+    Bin,
+    Call,
+    Expansion,
+    Gradient,
+    Link,
+    Node,
+    P,
+    Part,
+    Ref,
+    fresh_index,
+    indices_in,
+    mapped,
+    renamed,
+    walk,
+)
+
+DERIVATIVES = {"grad": "grad(f, x), or grad(f[t], x)", "bregman": "bregman(phi, x, y)"}
+TOO_LARGE = (
+    f"with its definitions and functions written out, the formula passes the limit of "
+    f"{limits.FORMULA_NODES:,} parts or {limits.FORMULA_DEPTH} levels. Simplify it."
+)
+
+
+def called_in(part: Part) -> set[str]:
+    """The names of the functions that it calls, or hands to `grad` or `bregman`."""
+    calls = [x for x in walk(part) if isinstance(x, Call)]
+    handed = (x for call in calls if call.function in DERIVATIVES for x in call.arguments[:1])
+    return {call.function for call in calls} | {x.name for x in handed if isinstance(x, Ref)}
+
+
+class Functions:
+    """Some functions, each given by an equation. They hide any of `outer` that have their names."""
+
+    def __init__(self, equations: Iterable[Equation], outer: "Functions | None" = None) -> None:
+        self.equations: dict[str, Equation] = {}
+        self.outer, self._calls = outer, 0
+        for equation in equations:
+            if (other := self.equations.setdefault(equation.name, equation)) is not equation:
+                raise equation.error(f"{equation.name} is defined twice: also in {other.place}.")
+        checked: set[str] = set()
+        for name in self.equations:
+            self._require_no_recursion((name,), checked)
+
+    @property
+    def names(self) -> set[str]:
+        """Of all the functions that it writes out."""
+        return {*self.equations, *(self.outer.names if self.outer else DERIVATIVES)}
+
+    def _require_no_recursion(self, path: tuple[str, ...], checked: set[str]) -> None:
+        equation = self.equations[path[-1]]
+        for name in sorted(called_in(equation.body) & self.equations.keys() - checked):
+            if name in path:
+                circle = " calls ".join((*path[path.index(name) :], name))
+                calls = (x for x in walk(equation.body) if isinstance(x, Call))
+                raise equation.error(
+                    f"a function cannot call itself: {circle}. For a recursion, write a sequence, "
+                    "as in a[0] = 1; a[t] = t*a[t-1]. For a built-in function of the same name, "
+                    "call yours something else.",
+                    max(call.column for call in calls if name in called_in(call)),
+                )
+            if len(path) >= limits.NESTED_FUNCTIONS:
+                raise equation.error(_TOO_DEEP)
+            self._require_no_recursion((*path, name), checked)
+        checked.add(path[-1])
+
+    def expanded(self, part: P, text: str, bound: Collection[str] = ()) -> P:
+        """The part of a text, with its calls written out. `bound` has the indices in force."""
+        self._calls = 0
+        try:
+            return self._expanded(part, _Place(text, frozenset(bound), 0))
+        except RecursionError:
+            raise InputError(TOO_LARGE) from None
+
+    def _expanded(self, part: P, place: "_Place") -> P:
+        if isinstance(part, Big | Link):
+            place = place._replace(bound=place.bound | {x.index for x in part.clauses})
+        if not isinstance(part, Call):
+            return mapped(part, lambda child: self._expanded(child, place))
+        if part.function in DERIVATIVES.keys() - self.equations.keys():
+            return cast("P", Expansion(part, self._derivative(part, place)))
+        call = mapped(part, lambda child: self._expanded(child, place))
+        return cast("P", self._applied(call, place))
+
+    def _applied(self, call: Call, place: "_Place") -> Node:
+        """The arguments have been expanded."""
+        if call.function not in self.equations:
+            return self.outer._applied(call, place) if self.outer else call  # noqa: SLF001
+        equation, given = self.equations[call.function], (*call.indices, *call.arguments)
+        counts = len(equation.target.indices), len(equation.parameters)
+        if (len(call.indices), len(call.arguments)) != counts:
+            form = source(equation.left)
+            message = f"this does not fit the definition of {form}. Call it in that form."
+            raise pointed(place.text, call.column, message)
+        if draw := next((x for y in (*given, equation.body) for x in walk(y) if is_draw(x)), None):
+            message = (
+                f"a draw in {call.function}, or in its argument, would be made again at each use. "
+                f"Name it first, as in z[t] = {source(cast('Call', draw))}."
+            )
+            raise pointed(place.text, call.column, message)
+        self._calls += 1
+        if place.depth >= limits.NESTED_FUNCTIONS or self._calls > limits.FORMULA_NODES:
+            raise pointed(place.text, call.column, _TOO_DEEP if place.depth else TOO_LARGE)
+        names = [*(cast("Ref", x).name for x in equation.target.indices), *equation.parameters]
+        with located(equation.place):
+            inner = _Place(equation.text, frozenset(names), place.depth + 1)
+            body = self._expanded(equation.body, inner)
+        taken = place.bound.union(names, *(x.free | indices_in(x) for x in given))
+        body = with_arguments(renamed(body, taken, {}), dict(zip(names, given, strict=True)), call)
+        if body.size > limits.FORMULA_NODES:
+            raise pointed(place.text, call.column, TOO_LARGE)
+        return Expansion(call, body)
+
+    def _derivative(self, call: Call, place: "_Place") -> Node:
+        """That of a function with several arguments is taken in the last."""
+        function, *rest = call.arguments or (call,)
+        arguments = [self._expanded(x, place) for x in rest]
+        points = 1 + (call.function == "bregman")
+        if not isinstance(function, Ref) or len(arguments) < points:
+            message = f"name the function first, as in {DERIVATIVES[call.function]}."
+            raise pointed(place.text, call.column, message)
+        if function.name not in (*self.equations, *FUNCTIONS):
+            hint = suggest(function.name, self.equations) if self.equations else ""
+            message = f"{function.name} is no function. Define it, as in {function.name}(w) = ..."
+            raise pointed(place.text, function.column, f"{message} {hint * ('?' in hint)}".strip())
+        indices = tuple(self._expanded(x, place) for x in function.indices)
+
+        def at(x: Node) -> Node:
+            given = (*arguments[:-points], x)
+            return self._applied(Call(function.name, given, function.column, indices), place)
+
+        y = arguments[-1]
+        variable = Expansion(y, y, fresh_index())
+        gradient = Gradient(at(variable), variable, column=call.column)
+        if points == 1:
+            return gradient
+        x = arguments[-2]
+        slope = replace(gradient, direction=(Bin("-", x, y, call.column),))
+        return Bin("-", Bin("-", at(x), at(y), call.column), slope, call.column)
+
+
+class _Place(NamedTuple):
+    text: str  # what columns point into
+    bound: frozenset[str]  # the indices in force
+    depth: int  # of the functions that are being written out
+
+
+_TOO_DEEP = (
+    f"functions call one another more than {limits.NESTED_FUNCTIONS} deep, which is the limit. "
+    "Write some of them out, or make them sequences."
+)
+
+
+def with_arguments(part: P, values: Mapping[str, Node], call: Call | Bin) -> P:
+    """A function's right side at some arguments. Errors in it will point to the call."""
+    own = mapped(part, lambda child: with_arguments(child, values, call))
+    own = replace(cast("Any", own), column=call.column) if hasattr(own, "column") else own
+    if not isinstance(own, Ref) or own.name not in values:
+        return own
+    value = values[own.name]
+    if own.indices and isinstance(value, Ref) and not value.indices:
+        return cast("P", replace(value, indices=own.indices))
+    return cast("P", At(value, own.indices, call.column) if own.indices else value)

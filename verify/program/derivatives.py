@@ -1,0 +1,164 @@
+"""Take a derivative from the tree, so that it is exact in every arithmetic.
+
+It goes from the result back to the variable. Each part gets a weight, which is the derivative of
+the result in that part, and hands it on to its operands by the `slopes` of its function.
+At a kink it takes the mean of the two sides, or for a vector the first of its equal entries.
+"""
+
+from dataclasses import replace
+from functools import cache, reduce
+
+from verify.language.expansion import with_arguments
+from verify.language.parse import constant, parse_expression
+from verify.language.spelling import pointed
+from verify.language.tree import (
+    ONE,
+    VECTOR,
+    ZERO,
+    At,
+    Big,
+    Bin,
+    Call,
+    Choice,
+    Expansion,
+    Gradient,
+    Link,
+    Neg,
+    Node,
+    P,
+    Ref,
+    integer,
+    mapped,
+    walk,
+)
+from verify.program.shapes import Shapes
+
+# As the `slopes` of a function: x and y are the operands, z is the result, and w its weight.
+_OPERATIONS = {
+    "+": ("w", "w"),
+    "-": ("w", "-w"),
+    "*": ("w*y", "w*x"),
+    "/": ("w/y", "-w*z/y"),
+    "**": ("w*y*x^(y - 1)", "w*z*ln(x)"),
+    "max": ("w*(1 + sign(x - y))/2", "w*(1 - sign(x - y))/2"),
+    "min": ("w*(1 - sign(x - y))/2", "w*(1 + sign(x - y))/2"),
+}
+_TWO = integer(2)
+_parsed = cache(parse_expression)
+
+
+def derivative(gradient: Gradient, shapes: Shapes) -> Node:
+    """A formula for it, in the language of vectors."""
+    own = _Derivative(gradient, shapes)
+    slope = own.filled(own.pulled(gradient.body, ONE), gradient.variable)
+    for direction in gradient.direction:
+        return Call("dot", (slope, direction)) if shapes.of(slope) else Bin("*", slope, direction)
+    return slope
+
+
+def _added(parts: list[Node]) -> Node:
+    return reduce(lambda x, y: Bin("+", x, y), [x for x in parts if x != ZERO] or [ZERO])
+
+
+def _without_ones(part: P) -> Node | P:
+    """With factors and powers of 1 left out."""
+    match own := mapped(part, lambda x: x if isinstance(x, Expansion) else _without_ones(x)):
+        case Bin(op="-") if own.left == _TWO and own.right == ONE:
+            return ONE
+        case Bin(op="*" | "**") if own.right == ONE:
+            return own.left
+        case Bin(op="*") if own.left in (ONE, Neg(ONE)):
+            return own.right if own.left == ONE else Neg(own.right)
+    return own
+
+
+class _Derivative:
+    def __init__(self, gradient: Gradient, shapes: Shapes) -> None:
+        self.label, self.column, self.shapes = gradient.variable.label, gradient.column, shapes
+
+    def _varies(self, node: Node) -> bool:
+        return any(isinstance(x, Expansion) and x.label == self.label for x in walk(node))
+
+    def filled(self, weight: Node, node: Node) -> Node:
+        """A weight that is one number, spread over the shape of its part."""
+        spreads = self.shapes.of(node) and not self.shapes.of(weight)
+        return Bin("+", weight, Bin("*", ZERO, node)) if spreads else weight
+
+    def pulled(self, node: Node, weight: Node) -> Node:
+        """What a part of this weight adds to the derivative."""
+        if weight == ZERO or not self._varies(node):
+            return ZERO
+        match node:
+            case Expansion():
+                return weight if node.label == self.label else self.pulled(node.body, weight)
+            case Gradient():
+                return self.pulled(derivative(node, self.shapes), weight)
+            case Neg():
+                return self.pulled(node.operand, Neg(weight))
+            case At(indices=(index,)):
+                return self.pulled(node.operand, Bin("*", weight, Call("onehot", (index,))))
+            case Choice():
+                return self._choice(node, weight)
+            case Big():
+                return self._big(node, weight)
+            case Bin(op="**", left=Call(function="norm", arguments=(x, *q))) if (
+                node.right == _TWO and q in ([], [_TWO])  # without the root, it stays exact
+            ):
+                return self.pulled(x, _without_ones(Bin("*", Bin("*", weight, _TWO), x)))
+            case Bin(op="**", left=Ref(name="e")) if "e" not in self.shapes.names.signatures:
+                return self.pulled(Call("exp", (node.right,)), weight)
+            case Call(function="min" | "max", arguments=(*first, _, last)) if first:
+                others = replace(node, arguments=node.arguments[:-1])
+                return self.pulled(replace(node, arguments=(others, last)), weight)
+            case Bin() | Call():
+                return self._function(node, weight)
+        raise self._refusal("an entry of a matrix")
+
+    def _function(self, node: Bin | Call, weight: Node) -> Node:
+        name = node.op if isinstance(node, Bin) else node.function
+        applied = None if name in "+-**/" else self.shapes.application(node)
+        slopes = applied.function.slopes if applied else _OPERATIONS[name]
+        operands = (node.left, node.right) if isinstance(node, Bin) else node.arguments
+        weight = self.filled(weight, node) if applied and applied.sizes else weight
+        values = {**dict(zip("xy", operands, strict=False)), "z": node, "w": weight}
+        parts = []
+        for operand, slope in zip(operands, slopes, strict=False):
+            if not self._varies(operand):
+                continue
+            if slope is None or "pi" in _parsed(slope).free & self.shapes.names.signatures.keys():
+                raise self._refusal(name)
+            own = _without_ones(with_arguments(_parsed(slope), values, node))
+            spread_over = next((x for x in (node, *operands) if self.shapes.of(x)), None)
+            parts.append(self._to_operand(operand, own, spread_over))
+        return _added(parts)
+
+    def _to_operand(self, operand: Node, weight: Node, spread_over: Node | None) -> Node:
+        """A number that was spread over a vector gets the sum of the entries' weights."""
+        if spread_over and not self.shapes.of(operand) and constant(weight) != 0:
+            weight = Call("sum", (self.filled(weight, spread_over),))
+        return self.pulled(operand, weight)
+
+    def _choice(self, node: Choice, weight: Node) -> Node:
+        whole = node if self.shapes.of(node) else None
+        if not any(map(self.shapes.of_link, node.tests)):
+            branches = (self._to_operand(x, weight, whole) for x in (node.then, node.otherwise))
+            return Choice(node.tests, *branches)
+        then = self._to_operand(node.then, Choice(node.tests, weight, ZERO), whole)
+        otherwise = self._to_operand(node.otherwise, Choice(node.tests, ZERO, weight), whole)
+        return _added([then, otherwise])
+
+    def _big(self, big: Big, weight: Node) -> Node:
+        clause = big.clauses[0]
+        index = Ref(clause.index)
+        if big.op == VECTOR:
+            weight = At(weight, (index,)) if self.shapes.of(weight) else weight
+        elif big.op != "sum":
+            if clause.first != ONE or clause.conditions or self.shapes.of(big):
+                raise self._refusal(f"this {big.op}, unless it runs over numbers from 1 on")
+            place = Call(f"arg{big.op}", (Big(VECTOR, big.inner, (clause,)),))
+            clause = replace(clause, conditions=(Link(index, "==", place),))
+        return Big("sum", self.pulled(big.inner, weight), (clause,))
+
+    def _refusal(self, what: str) -> Exception:
+        message = f"no derivative is known for {what}. Write the gradient as a function of its own."
+        return pointed(self.shapes.text, self.column, message)
