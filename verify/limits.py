@@ -6,6 +6,7 @@ FORMULA_CHARACTERS = 4000
 FORMULA_DEPTH = 120
 FORMULA_NODES = 5000  # after writing out the let entries
 NESTED_INDICES = 8
+SET_MEMBERS = 32  # of a finite set
 NESTED_FUNCTIONS = 12  # of a user's own, each of which calls the next
 ALGORITHM_CHARACTERS = 20_000
 EQUATIONS = 100

@@ -116,6 +116,9 @@ class Arithmetic(ABC):
     def min(self, x: Array, axis: int = 0) -> Array:
         return array(self.smaller.reduce(x, axis))
 
+    def prod(self, x: Array) -> Array:
+        return array(np.multiply.reduce(x))
+
     def cumsum(self, x: Array) -> Array:
         return np.add.accumulate(x)
 
@@ -287,9 +290,9 @@ class Arithmetic(ABC):
         return array(getattr(self, operator)(self.spread(x, shape)))
 
     def accumulate(self, operator: str, x: Array) -> Array:
-        """The running sum, min or max along the first axis."""
-        ufunc = {"sum": np.add, "max": self.larger, "min": self.smaller}[operator]
-        return array(ufunc.accumulate(x))
+        """The running sum, prod, min or max along the first axis."""
+        ufuncs = {"sum": np.add, "prod": np.multiply, "max": self.larger, "min": self.smaller}
+        return array(ufuncs[operator].accumulate(x))
 
     def spread(self, x: Array, shape: tuple[int, ...]) -> Array:
         """x, repeated along the axes of `shape` that it lacks."""

@@ -67,7 +67,7 @@ def _depends_on_unseen(model: Model) -> bool:
     params = {}
     for name, x in program.parameters.items():
         typical = np.full(extents(x.axes, *_SIZE), x.range.typical())
-        params[name] = np.full_like(typical, 1 / _SIZE[1]) if x.region else typical
+        params[name] = np.full_like(typical, 1 / _SIZE[1]) if name in model.regions else typical
     first_arm = np.eye(1, _SIZE[1]).repeat(_SIZE[0], 0)
     case = Case(params, rng.random(_SIZE), first_arm)
     noise = {name: x[0] for name, x in some_paths(model, _SIZE, 1).items()}

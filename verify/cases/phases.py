@@ -45,9 +45,9 @@ def choices_of(model: Model, case: Case) -> dict[str, Array]:
     """What the adversary chose round by round, in floats and by its name in statements."""
     program, tables = model.program, {}
     if has_losses(model):
-        tables[model.setting.row] = case.losses
+        tables[program.built_in[model.setting.row]] = case.losses
     if model.uses_comparator:
-        tables["u"] = case.comparator
+        tables[program.built_in["u"]] = case.comparator
     for name, parameter in program.parameters.items():
         if "t" in parameter.axes and name not in program.draws:
             tables[name] = case.params[name]

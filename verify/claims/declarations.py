@@ -6,6 +6,7 @@ from dataclasses import replace
 from verify.errors import InputError, TwoReadings, located, quote
 from verify.game.setting import Written, names_a_set
 from verify.language.parse import parse_formula, parse_key
+from verify.language.ranges import Extent, extent_of
 from verify.language.terms import source
 from verify.language.tree import ONE, Definition, Formula, Ref
 from verify.numbers import Range, write_number
@@ -24,6 +25,8 @@ def key_of(name: str, axes: Axes) -> str:
 
 def declared(key: str) -> tuple[str, Axes]:
     name, axes = parse_key(key)
+    if axes and "t" not in axes and axes[-1] not in MATRIX:  # any other letter counts the rounds
+        axes = (*axes[:-1], "t")
     if axes not in (axes_of(axes), MATRIX):
         raise InputError(f"{quote(key)} has unknown indices. Use [t], [i], [i,t] or [i,j].")
     return name, axes
@@ -39,7 +42,8 @@ def parameters(ranges: Mapping[str, str]) -> dict[str, Parameter]:
             if names_a_set(text):
                 found[name] = _in_set(name, axes, text)
             else:
-                found[name] = Parameter(Range.read(text), axes)
+                extent = extent_of(text)
+                found[name] = Parameter(extent.hull, axes, "" if extent.is_plain else text.strip())
     return found
 
 
@@ -78,21 +82,38 @@ def fitted(name: str, parameter: Parameter, domain: Parameter | None) -> Paramet
     return parameter
 
 
+def for_each_entry(comparison: str, axes: Axes) -> str:
+    """The text of a formula which says so for each entry of a parameter. Time comes first."""
+    experts = "".join(f" for {axis} in experts" for axis in axes if axis != "t")
+    return f"all({comparison}{' for t in rounds' * ('t' in axes)}{experts})" if axes else comparison
+
+
+def limit_formulas(name: str, parameter: Parameter) -> list[Formula]:
+    """The ends of its range, if they are formulas; or else `name == member` for each member."""
+    x, extent = key_of(name, parameter.axes), extent_of(parameter.region)
+    texts = [for_each_entry(f"{x} == {member}", parameter.axes) for member in extent.members]
+    return list(map(parse_formula, texts)) or domain_formulas(name, parameter)[:1]
+
+
 def domain_formulas(name: str, domain: Parameter) -> list[Formula]:
     """The hypotheses which say that a value lies in a range."""
     span, x = domain.range, key_of(name, domain.axes)
-    if domain.region:
+    if names_a_set(domain.region):
         written = Written.read(name, domain.region)
         holding = written.holding(name, "t" in domain.axes)
         return [*written.conditions(), *map(parse_formula, holding)]
-    low, high = (str(e) if isinstance(e, float) else write_number(e) for e in (span.low, span.high))
-    texts = [f"{low} <{'=' * span.low_closed} {x} <{'=' * span.high_closed} {high}"]
+    extent = extent_of(domain.region) if domain.region else Extent(span)
+    low, high = extent.ends or (
+        str(e) if isinstance(e, float) else write_number(e) for e in (span.low, span.high)
+    )
+    closed = extent.closed or (span.low_closed, span.high_closed)
+    texts = [f"{low} <{'=' * closed[0]} {x} <{'=' * closed[1]} {high}"]
     texts += [f"{x} == floor({x})"] * span.integer
+    if extent.members:
+        distances = ", ".join(f"abs({x} - ({member}))" for member in extent.members)
+        texts = [f"min({distances}, inf) == 0"]
+    texts = [for_each_entry(text, domain.axes) for text in texts]
     experts = "".join(f" for {axis} in experts" for axis in domain.axes if axis != "t")
-    if domain.axes:
-        texts = [
-            f"all({text}{' for t in rounds' * ('t' in domain.axes)}{experts})" for text in texts
-        ]
     if span.kind.startswith("non-"):
         op = "<=" if span.kind == "non-increasing" else ">="
         texts.append(f"all({x} {op} {x[:-1]}-1] for t in span(2, T){experts})")

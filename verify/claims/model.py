@@ -16,25 +16,25 @@ from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
 from verify.claims.table import Table
 from verify.claims.vocabulary import blank_program
-from verify.errors import InputError, located, quote
+from verify.errors import InputError, TwoReadings, located, quote
 from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.game.equations import Equations
 from verify.game.loop import losses_from
 from verify.game.players import Feed, Game, Player, Seat
 from verify.game.seating import player_of
-from verify.game.setting import ON_PLAY, Inputs, Written
+from verify.game.setting import ON_PLAY, Inputs, Written, names_a_set
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio, is_rate
 from verify.language.spelling import tidy
-from verify.language.tree import Formula, Link, Node, Part, Ref
+from verify.language.tree import Bin, Formula, Link, Node, Part, Ref
 from verify.numbers import float_of, read_number
 from verify.program.costs import Count
 from verify.program.evaluate import Scope, TooLarge, meets, unplayed
 from verify.program.expectations import holds_expectation
 from verify.program.loop import Loop
-from verify.program.names import SIZES, Axes, Parameter
+from verify.program.names import SIZES, Axes, Parameter, Signature
 from verify.program.partition import PLAYED
 from verify.sets import Set
 
@@ -80,17 +80,21 @@ class Model:
                 assumed[place] = parse_formula(text, strict=True)
         with located("params"):
             given = declarations.parameters(table.params)
+        for size in (x for x in SIZES if x in given and given[x].range.integer):
+            assumed[f"params.{size}"] = domain_formulas(size, given.pop(size))[0]
         lets = [parse_let(key, text) for key, text in table.let.items()]
         own = {name: axes for f in assumed.values() for name, axes, _ in equations(f)}
-        own |= {x.name: axes_of(x.indices + ("t",) * x.timed) for x in lets}
+        own |= {x.name: axes_of(x.indices + ("t",) * x.timed) for x in lets if not x.parameters}
         own |= {name: p.axes for name, p in given.items()}
-        stated = own.keys() - {*free} | given.keys() | {x.name for x in lets}
+        declared = given.keys() | {x.name for x in lets if not x.parameters}
+        stated = own.keys() - {*free} | declared
         self.player = player or self._player(table, cls, recorded, allowance, stated, given)
         # The table is completed, so that a case can be replayed without the class.
         self.table = msgspec.structs.replace(table, params={**table.params, **self.player.presumed})
         given |= declarations.parameters(self.player.presumed)
         with located(table.forecaster):
-            self.offers = dict(map(declarations.declared, self.player.quantities))
+            offers = map(declarations.declared, self.player.quantities)
+            self.offers = {name: axes for name, axes in offers if name not in declared}
             domains = declarations.parameters(self.player.parameters)
         domains |= declarations.parameters(self.setting.parameters)
         # What a game is built from, beside the bounds of its sets.
@@ -238,9 +242,15 @@ class Model:
         parts: list[Part] = [x for f in (self.statement, *assumed.values()) for x in f.links]
         parts += [equation.body for equation in written]
         read = (name for part in parts for name in part.free)
-        played = {x.name for x in written if x.name in PLAYED and (x.timed or not x.let)}
-        own = {*given, *domains, *self.inputs, *self.offers, *defined} - played
+        rules = (x for x in written if x.target.indices and not x.parameters)
+        played = {x.name for x in rules if not x.let or (x.name, x.start) == ("loss", 0)}
+        own = {*given, *domains, *self.inputs, *self.offers, *defined} - (played & {*PLAYED})
         absent = {} if self.table.defines("p") else self.player.absent
+        if "loss" in own and ("p" not in absent or self.setting.family):
+            raise TwoReadings(
+                "the name 'loss' is taken: the player is fed the game's losses. For their set, "
+                'write losses = "box(0, 1)". For something else, choose another name.'
+            )
         self.program = program = blank_program(self.setting, absent, own, read)
         for name, axes in self.offers.items():
             with located(self.table.forecaster):
@@ -263,6 +273,10 @@ class Model:
             program.noises[program.built_in["p"]] = frozenset([program.built_in["p"]])
         program.define(written, self.inputs)
         self._require_inputs()
+        for size in (
+            x for x in SIZES if not program.signatures.get(f"{x}_", Signature(rest=1)).rest
+        ):
+            program.require_free(size)  # a whole vector d could not be told from the size
         if program.player:
             self.player = Equations(program.player, self.setting)
             self.inputs |= {name: program.signatures[name].axes for name in self.player.arguments}
@@ -272,13 +286,30 @@ class Model:
             if name in defined or not declarations.within(program.parameters[name], domain):
                 self._assume(f"params.{name}", domain_formulas(name, domain))
         self.regions: dict[str, tuple[type[Set], list[Node]]] = {}
+        self.limits: dict[str, list[Link]] = {}  # see `limit_formulas`
         for name, parameter in program.parameters.items():
-            if parameter.region:
+            if names_a_set(parameter.region):
                 region = Written.read(f"params.{name}", parameter.region)
                 self.regions[name] = region.cls, list(self._bounds(region).values())
-                self._assume(region.key, domain_formulas(name, parameter))
+            elif parameter.region:
+                self.limits[name] = self._limits(name, parameter)
+            if parameter.region:
+                self._assume(f"params.{name}", domain_formulas(name, parameter))
         if self.setting.own_losses:
             self._assume("losses", list(map(parse_formula, self.setting.rows.holding("loss"))))
+
+    def _limits(self, name: str, parameter: Parameter) -> list[Link]:
+        program = self.program
+        with located(f"params.{name}"):
+            formulas = map(program.formula, declarations.limit_formulas(name, parameter))
+            links = [link for formula in formulas for link in formula.links]
+            for link in links:
+                if not program.is_static(link):
+                    raise InputError("a range is needed before play. Use T, d, params and lets.")
+                if all(name in program.depends(side) for side in (link.lhs, link.rhs)):
+                    raise InputError(f"its range depends on {name} itself. Put that in assume.")
+                require_certain(program, Bin("-", link.lhs, link.rhs))
+        return links
 
     def _assume(self, place: str, formulas: list[Formula]) -> None:
         with located(place):
@@ -326,6 +357,7 @@ class Model:
                 continue
             names.solve(name, entry)
             self.regions.pop(name, None)
+            self.limits.pop(name, None)
             self._assume(f"params.{name}", domain_formulas(name, parameter))
             return True
         return False

@@ -9,6 +9,7 @@ from verify.game.signatures import takes_any_keyword
 from verify.language.parse import parse_formula, parse_key
 from verify.language.spelling import GREEK_NAMES
 from verify.language.tree import Ref
+from verify.program.names import SIZES
 
 _ALIKE = 0.65  # difflib's ratio, at which two letters of "eta" that change places still match
 
@@ -37,11 +38,12 @@ def misspellings(model: Model) -> list[Misspelling]:
     """Each would leave a parameter free, or at its default, where the user meant to set it."""
     program, table, player = model.program, model.table, model.player
     needed = _needed(model)
-    stated = [parse_key(key)[0] for key in table.params if key not in player.presumed]
+    stated = [parse_key(key)[0] for key in table.params if key not in (*player.presumed, *SIZES)]
     lets = [name for name, own in program.written.items() if own[0].place.startswith("let.")]
     free = [name for name in player.arguments if name in program.parameters.keys() - stated]
     formulas = (parse_formula(text, strict=True) for text in (table.statement, *table.assume))
-    named = program.reached_from(name for f in formulas for x in f.links for name in x.free)
+    links = (program.expanded(x, f.text) for f in formulas for x in f.links)
+    named = program.reached_from(name for x in links for name in x.free)
     found = []
     for name in (*lets, *stated):
         if name in player.arguments:
@@ -81,6 +83,11 @@ def slips(model: Model) -> list[str]:
             own = program.equations.get(name)
             kind = "param" if not own else "let" if own[0].let else "equation for"
             found.append(f"the {kind} {name} is unused. Use it, or remove it.")
+    if "regret" in model.reads and (u := program.parameters.get("u")) and "i" in u.axes:
+        found.append(
+            "the param u is not the comparator of regret, which has one of its own. If they are "
+            "meant to be the same, remove the param."
+        )
     return found + _not_passed(model)
 
 

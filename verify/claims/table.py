@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from itertools import starmap
 from typing import Any
 
@@ -10,8 +11,11 @@ import msgspec
 from verify.errors import InputError, located, quote, suggest
 from verify.game.setting import COMPARATORS, Setting, usual_comparator
 from verify.language.equations import Equation, is_equations, parse_algorithm, parse_let
+from verify.language.expansion import called_in
 from verify.language.parse import parse_formula, parse_key
+from verify.language.points import points_in
 from verify.language.spelling import with_round_brackets
+from verify.language.tree import Part
 from verify.program.names import Names
 
 CHOICES = {
@@ -73,27 +77,39 @@ class Table(
         return parse_algorithm(self.algorithm) if self.algorithm else ()
 
     def defines(self, name: str) -> bool:
-        """Whether the algorithm has more than start values for this name."""
-        return any(x.name == name and x.start is None for x in self.equations())
+        """Whether the algorithm has a rule for this name in each round."""
+        rules = (x for x in self.equations() if x.target.indices and not x.parameters)
+        return any(x.name == name and x.start is None for x in rules)
 
     @property
     def rivals(self) -> str:
         """The class of comparators: the one that was given, or else the one that is meant."""
-        return self.comparator or usual_comparator(self.decisions, self._built_in_names())
+        return self.comparator or usual_comparator(self.decisions, *self._built_in_names())
 
-    def _built_in_names(self) -> frozenset[str]:
-        """Those that the statement and the hypotheses use, directly or through definitions."""
+    def _built_in_names(self) -> tuple[frozenset[str], bool]:
+        """Those that the statement and the hypotheses reach; and whether a u has no time."""
         with located("statement"):
             links = list(parse_formula(self.statement).links)
         for k, text in enumerate(self.assume, 1):
             with located(f"assume, entry {k}"):
                 links += parse_formula(text, strict=True).links
-        uses: dict[str, frozenset[str]] = {}
-        for equation in (*self.equations(), *starmap(parse_let, self.let.items())):
-            uses[equation.name] = equation.free.union(uses.get(equation.name, ()))
+        equations = [*self.equations(), *starmap(parse_let, self.let.items())]
         with located("params"):
-            own = {*uses, *(parse_key(key)[0] for key in self.params)}
-        return Names(uses=uses).reached_from(name for link in links for name in link.free) - own
+            own = {parse_key(key)[0] for key in self.params}
+        own |= {x.name for x in equations if not x.parameters}
+
+        def mentioned(part: Part) -> set[str]:
+            return {*part.free, *(f"{name}()" for name in called_in(part))}
+
+        uses: dict[str, frozenset[str]] = defaultdict(frozenset)
+        for x in equations:
+            uses[x.name + "()" * bool(x.parameters)] |= mentioned(x.body) - (x.body.free - x.free)
+        names = Names(uses=uses).reached_from(set[str]().union(*map(mentioned, links))) - own
+        point = "u" in names and (
+            any(map(points_in, links))
+            or any(points_in(x.body, x.indices) for x in equations if "u" in x.free)
+        )
+        return names, point
 
     def setting(self) -> Setting:
         given = self.decisions, self.losses, self.rivals, self.feedback
@@ -134,10 +150,19 @@ def read_table(data: Any) -> Table:
         if data.get("forecaster"):
             raise InputError("algorithm takes the place of forecaster. Remove one of them.")
         parse_algorithm(data["algorithm"])  # an empty one would pass for none
-    table = Table(**_with_expectations(data))
+    table = Table(**_with_expectations(_with_lambda(data)))
     if table.defines("loss") and table.losses == "linear":  # then a set is a hypothesis
         table = msgspec.structs.replace(table, losses="box(0, 1)" if "losses" in data else "space")
     return Table(**table.written())
+
+
+def _with_lambda(data: dict[str, Any]) -> dict[str, Any]:
+    """λ is read as lam, as the built-in forecasters call it; unless the claim spells it lambda."""
+    formulas = {key: x for key, x in data.items() if key not in _LABELS}
+    text = msgspec.json.encode(formulas).decode()
+    if not re.search(r"lambda\b", text) or re.search(r"lam\b", text):
+        return data
+    return {**data, **msgspec.json.decode(text.replace("λ", "lambda"))}
 
 
 def _with_expectations(data: dict[str, Any]) -> dict[str, Any]:

@@ -27,7 +27,8 @@ class Cap:
 def caps_of(model: Model) -> list[Cap]:
     """In an order that sets a parameter before another one is set from it."""
     names, found = model.program, []
-    for link in (link for formula in model.hypotheses for link in formula.links):
+    limits = [link for links in model.limits.values() for link in links]
+    for link in (link for f in model.hypotheses for link in f.links if link not in limits):
         for own, other, side in ((link.large, link.small, 1), (link.small, link.large, -1)):
             free = names.parameters.get(own.name) if isinstance(own, Ref) else None
             if not isinstance(own, Ref) or not free or free.axes or link.op in ("<", ">"):

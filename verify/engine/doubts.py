@@ -123,6 +123,8 @@ class _Bounds(Estimates):
 
     def term(self, op: str, x: Estimate) -> list[tuple[str, Value]]:
         """`Doubting` adds the rounding of a sum, once it knows that some term is not exact."""
+        if op == "prod":
+            return super().term(op, x)
         inexact = select(_is_exact(x), ZERO, EPS * magnitude(x.value)) if op == "sum" else ZERO
         error = select(defined(x.error), x.error + inexact, INFINITY)
         return [(op, x.value), ("sum" if op == "sum" else "max", error)]

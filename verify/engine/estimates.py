@@ -159,10 +159,23 @@ class Estimates:
         return self.operation("*", x, self.function("log", x))
 
     def term(self, op: str, x: Estimate) -> list[tuple[str, Value]]:
-        """What a big operator folds: the value, and its error."""
+        """What a big operator folds: the value, and its error. A product's is relative."""
+        if op == "prod" and self.careful:
+            rounding = select(equal(abs(x.value), 1.0) | equal(x.value, 0.0), ZERO, EPS)
+            return [
+                (op, x.value),
+                ("sum", select(x.error <= 0, ZERO, x.error / abs(x.value)) + rounding),
+            ]
         if op != "sum" or not self.careful:
             return [(op, x.value), ("max", x.error)]
         return [(op, x.value), (op, x.error + SUM_ROUNDINGS * EPS * magnitude(x.value))]
+
+    def total(self, op: str, folded: Estimate) -> Estimate:
+        """The result of a big operator, from the folds of its terms."""
+        if op != "prod" or not self.careful:
+            return folded
+        error = select(is_finite(folded.error), magnitude(folded.value) * folded.error, INFINITY)
+        return Estimate(folded.value, select(folded.error <= 0, ZERO, error + _UNDERFLOW))
 
     def through(
         self, rule: Callable[[list[Any]], list[Any]], inputs: Sequence[Series], steps: Like

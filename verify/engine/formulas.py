@@ -92,7 +92,7 @@ class Formulas:
                 found = self.value(node.otherwise, indices)
                 return found.unless(met, self.value(node.then, indices)).unless(doubt, UNKNOWN)
             case Big():
-                return self._reduction(node, indices)
+                return numbers.total(node.op, self._reduction(node, indices))
             case Entry():
                 return self._entry(node, indices)
             case Written():

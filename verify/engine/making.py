@@ -7,6 +7,7 @@ from typing import Any
 from verify.engine.adversary import EDITS
 from verify.engine.domains import Domain
 from verify.engine.formulas import ROUNDS
+from verify.engine.limits import confine_to_limits
 from verify.engine.plan import Plan
 from verify.engine.quantities import Quantities
 from verify.engine.recipes import Pattern
@@ -16,6 +17,7 @@ from verify.kernel.mathematics import power
 from verify.kernel.ranges import widest
 from verify.kernel.statements import Table, from_pool
 from verify.kernel.values import (
+    FALSE,
     Like,
     Value,
     argument,
@@ -57,7 +59,7 @@ def write_making(space: Workspace, given: bool) -> None:
                 builder.store(table, (row, column), _patterned(space, name, row, column))
         with builder.when(EDITS > 0):
             _inherit(space, name, edited.index(name), (domain.low, domain.high))
-    confine_parameters(space)
+    confine_parameters(space, new=EDITS <= 0)
     fit_caps(space, early=True)
     arena = space.arena()
     with builder.when(EDITS > 0):
@@ -92,7 +94,7 @@ def project_row(space: Workspace, arena: Arena, name: str, t: Value) -> None:
     found.stored().put(space.tables[name], t)
 
 
-def confine_parameters(space: Workspace) -> None:
+def confine_parameters(space: Workspace, new: Value = FALSE) -> None:
     """Put each entry into its range, each schedule in order, and each vector into its set."""
     builder, model = space.builder, space.model
     for name, domain in space.plan.domains.items():
@@ -103,6 +105,7 @@ def confine_parameters(space: Workspace) -> None:
                 before = confined(domain, table[larger(row - 1, 0), column])
                 x = (smaller if kind == "non-increasing" else larger)(x, before)
             builder.store(table, (row, column), x)
+    confine_to_limits(space, new)
     for name, (cls, bounds) in model.regions.items():
         formulas, table = space.formulas(), space.tables[name]
         region = cls(space.ctx, *(space.ctx.number(formulas.value(x, {}).value) for x in bounds))

@@ -24,6 +24,7 @@ from verify.game.players import Game, Habits, Offers, Seat, first_stray
 from verify.game.setting import Setting, names_a_set
 from verify.game.signatures import signature
 from verify.language.parse import parse_key
+from verify.language.ranges import extent_of
 from verify.numbers import Range
 from verify.sets import SETS, Set
 
@@ -211,7 +212,7 @@ class Formula(Stepwise):
     def habits(self) -> Habits:  # type: ignore[override]
         """Counted on toy games, and never timed, so that one seed always gives one search."""
         spans = {  # the toy games only count calls, so their vectors need not lie in their sets
-            parse_key(key): Range.read("[0, 1]" if names_a_set(text) else text)
+            parse_key(key): extent_of("[0, 1]" if names_a_set(text) else text).hull
             for key, text in self.parameters.items()
         }
         integers = tuple(name for (name, axes), span in spans.items() if span.integer and not axes)

@@ -110,13 +110,13 @@ _RIVALS = {
 COMPARATORS = tuple(_EXPERT_RIVALS | _RIVALS)
 
 
-def usual_comparator(decisions: str, names: frozenset[str]) -> str:
+def usual_comparator(decisions: str, names: frozenset[str], point: bool) -> str:
     """The class that a claim means if it gives none. `names` are the built-in ones that it uses.
 
     A bound on a regret that does not grow with u is about a fixed point. Against all non-negative
-    vectors it would fall by scaling.
+    vectors it would fall by scaling. So is a claim in which u is a `point`, without a time.
     """
-    if not Written.read("decisions", decisions).cls.experts:
+    if point or not Written.read("decisions", decisions).cls.experts:
         return "fixed"
     measured = not names.isdisjoint(("u", "L", "path", *_ON_EXPERTS))
     regrets = not names.isdisjoint(("regret", "convex_regret", "f_u"))

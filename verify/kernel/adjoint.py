@@ -116,4 +116,7 @@ def _share(fold: Fold, weight: Value) -> Value:
     """What one term gets of its fold's weight."""
     if fold.op == "sum":
         return weight
+    if fold.op == "prod":
+        share = weight * fold.table.read(fold.position) / fold.value
+        return select(is_finite(share), share, ZERO)
     return select(equal(fold.value, fold.table.read(fold.position)), weight, ZERO)

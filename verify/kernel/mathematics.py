@@ -97,5 +97,5 @@ OPERATIONS = {
     "min": minimum,
     "max": maximum,
 }
-NO_TERMS = {"sum": ZERO, "min": INFINITY, "max": -INFINITY}  # what each fold starts from
-COMBINED = {"sum": Value.__add__, "min": minimum, "max": maximum}
+NO_TERMS = {"sum": ZERO, "prod": ONE, "min": INFINITY, "max": -INFINITY}  # where a fold starts
+COMBINED = {"sum": Value.__add__, "prod": product, "min": minimum, "max": maximum}

@@ -10,7 +10,7 @@ from verify.errors import InputError, located, quote
 from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_right_side
 from verify.language.spelling import pointed, require_plain, subscripted, tidy
-from verify.language.tree import ONE, ROUNDS, TIME, Call, Clause, Node, Ref, offset, walk
+from verify.language.tree import ONE, ROUNDS, TIME, Call, Clause, Node, Ref, offset, renamed, walk
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?![=<>])")
 _CONTINUES = re.compile(r"\s*(?:[-+*/@]|(?:if|else|for|and)\b)")
@@ -48,6 +48,13 @@ class Equation:
     def start(self) -> int | None:
         """In a start value x[n], this is n."""
         return offset(self.target.indices[-1]) if self.target.indices else None
+
+    @property
+    def time_letter(self) -> str:
+        """The name in its last index, if that is a name plus a whole number, and is not t."""
+        last = self.target.indices[-1] if self.target.indices else ONE
+        names = [x for x in last.free - {"t"} if offset(last, Ref(x)) is not None]
+        return names[0] if names and all(span.index != names[0] for span in self.spans) else ""
 
     @property
     def timed(self) -> bool:
@@ -175,6 +182,9 @@ def _target(text: str) -> tuple[Ref, tuple[str, ...]]:
         raise InputError(f"{quote(text)} is not a name. {_FORM}")
     equation = Equation(target, target)
     named = target.indices[: len(target.indices) - equation.timed]
+    if (letter := equation.time_letter) and letter not in equation.indices:
+        equation = Equation(renamed(target, (), {letter: "t"}), target)
+        named = target.indices[:-1]
     for index in named:
         if not isinstance(index, Ref) or index.indices or not index.name[0].isalpha():
             raise InputError(
@@ -193,7 +203,8 @@ def _target(text: str) -> tuple[Ref, tuple[str, ...]]:
 
 def _own_spans(target: Ref, spans: tuple[Clause, ...], text: str) -> tuple[Clause, ...]:
     """Those of the coordinates. `for t in rounds` goes without saying."""
-    spans = tuple(span for span in spans if span != Clause("t", ONE, ROUNDS))
+    times = {"t"}.union(*(index.free for index in target.indices if not isinstance(index, Ref)))
+    spans = tuple(x for x in spans if x.index not in times or x != Clause(x.index, ONE, ROUNDS))
     for span in spans:
         if span.index == "t":
             message = "a rule holds in every round. Give start values, or write a if t > 1 else b."

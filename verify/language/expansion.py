@@ -8,6 +8,7 @@ from verify import limits
 from verify.errors import InputError, located, suggest
 from verify.language.equations import Equation
 from verify.language.functions import FUNCTIONS, is_draw
+from verify.language.parse import NO_EVENT
 from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
@@ -133,7 +134,8 @@ class Functions:
         if not isinstance(function, Ref) or len(arguments) < points:
             message = f"name the function first, as in {DERIVATIVES[call.function]}."
             raise pointed(place.text, call.column, message)
-        if function.name not in (*self.equations, *FUNCTIONS):
+        name = NO_EVENT if function.name == "P" else function.name
+        if name not in (*self.equations, *FUNCTIONS):
             hint = suggest(function.name, self.equations) if self.equations else ""
             message = f"{function.name} is no function. Define it, as in {function.name}(w) = ..."
             raise pointed(place.text, function.column, f"{message} {hint * ('?' in hint)}".strip())
@@ -141,7 +143,7 @@ class Functions:
 
         def at(x: Node) -> Node:
             given = (*arguments[:-points], x)
-            return self._applied(Call(function.name, given, function.column, indices), place)
+            return self._applied(Call(name, given, function.column, indices), place)
 
         y = arguments[-1]
         variable = Expansion(y, y, fresh_index())

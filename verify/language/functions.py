@@ -13,7 +13,7 @@ from typing import Any, TypeGuard
 
 from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.functions import ELEMENTARY
-from verify.language.tree import Call, Part
+from verify.language.tree import BIG_OPERATORS, Call, Part
 from verify.sets import SETS, Set
 
 DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential")
@@ -343,6 +343,7 @@ FUNCTIONS: dict[str, Function] = {
     "P": _mean("", r"$\Pr$ is the probability over all draws"),
     # No user can type the names below. `program/shapes.py` picks one by the arguments.
     "sum of": _of_entries("sum", "w"),
+    "prod of": _of_entries("prod", "w*z/x"),
     "min of": _of_entries("min", "w*onehot(argmin(x))"),
     "max of": _of_entries("max", "w*onehot(argmax(x))"),
     "norm 1": _norm("sum(abs(x[i]) for i in experts)", "w*sign(x)"),
@@ -364,7 +365,7 @@ FUNCTIONS: dict[str, Function] = {
     "@ 1 2": _product("j,ji->i", "sum(x[j]*y[j,i] for j in experts)", "y @ w", "outer(x, w)"),
     "@ 2 2": _product("ik,kj->ij", "sum(x[i,k]*y[k,j] for k in experts)", "w @ y.T", "x.T @ w"),
 }
-CALLABLE = (*filter(str.isidentifier, FUNCTIONS), "project", "sum", "min", "max")
+CALLABLE = (*filter(str.isidentifier, FUNCTIONS), "project", *BIG_OPERATORS)
 
 
 def function_named(name: str) -> Function:

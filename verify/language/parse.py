@@ -1,6 +1,7 @@
 """Text to tree, through `ast` and a whitelist. Nothing is ever compiled or run."""
 
 import ast
+import keyword
 import math
 import operator
 import re
@@ -11,7 +12,7 @@ from itertools import repeat
 
 from verify import limits
 from verify.errors import InputError, quote
-from verify.language.spelling import pointed, require_plain, tidy, with_upper_bound
+from verify.language.spelling import KEYWORDS, pointed, require_plain, tidy, with_upper_bound
 from verify.language.tree import (
     BIG_OPERATORS,
     ONE,
@@ -36,6 +37,9 @@ _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**
 _COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
 _COMPARISONS |= {ast.NotEq: "!="}
 _LOOSE, _STRICT = ("<=", ">=", "=="), ("<=", ">=", "==", "<", ">")
+# To us these are names, such as lambda. Python's parser gets underscores in their place.
+_PYTHONS_WORDS = re.compile(rf"\b({'|'.join(sorted({*keyword.kwlist} - {*KEYWORDS}))})\b")
+NO_EVENT = "P_"  # P of something that is no comparison. It may be a function of the user's
 _KEPT = 1024  # formulas. The claims of a pack, and their pages, read the same ones many times
 
 
@@ -79,7 +83,12 @@ def parse_key(key: str) -> tuple[str, tuple[str, ...]]:
     indices = tuple(i.strip() for i in match[2].split(",")) if match and match[2] else ()
     if not match or not all(re.fullmatch(r"[A-Za-z]\w*", i) for i in indices):
         raise InputError(f'{quote(key)} is not a name. Write it like "m0", "eta[t]" or "q[i,t]".')
-    return match[1], indices
+    return _sequence_name(match[1]) if indices else match[1], indices
+
+
+def _sequence_name(name: str) -> str:
+    """With an index, as in the delay d[t], the letter of a size is a name of the user's."""
+    return f"{name}_" if name in ("T", "d") else name
 
 
 def constant(node: Node) -> float | None:
@@ -141,7 +150,10 @@ class _Reader:
         if bare_clauses and re.search(r"\bfor\b", outside):  # Python wants brackets around these
             code, self.margin = f"({code})", self.margin - 1
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(code, mode="eval").body
+            root = ast.parse(_PYTHONS_WORDS.sub(lambda x: "_" * len(x[0]), code), mode="eval").body
+        for name in (x for x in ast.walk(root) if isinstance(x, ast.Name)):
+            name.id = code[name.col_offset : name.end_col_offset]
+        return root
 
     def column(self, at: ast.expr) -> int:
         return max(self.margin + at.col_offset, 0)
@@ -209,7 +221,7 @@ class _Reader:
             case (
                 ast.Subscript(value=ast.Name(id="P" | "Pr"), slice=event)
                 | ast.Call(func=ast.Name(id="P" | "Pr"), args=[event], keywords=[])
-            ) if isinstance(event, ast.Compare | ast.BoolOp) or isinstance(at, ast.Call):
+            ) if isinstance(event, ast.Compare | ast.BoolOp):
                 return self.probability(at, event)
             case ast.Subscript():
                 return self.indexed(at)
@@ -252,12 +264,6 @@ class _Reader:
 
     def probability(self, at: ast.expr, event: ast.expr) -> Node:
         """P of 1 where the event happens, and of 0 elsewhere."""
-        if not isinstance(event, ast.Compare | ast.BoolOp):
-            raise self.error(
-                event,
-                "P takes a comparison, as in P(regret > 10). For some round, write it like "
-                "P(max(x[t] for t in rounds) > 10).",
-            )
         if isinstance(event, ast.BoolOp) and isinstance(event.op, ast.Or):
             found: Node = ZERO
             for option in reversed(event.values):
@@ -274,7 +280,7 @@ class _Reader:
             )
         operand, indices = self.node(at.value), tuple(map(self.node, written))
         if isinstance(operand, Ref) and not operand.indices:
-            return replace(operand, indices=indices)
+            return replace(operand, name=_sequence_name(operand.name), indices=indices)
         return At(operand, indices, self.column(at))
 
     def call(self, name: str, at: ast.Call) -> Node:
@@ -283,4 +289,5 @@ class _Reader:
                 raise self.error(at, "write all(a <= b for t in rounds), around the whole formula.")
             case [ast.GeneratorExp() | ast.ListComp() as inner] if name in BIG_OPERATORS:
                 return Big(name, self.node(inner.elt), self.clauses(inner))
+        name = NO_EVENT if name in ("P", "Pr") else name
         return Call(name, tuple(map(self.node, at.args)), self.column(at))

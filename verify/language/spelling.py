@@ -8,8 +8,16 @@ from verify.errors import InputError
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ϵ": "epsilon"}
 _GREEK |= {"ζ": "zeta", "η": "eta", "θ": "theta", "κ": "kappa", "λ": "lam", "μ": "mu", "ν": "nu"}
 _GREEK |= {"ξ": "xi", "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ψ": "psi"}
-_GREEK |= {"ω": "omega", "Δ": "Delta", "Φ": "Phi", "Ψ": "Psi"}
-GREEK_NAMES = frozenset(_GREEK.values())
+_GREEK |= {
+    "ω": "omega",
+    "Δ": "Delta",
+    "Φ": "Phi",
+    "Ψ": "Psi",
+    "Γ": "Gamma",
+    "Λ": "Lambda",
+    "χ": "chi",
+}
+GREEK_NAMES = frozenset((*_GREEK.values(), "lambda"))
 _PASTED = str.maketrans(
     dict.fromkeys("≤⩽≦", "<=")
     | dict.fromkeys("≥⩾≧", ">=")
@@ -27,7 +35,8 @@ LOGARITHMS_OUT = "Write the logarithms out, as in O(sqrt(T)*ln(T))."
 _HINTS = (
     (r"=<|=>|(?<![<>=!])=(?!=)", "this is not a comparison. Write '<=', '>=' or '=='."),
     (r"Õ|O\u0303|~ ?O ?\(|\bO ?~", f"a rate cannot hide factors. {LOGARITHMS_OUT}"),
-    (r"\blambda\b", "'lambda' is a reserved word. Use another name, such as 'lam'."),
+    (r"∇", "write a gradient like grad(f, x)."),
+    (r"[∏Π]", "write a product like prod(x[t] for t in rounds), and a projection like project(x)."),
     (r"\\|\$", "this is LaTeX. Write it plainly, as in sqrt(x), a/b and eta*loss[t]."),
     (r"_ ?[{(]|[₀-ₜᵢⱼ]", "indices go in square brackets. Write it like p[t+1] or p[i,t]."),
     (r"\|\||[‖∥]", "write a norm like norm(x) or norm(x, 1)."),
@@ -45,7 +54,7 @@ _HINTS = (
     (r"[^ -~]|[#'\"]", "this character has no meaning in a formula. Remove or retype it."),
 )
 _TOKEN = re.compile(r"(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][-+]?\d[\d_]*)?|[A-Za-z_]\w*|\S")
-_KEYWORDS = ("if", "else", "for", "in", "and", "or", "not", "is")
+KEYWORDS = ("if", "else", "for", "in", "and", "or", "not", "is")
 
 
 def tidy(text: str) -> str:
@@ -97,8 +106,8 @@ def require_plain(text: str, begin: int = 0) -> None:
             raise pointed(text, found.start(), hint)
     for first, second in pairwise(_TOKEN.finditer(text, begin)):
         left, right = first[0], second[0]
-        ends = re.fullmatch(r"[\w.]*\w[\w.+-]*|[)\]]", left) and left not in _KEYWORDS
-        starts = re.match(r"\.?\w|\(", right) and right not in _KEYWORDS
+        ends = re.fullmatch(r"[\w.]*\w[\w.+-]*|[)\]]", left) and left not in KEYWORDS
+        starts = re.match(r"\.?\w|\(", right) and right not in KEYWORDS
         if ends and starts and not ((left.isidentifier() or left == "]") and right == "("):
             mend = f"{left}*{right}" if left not in ")]" and right != "(" else "a * between them"
             if left.isidentifier():

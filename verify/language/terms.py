@@ -13,6 +13,7 @@ from verify.language.tree import (
     Clause,
     Definition,
     Expansion,
+    Gradient,
     Link,
     Neg,
     Node,
@@ -66,6 +67,8 @@ class Source:
                 return f"({self.node(node.then)} if {test} else {self.node(node.otherwise)})"
             case At():
                 return f"{self.node(node.operand, 5)}[{','.join(map(self.node, node.indices))}]"
+            case Gradient():
+                return "grad(...)"  # within `bregman`, for a message
             case Written() | Expansion():
                 return self.bare(node.written)
         raise AssertionError(node)  # what lowering makes is printed as it was written

@@ -256,6 +256,7 @@ class Operator(NamedTuple):
 
 BIG_OPERATORS = {
     "sum": Operator("+", ZERO),
+    "prod": Operator("*", ONE),
     "min": Operator("min", INFINITY),
     "max": Operator("max", Neg(INFINITY)),
 }

@@ -1,6 +1,9 @@
 """A tree as LaTeX, in the notation of the literature."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import cast
 
 from verify.language.equations import Equation
 from verify.language.functions import FUNCTIONS
@@ -20,17 +23,19 @@ from verify.language.tree import (
     Neg,
     Node,
     Num,
+    P,
     Ref,
     Written,
     event_of,
+    mapped,
     walk,
 )
 
 _GREEK = frozenset(
     re.findall(
         r"\w+",
-        "alpha beta gamma delta epsilon zeta eta theta kappa mu nu xi pi rho sigma tau phi chi psi "
-        "omega Gamma Delta Theta Lambda Sigma Phi Psi Omega",
+        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi "
+        "chi psi omega Gamma Delta Theta Lambda Sigma Phi Psi Omega",
     )
 )
 _SYMBOLS = {
@@ -41,6 +46,9 @@ _SYMBOLS = {
     "lam": r"\lambda",
     "convex_regret": r"\mathrm{regret}_f",
 }
+# The game's tables get a bar if the claim has taken their names.
+_HIDDEN = {"u": "u", "p": "p", "a": "a", "loss": r"\ell"}
+_SPELT_OUT = frozenset(("p", "suffered", "norm", "tv", "f_p", "f_u"))  # see `_reference`
 _WIDEST_PRODUCT = 30  # symbols
 _LOGARITHMS = ("log", "ln", "log2", "logdet")
 _RELATIONS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "<": "<", ">": ">", "!=": r"\neq"}
@@ -51,19 +59,29 @@ def symbol(name: str, subscript: str = "") -> str:
     >>> symbol("eta0"), symbol("loss", "i,t")
     ('\\eta_{0}', '\\ell_{i,t}')
     """
-    name = parse_key(name.lstrip("_"))[0]  # nothing but a name may reach the page unescaped
+    if name.startswith("_") and name[1:] in _HIDDEN:
+        return rf"\bar{{{_HIDDEN[name[1:]]}}}" + f"_{{{subscript}}}" * bool(subscript)
+    symbols = _SYMBOLS | ({"p": "p"} if name.endswith("_") else {})
+    name = parse_key(name.strip("_"))[0]  # nothing but a name may reach the page unescaped
     if len(name) == 4 and name.endswith("hat"):
         return rf"\hat{{{name[0]}}}" + f"_{{{subscript}}}" * bool(subscript)
     stem = name.rstrip("0123456789")
     below = ",".join(filter(None, (name[len(stem) :], subscript)))
-    head = _SYMBOLS.get(name) or ("\\" + stem if stem in _GREEK else stem)
+    head = symbols.get(name) or ("\\" + stem if stem in _GREEK else stem)
     if name not in _SYMBOLS and stem not in _GREEK and len(stem) > 1:
         head = r"\mathit{" + stem.replace("_", r"\_") + "}"
     return f"{head}_{{{below}}}" if below else head
 
 
+def as_own(part: P, own: Collection[str]) -> P:
+    """With a claim's own names marked, so that none is typeset as the game's quantity."""
+    if isinstance(part, Ref) and part.name in _SPELT_OUT and part.name in own:
+        part = cast("P", replace(part, name=f"{part.name}_"))
+    return mapped(part, lambda child: as_own(child, own))
+
+
 def _bracketed(text: str) -> str:
-    tall = any(mark in text for mark in (r"\frac", r"\sum", r"\sqrt"))
+    tall = any(mark in text for mark in (r"\frac", r"\sum", r"\prod", r"\sqrt"))
     return rf"\left( {text} \right)" if tall else f"({text})"
 
 
@@ -183,6 +201,9 @@ def _call(call: Call) -> str:
         return f"e^{{{inner}}}"
     if name in ("min", "max") and len(texts) > 1:
         return rf"\{name} \left\{{ {inner} \right\}}"
+    if name in ("grad", "bregman") and isinstance(x, Ref):
+        points = _bracketed(", ".join(texts[1:]))
+        return rf"\nabla {texts[0]}{points}" if name == "grad" else f"D_{{{texts[0]}}}{points}"
     if name == "adaptive_regret":
         return r"\mathrm{regret}_{\mathrm{adaptive}}" + _bracketed(inner)
     if name == "project" and texts:
@@ -209,8 +230,8 @@ def _span(clause: Clause) -> str:
 
 
 def _operator(op: str, clause: Clause) -> str:
-    if op == "sum" and not clause.conditions:
-        return rf"\sum_{{{symbol(clause.index)}={latex(clause.first)}}}^{{{latex(clause.last)}}}"
+    if op in ("sum", "prod") and not clause.conditions:
+        return rf"\{op}_{{{symbol(clause.index)}={latex(clause.first)}}}^{{{latex(clause.last)}}}"
     return rf"\{op}_{{{_span(clause)}}}"
 
 
@@ -242,12 +263,15 @@ def width_of(text: str) -> int:
     return len(re.sub(r"[{}_^ ]", "", re.sub(r"\\[A-Za-z]+", "x", text)))
 
 
-def equation_pieces(equation: Equation) -> list[str]:
+def equation_pieces(equation: Equation, own: Collection[str] = ()) -> list[str]:
     r"""
     >>> from verify.language.equations import parse_algorithm
     >>> equation_pieces(parse_algorithm("x[t+1] = x[t] - eta")[0])
     ['x_{t + 1} = x_{t}', '{} - \\eta']
     """
+    equation = replace(
+        equation, target=as_own(equation.target, own), body=as_own(equation.body, own)
+    )
     target = symbol(equation.name, ",".join(map(latex, equation.target.indices)))
     target += f"({', '.join(map(symbol, equation.parameters))})" * bool(equation.parameters)
     first, *rest = summands(equation.body)
@@ -255,12 +279,13 @@ def equation_pieces(equation: Equation) -> list[str]:
     return [f"{target} = {first}", *rest, *spans]
 
 
-def pieces(formula: Formula) -> list[str]:
+def pieces(formula: Formula, own: Collection[str] = ()) -> list[str]:
     r"""
     >>> from verify.language.parse import parse_formula
     >>> pieces(parse_formula("regret <= log(d)/eta + 1"))
     ['\\mathrm{regret}', '{} \\leq \\frac{\\ln d}{\\eta}', '{} + 1']
     """
+    formula = replace(formula, links=tuple(as_own(link, own) for link in formula.links))
     found = summands(formula.links[0].lhs)
     for link in formula.links:
         first, *rest = summands(link.rhs)

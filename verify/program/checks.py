@@ -64,7 +64,7 @@ class Checks:
         for clause in part.clauses:
             for end in (clause.first, clause.last):
                 self.require_fixed(end, bound, clause.column)
-            if clause.index in (*bound, *self.names.signatures, *WORDS, "e"):
+            if clause.index in (*bound, *self.names.signatures, *WORDS):
                 message = f"the name {clause.index!r} is taken. Use another index."
                 raise pointed(self.text, clause.column, message)
             bound = {**bound, clause.index: clause.last}
@@ -122,6 +122,8 @@ class Checks:
 
     def _hint(self, name: str, known: set[str]) -> str:
         spelling = subscripted(name)
+        if name in ("T_", "d_"):
+            return f"The size {name[0]} takes no index. For a sequence {name[0]}[t], define one."
         if spelling.partition("[")[0] in known:
             return f"Indices go in square brackets. Write {spelling}."
         for k in range(1, len(name)):
@@ -176,7 +178,7 @@ class Checks:
                 parts = (node.body,)
             case Choice():
                 parts = node.then, node.otherwise
-            case Call(function="min" | "max" | "sum" | "abs" | "mod" | "sort" | "entries"):
+            case Call(function="min" | "max" | "sum" | "prod" | "abs" | "mod" | "sort" | "entries"):
                 parts = node.arguments
             case Call():
                 return node.function in FUNCTIONS and FUNCTIONS[node.function].whole

@@ -152,6 +152,8 @@ class _Derivative:
         index = Ref(clause.index)
         if big.op == VECTOR:
             weight = At(weight, (index,)) if self.shapes.of(weight) else weight
+        elif big.op == "prod":
+            weight = Bin("/", Bin("*", weight, big), big.inner)
         elif big.op != "sum":
             if clause.first != ONE or clause.conditions or self.shapes.of(big):
                 raise self._refusal(f"this {big.op}, unless it runs over numbers from 1 on")

@@ -104,7 +104,7 @@ class Scope:
         sure = replace(grid, doubt=None)
         possible = met if chosen.doubt is None or not self.ctx.takes_both else met | chosen.doubt
         then, otherwise = (
-            self.value(branch, sure.where(keep))
+            self.value(branch, sure.where(keep)) if keep.any() else self.ctx.number(math.nan)
             for branch, keep in ((node.then, possible), (node.otherwise, ~met))
         )
         x = self.ctx.select(met, then, otherwise)
@@ -235,7 +235,10 @@ class Scope:
             case Call(function="min" | "max"):
                 extreme = np.minimum if node.function == "min" else np.maximum
                 return reduce(extreme, (self.integer(x, grid) for x in node.arguments))
-        return self.ctx.whole(self.value(node, grid))
+        x = self.value(node, grid)
+        if grid.mask is not None and not np.isfinite(self.ctx.floats(x)).all():
+            x = self.ctx.select(grid.mask, x, self.ctx.number(1))  # it matters only where it counts
+        return self.ctx.whole(x)
 
     def expand(self, ref: Ref, grid: Grid) -> tuple[Node, Grid]:
         """The body of a definition, and the grid on which to read it."""

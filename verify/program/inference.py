@@ -6,15 +6,22 @@ from itertools import takewhile
 
 from verify.errors import located
 from verify.language.equations import Equation
+from verify.language.functions import is_draw
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
     TIME,
+    At,
+    Big,
+    Choice,
     Node,
+    Part,
     Ref,
+    children,
     indices_in,
     renamed,
     spare_index,
+    walk,
 )
 from verify.program.names import Axes, Names, Shape, Signature
 from verify.program.readings import is_square, spread_over_matrix
@@ -34,6 +41,7 @@ def grouped(
 ) -> dict[str, list[Equation]]:
     """Each name has one equation; or one rule, which comes first, and any start values."""
     equations = [_completed(x, expected.get(x.name, ()), names.signatures) for x in equations]
+    equations = _in_time(equations, names)
     defined = {x.name for x in equations}
     found: dict[str, list[Equation]] = {}
     for equation in sorted(
@@ -62,6 +70,62 @@ def grouped(
         for n in sorted({*range(min(starts), 1)} - starts):
             raise found["loss"][0].error(f"start values of loss run up to loss[0]. Add loss[{n}].")
     return found
+
+
+def _in_time(equations: list[Equation], names: Names) -> list[Equation]:
+    """With t for any other letter that counts the rounds, as k does in x[k+1] = x[k] - g[k].
+
+    A letter does so if it is shifted on some left side, or stands there in the place of time.
+    """
+    timed = {x.name for x in equations if x.start is not None} | {"p", "loss"} & {*names.quantities}
+    others = [x for x in equations if x.time_letter and "t" not in x.free | x.target.free]
+    sure = [x for x in others if x.name in timed or x.time_letter not in x.indices]
+    letters = {x.time_letter for x in sure if not x.let}
+
+    def in_time(x: Equation) -> Equation:
+        if x not in sure and (x.let or x not in others or x.time_letter not in letters):
+            return x
+        new = {x.time_letter: "t"}
+        return replace(x, target=renamed(x.target, (), new), body=renamed(x.body, ["t"], new))
+
+    return list(map(in_time, equations))
+
+
+def read_on_demand(equations: Mapping[str, list[Equation]], but: Collection[str]) -> set[str]:
+    """The names whose entries are worked out only where they are read, like a function's values.
+
+    These have an index that may be out of range, and other equations read them only in branches.
+    """
+    rules = {name: x for name, (x, *starts) in equations.items() if x.shift == 0 and not starts}
+    found = {name for name, x in rules.items() if name not in but and may_leave_range(x.body)}
+    found -= {name for name in found if any(map(is_draw, walk(rules[name].body)))}
+    found &= set[str]().union(*(x.free for own in equations.values() for x in own))
+    while found:
+        graph = Names(uses={name: rules[name].free & found for name in found})
+        others = (x for name, own in equations.items() if name not in found for x in own)
+        needed = set[str]().union(*(always_read(x.body) for x in others))
+        needed |= {name for name in found if name in graph.reached_from(graph.uses[name])}
+        if found.isdisjoint(needed):
+            break
+        found -= needed
+    return found
+
+
+def may_leave_range(part: Part) -> bool:
+    """Whether it has an index that is more than a plain name."""
+    indices = (index for x in walk(part) if isinstance(x, Ref | At) for index in x.indices)
+    return any(not isinstance(index, Ref) or index.indices for index in indices)
+
+
+def always_read(part: Part) -> frozenset[str]:
+    """The names in a part, but for those that stand only where a condition must be met."""
+    inner = children(part)
+    if isinstance(part, Choice):
+        inner = part.tests[:1]
+    elif isinstance(part, Big) and any(clause.conditions for clause in part.clauses):
+        inner = part.clauses
+    own = {part.name} if isinstance(part, Ref) else set()
+    return frozenset(own).union(*map(always_read, inner))
 
 
 def _require_time(equation: Equation, earlier: list[Equation], of_the_game: bool) -> None:

@@ -1,6 +1,5 @@
 """What each name of a claim stands for, and what each part of a formula depends on."""
 
-import keyword
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -10,6 +9,7 @@ from verify.errors import InputError
 from verify.language.equations import Equation
 from verify.language.expansion import Functions
 from verify.language.functions import is_expectation
+from verify.language.spelling import KEYWORDS
 from verify.language.tree import EXPERTS, Definition, Node, Part, children
 from verify.numbers import Range
 
@@ -18,7 +18,7 @@ Shape = tuple[Node, ...]  # the size of each coordinate axis: none for a number,
 
 SIZES = ("T", "d")
 CONSTANTS = ("e", "pi", "inf")
-WORDS = (*SIZES, "inf", "all", "span", "rounds", "experts")  # none may be hidden
+WORDS = (*SIZES, "inf", *KEYWORDS)  # none may be hidden
 HIDDEN = "_"  # no name of a user's starts with it
 FROM_START = "'"  # L' is L, together with its start values from before round 1
 
@@ -29,7 +29,9 @@ class Parameter:
 
     range: Range  # of each entry
     axes: Axes = ()
-    region: str = ""  # the set in which each vector lies, if one is given
+    # As it was written, if `range` only encloses it: a set of vectors, a finite set, or a range
+    # whose ends are formulas.
+    region: str = ""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,13 @@ class Names:
     def require_free(self, name: str) -> None:
         if name in self.parameters:
             raise InputError(f"the name {name!r} is taken by a param. Remove one of the two.")
-        if name in self.signatures or name in WORDS or keyword.iskeyword(name):
+        if name in SIZES:
+            counted = "rounds" if name == "T" else "coordinates"
+            raise InputError(
+                f"the name {name!r} is taken: it is the number of {counted}. To fix or limit that, "
+                f'write assume = ["{name} <= 10"]. For something else, write {name}0.'
+            )
+        if name in self.signatures or name in WORDS:
             raise InputError(f"the name {name!r} is taken. Choose another, such as {name}0.")
 
     def add_quantity(self, name: str, axes: Axes, last: int = 0) -> None:

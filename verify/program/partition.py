@@ -11,7 +11,7 @@ PLAYED = ("p", "loss")  # equations that define one of these take part in the ga
 
 
 def playing_loop(
-    names: Names, equations: Mapping[str, list[Equation]], roots: list[str]
+    names: Names, equations: Mapping[str, list[Equation]], roots: list[str], on_demand: set[str]
 ) -> Loop | None:
     """The sequences that the roots need, and that change with the game."""
     if not roots:
@@ -27,7 +27,7 @@ def playing_loop(
             raise equation.error(
                 f"{late} is known only after the game, so the algorithm cannot use it. {mend}."
             )
-        if name in names.sequences:
+        if name in names.sequences.keys() - on_demand:
             members[name] = names.sequences[name]
         elif not names.signatures[name].rest:
             raise equation.error(

@@ -11,6 +11,8 @@ from verify.errors import InputError, located
 from verify.language.equations import Equation
 from verify.language.expansion import TOO_LARGE, Functions, called_in
 from verify.language.functions import is_expectation
+from verify.language.points import points_in, with_points
+from verify.language.spelling import pointed
 from verify.language.tree import (
     Choice,
     Definition,
@@ -31,14 +33,15 @@ from verify.language.tree import (
 )
 from verify.program.checks import Bound, Checks
 from verify.program.draws import Drawing, noises_of, without_draws
-from verify.program.inference import grouped, is_sequence, signatures_of
+from verify.program.inference import grouped, is_sequence, read_on_demand, signatures_of
 from verify.program.inlining import applied
 from verify.program.loop import Loop
 from verify.program.lowering import Lowering
-from verify.program.names import FROM_START, Axes, Names, Sequence
+from verify.program.names import CONSTANTS, FROM_START, SIZES, Axes, Names, Sequence
 from verify.program.partition import PLAYED, groups, playing_loop
 from verify.program.runner import Recurrence
 from verify.program.shapes import Shapes
+from verify.sets import SETS
 
 X = TypeVar("X")
 
@@ -52,6 +55,7 @@ class Program(Names):
     decisions: Node = _SIMPLEX  # the set that `project` means
     written: dict[str, list[Equation]] = field(default_factory=dict)  # as they were written
     equations: dict[str, list[Equation]] = field(default_factory=dict)  # the same, with their noise
+    fixed_comparator: bool = False  # then plain u is that point
     game: dict[str, Equation] = field(default_factory=dict)  # the prelude, as it is written
     loops: list[Loop] = field(default_factory=list)  # those that do not play
     player: Loop | None = None  # the one that does
@@ -72,9 +76,18 @@ class Program(Names):
         """With its functions written out. An index that has the name of something is renamed."""
         if not self.taken.isdisjoint(indices_in(part)):
             part = renamed(part, self.taken, {})
-        if self.functions.names.isdisjoint(called_in(part)):
+        if not self.functions.names.isdisjoint(called_in(part)):
+            part = renamed(self.functions.expanded(part, text, bound), self.taken, {})
+        if "u" not in part.free or self.built_in.get("u") != "u":
             return part
-        return renamed(self.functions.expanded(part, text, bound), self.taken, {})
+        for ref in points_in(part, bound)[: not self.fixed_comparator]:
+            raise pointed(
+                text,
+                ref.column,
+                'without a time, u is a fixed comparator. Write comparator = "fixed"; or for one '
+                "that moves, u[t] and u[i,t].",
+            )
+        return with_points(part, bound)
 
     def number(self, node: Node, text: str) -> Node:
         """An expression for one number, checked and lowered."""
@@ -99,7 +112,7 @@ class Program(Names):
         self,
         equations: Collection[Equation],
         expected: Mapping[str, Axes],
-        offers: Iterable[str] = (),
+        offers: Collection[str] = (),
     ) -> None:
         """`expected` has the axes that a forecaster wants of the names that it takes.
 
@@ -110,7 +123,10 @@ class Program(Names):
         self.taken = {*self.signatures, *self.written}
         self.written = {name: list(map(self._expanded, own)) for name, own in self.written.items()}
         self._note_uses(self.written)
+        self._check_functions()
+        on_demand = read_on_demand(self.written, [*PLAYED, *expected, *offers])
         cyclic = {name for name in self.written if name in self.reached_from(self.uses[name])}
+        cyclic -= on_demand
         typed = {name: list(map(without_draws, own)) for name, own in self.written.items()}
         self.signatures |= signatures_of(self, typed, cyclic, expected, self.decisions)
         weights = self._add_noise()
@@ -134,7 +150,16 @@ class Program(Names):
                 self.noises[equation.name] = self.noises_in(entry.body)
         self._require_no_expectations([*cyclic, *(x for x in PLAYED if x in self.quantities)])
         recursive = [name for name, x in self.sequences.items() if name in cyclic and x.rule]
-        self._add_loops(recursive, list(offers))
+        self._add_loops(recursive, list(offers), on_demand)
+
+    def _check_functions(self) -> None:
+        """Any name in a function must have its meaning there, wherever the function is called."""
+        known = {*self.taken, *SIZES, *CONSTANTS, *SETS, "decisions", *self.functions.names}
+        for equation in self.functions.equations.values():
+            unknown = equation.free - known - called_in(equation.body)
+            for ref in (x for x in walk(equation.body) if isinstance(x, Ref) and x.name in unknown):
+                with located(equation.place):
+                    self._checks(self.shapes(equation.text)).check(ref, {})
 
     def _expanded(self, equation: Equation) -> Equation:
         with located(equation.place):
@@ -243,7 +268,7 @@ class Program(Names):
             body = Ref(name, (*place, time))
             self.definitions[name + FROM_START] = chosen(body, (n for n in starts if n < 1))
 
-    def _add_loops(self, recursive: list[str], offers: list[str]) -> None:
+    def _add_loops(self, recursive: list[str], offers: list[str], on_demand: set[str]) -> None:
         ruled = [name for name, sequence in self.sequences.items() if sequence.rule]
         roots = [name for name in PLAYED if name in ruled and name in self.quantities]
         self.played = self.reached_from(roots + offers)
@@ -254,7 +279,7 @@ class Program(Names):
             tables |= dict.fromkeys(group, Recurrence(loop))
             self._note_ends(loop, group)
         self.recurrences = tables
-        self.player = playing_loop(self, self.equations, roots + offers)
+        self.player = playing_loop(self, self.equations, roots + offers, on_demand)
         if self.player:  # a statement reads these from the game's record
             recorded = [name for name in self.player.members if name in recursive + roots]
             self.quantities |= {name: self.signatures[name].axes for name in recorded}

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from verify.language.functions import ENTRIES, Function
 from verify.language.parse import constant
 from verify.language.terms import source
-from verify.language.tree import Bin, Call, Choice, Link, Node
+from verify.language.tree import Big, Bin, Call, Choice, Link, Node
 from verify.program.names import Names, Shape
 
 # These mean the same for a matrix and for its entries.
@@ -71,6 +71,12 @@ class Readings:
         name, A = call.function, source(squares[0])
         whole = f"{name} of a matrix as a whole is not available; logdet(A) and solve(A, x) are."
         return _of_a_matrix(name, whole, f"{name}(entries({A})), or {name}(A[i,j])")
+
+    def of_product(self, big: Big) -> str:
+        if big.op != "prod" or not self._squares([big.body]) or is_marked(big.body):
+            return ""
+        whole = "For the product of matrices, write a recurrence, as in M[t] = M[t-1] @ A[t]."
+        return _of_a_matrix("a product", whole, f"prod(entries({source(big.body)}) for ...)")
 
     def of_branches(self, choice: Choice) -> str:
         return self._spread((choice.then, choice.otherwise))

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from verify.errors import InputError, TwoReadings, suggest
 from verify.language.expansion import DERIVATIVES
 from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named, is_expectation
-from verify.language.parse import constant
+from verify.language.parse import NO_EVENT, constant
 from verify.language.rates import BIG_O
 from verify.language.spelling import LOGARITHMS_OUT, pointed
 from verify.language.terms import source
 from verify.language.tree import (
+    BIG_OPERATORS,
     EXPERTS,
     ONE,
     ROUNDS,
@@ -159,6 +160,7 @@ class Shapes:
                 for test in (test for clause in node.clauses for test in clause.conditions):
                     for side in (test.lhs, test.rhs):
                         self.require_number(side, "each side of this condition")
+                self.refuse(_column(node), self._readings.of_product(node))
                 return self.of(node.body)
             case Choice():
                 sides = (side for test in node.tests for side in (test.lhs, test.rhs))
@@ -244,10 +246,16 @@ class Shapes:
         match node.function, node.arguments:
             case name, _ if name in self.names.absent.keys() - CALLABLE:
                 self.complain(node.column, f"{name} {self.names.absent[name]}")
+            case name, _ if name == NO_EVENT:
+                message = (
+                    "P takes a comparison, as in P(regret > 10). For some round, write it like "
+                    "P(max(x[t] for t in rounds) > 10)."
+                )
+                self.complain(node.column, message)
             case name, _ if node.indices:
                 message = f"{name} is no function for each round. Define it like {name}[t](w) = ..."
                 self.complain(node.column, f"{message} For a product, put * before the bracket.")
-            case "sum" | "min" | "max", (_,):
+            case "sum" | "prod" | "min" | "max", (_,):
                 return f"{node.function} of", node.arguments
             case "min" | "max", (_, _, *_):
                 return "", node.arguments
@@ -260,7 +268,7 @@ class Shapes:
                 return self._projection(x, self.decisions, node.column)
             case "project", (x, region):
                 return self._projection(x, region, node.column)
-            case name, _ if name in ("sum", "min", "max", "project"):
+            case name, _ if name in (*BIG_OPERATORS, "project"):
                 form = (
                     "project(x, ball(1))" if name == "project" else f"{name}(... for t in rounds)"
                 )

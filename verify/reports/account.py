@@ -7,7 +7,7 @@ from functools import cached_property
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.rates import as_ratio
 from verify.language.tree import Ref
-from verify.language.typeset import latex, symbol
+from verify.language.typeset import as_own, latex, symbol
 from verify.reports import words
 from verify.reports.document import (
     Block,
@@ -137,14 +137,18 @@ class Account:
         judgement, link = self.judgement, self.link
         small, large = (judgement.lhs, judgement.rhs)[:: -1 if link.flipped else 1]
         terms: list[list[Text]] = [
-            [[Tex(latex(parse_expression(text)))], [value]] for text, value in self.worked.terms
+            [[Tex(latex(as_own(parse_expression(text), self.outcome.own_names)))], [value]]
+            for text, value in self.worked.terms
         ]
         at = "".join(f" at {name} = {k}" for name, k in judgement.at.items())
         side = "the bound" if link.op != "==" else "the right side"
         marks = ["≈ " * bool(judgement.sample and mean) for mean in self.story.means]
         totals: list[list[Text]] = [
             [["the rate" if self.outcome.rate else side], [marks[1] + words.short(large)]],
-            [[Tex(latex(link.small))], [marks[0] + words.short(small)]],
+            [
+                [Tex(latex(as_own(link.small, self.outcome.own_names)))],
+                [marks[0] + words.short(small)],
+            ],
         ]
         rows = terms * (len(terms) > 1) + totals
         return [Grid(["Term", f"Value{at}"], rows, style="numeric terms")] * bool(terms)

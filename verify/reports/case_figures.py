@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from verify.arithmetic.base import Array
 from verify.language.parse import parse_expression
-from verify.language.typeset import latex
+from verify.language.typeset import as_own, latex
 from verify.reports.account import Account
 from verify.reports.document import Block, Pictures, Tex, Text
 from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of, tick
@@ -223,9 +223,14 @@ def plots_of(account: Account, stem: str, files: dict[str, str]) -> list[Block]:
         return []
     if any(y is not None for y in worked.lhs):
         several = len(worked.terms) > 1
-        legend: list[Text] = [["bounded: ", Tex(latex(account.link.small))]]
+        legend: list[Text] = [
+            ["bounded: ", Tex(latex(as_own(account.link.small, account.outcome.own_names)))]
+        ]
         legend += [
-            [f"term {k}: " if several else "bound: ", Tex(latex(parse_expression(text)))]
+            [
+                f"term {k}: " if several else "bound: ",
+                Tex(latex(as_own(parse_expression(text), account.outcome.own_names))),
+            ]
             for k, (text, _) in enumerate(worked.terms, 1)
         ]
         add("bound", "Both sides over time", sides(worked), legend)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from verify.cases.phases import SHORT
 from verify.language.parse import parse_expression, parse_formula
-from verify.language.typeset import latex, pieces
+from verify.language.typeset import as_own, latex, pieces
 from verify.reports import figures, rates, references, repairs, searches, words
 from verify.reports.account import Account
 from verify.reports.case_figures import plots_of
@@ -215,7 +215,11 @@ class ClaimPage:
         return [self._file(evidence, size) if evidence.case else size]
 
     def _term(self, row: Sharpened | Repair) -> Text:
-        term = Tex(latex(parse_expression(row.term))) if row.term else "the whole bound"
+        term = (
+            Tex(latex(as_own(parse_expression(row.term), self.outcome.own_names)))
+            if row.term
+            else "the whole bound"
+        )
         return [term, f" (link {row.link + 1})" * (len(self.formula.links) > 1)]
 
     def _repairs(self) -> None:
@@ -228,7 +232,7 @@ class ClaimPage:
         if claims := repairs.mended(self.outcome):
             self.add(Paragraph([repairs.CAVEAT]))
         for claim in claims:
-            self.add(Math(pieces(parse_formula(claim.statement))))
+            self.add(Math(pieces(parse_formula(claim.statement), self.outcome.own_names)))
             self.add(Listing("\n".join(claim_lines(claim.written())), "toml"))
 
     def _sharpened(self) -> None:

@@ -39,7 +39,8 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
     entry = algorithm_of(table.forecaster, model.inputs)
     equations = parse_algorithm(entry.algorithm)
     offered = {name for name, axes in model.offers.items() if axes}
-    own = {x.name for x in equations} - {"p", "loss", *offered}
+    own = {x.name for x in equations} - {"loss", *offered}
+    own -= {program.built_in["p"]}
     if own & {*model.used, *program.parameters, *program.equations}:
         return None
     keys = table.written()
@@ -49,7 +50,8 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
     keys["params"] = {
         k: v for k, v in ranges.items() if k not in model.setting.parameters or k in table.params
     }
-    keys["let"] = dict(equation_source(x) for own in program.written.values() for x in own)
+    lets = (*program.written.values(), program.functions.equations.values())
+    keys["let"] = dict(equation_source(x) for own in lets for x in own)
     of_sets = [
         x.text for x in model.setting.decisions.conditions() + model.setting.rows.conditions()
     ]

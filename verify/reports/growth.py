@@ -5,7 +5,8 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio
-from verify.language.typeset import latex
+from verify.language.tree import Bin
+from verify.language.typeset import as_own, latex
 from verify.reports import figures, rates
 from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Tex, Text
 from verify.results.rates import Rate, levelling, span, variable
@@ -37,7 +38,11 @@ def growth(outcome: Outcome, rate: Rate, files: dict[str, str]) -> list[Block]:
     return [
         Heading("How the ratio grows"),
         Paragraph(
-            ["The ratio is ", Tex(rf"\frac{{{latex(link.small)}}}{{{latex(link.large)}}}"), "."]
+            [
+                "The ratio is ",
+                Tex(latex(as_own(Bin("/", link.small, link.large), outcome.own_names))),
+                ".",
+            ]
         ),
         Grid(["In", "The worst ratio", "It goes"], rows),
         Paragraph([rates.LADDERS]),

@@ -41,7 +41,7 @@ def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
     if corrections := proofs.repairs(name)[:1]:
         text += [" See ", *references.links(proofs, corrections), "."]
     for row in [row for row in outcome.repairs if row.factor][:1]:
-        mended = Tex(" ".join(pieces(parse_formula(row.statement))))
+        mended = Tex(" ".join(pieces(parse_formula(row.statement), outcome.own_names)))
         text += [" Mended, it survived: ", mended, "."]
     return 0, text
 

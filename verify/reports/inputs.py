@@ -75,7 +75,7 @@ def _timed(outcome: Outcome) -> set[str]:
 
 def steady_schedules(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     """The free schedules and tables that never change. They have no part in the case's story."""
-    if not (timed := _timed(outcome) - {outcome.setting.row}):
+    if not (timed := _timed(outcome)):
         return {}
     tables = {name: x for name, x in _read(evidence).params.items() if name in timed}
     found = {name: _value(x[0]) for name, x in tables.items() if x == x[:1] * len(x)}
@@ -97,11 +97,11 @@ def exact_inputs(outcome: Outcome, evidence: Evidence) -> list[Text]:
     ]
     tables = {name: x for name, x in case.params.items() if name in timed}
     if outline.losses and not setting.own_losses:
-        tables[setting.row] = case.losses
+        tables[outcome.built_in(setting.row)] = case.losses
     if outline.comparator:
-        tables["u"] = case.comparator
+        tables[outcome.built_in("u")] = case.comparator
     if case.predictions:  # an implementation's cannot be worked out from equations
-        tables["p"] = case.predictions[:-1]
+        tables[outcome.built_in("p")] = case.predictions[:-1]
     for name, rows in tables.items():
         stretches = "; ".join(_stretches(list(map(_value, rows))))
         found.append([Tex(symbol(name, "t"), name), f" for {stretches}"])

@@ -14,6 +14,8 @@ _LEGENDS = {
     "project": r"$\Pi(x)$ is the nearest point in its set, or else among the decisions",
     "adaptive_regret": r"$\mathrm{regret}_{\mathrm{adaptive}}(\tau)$ is the most regret to one "
     r"expert over at most $\tau$ rounds in a row",
+    "grad": r"at a kink, $\nabla$ is the mean of the slopes on the two sides",
+    "bregman": r"$D_\phi(x, y) = \phi(x) - \phi(y) - \langle \nabla \phi(y), x - y \rangle$",
     "uniform": r"$\mathrm{uniform}()$ is a fresh draw from [0, 1]",
     "normal": r"$\mathrm{normal}()$ is a fresh standard normal draw",
     "exponential": r"$\mathrm{exponential}()$ is a fresh exponential draw with mean 1",
@@ -54,9 +56,14 @@ def _game(outcome: Outcome, names: set[str]) -> list[Text]:
         found.append([Tex("a_t"), " is the adversary's vector in ", Tex("[0, 1]^d")])
     if played:
         choice = "weights, chosen" if setting.experts else "decision, made"
-        found.append([Tex(r"\hat{p}_t"), f" is the player's {choice} before that round's losses"])
+        found.append(
+            [
+                Tex(symbol(outcome.built_in("p"), "t")),
+                f" is the player's {choice} before that round's losses",
+            ]
+        )
     if outcome.outline.comparator:
-        found.append([Tex("u_t"), " is the comparator"])
+        found.append([Tex(symbol(outcome.built_in("u"), "t")), " is the comparator"])
     return found
 
 

@@ -1,6 +1,8 @@
 """The account of a claim: its sets, definitions, hypotheses and algorithm, and no more."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import cast
 
 from verify.claims.declarations import key_of
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
@@ -8,7 +10,7 @@ from verify.forecasters.registry import CLASSES
 from verify.game.setting import names_a_set
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
-from verify.language.tree import Call, Formula, Part, Ref
+from verify.language.tree import Call, Formula, P, Part, Ref, mapped
 from verify.language.typeset import equation_pieces, pieces, symbol
 from verify.reports import words
 from verify.reports.document import (
@@ -46,11 +48,6 @@ def _parts(outcome: Outcome) -> list[Part]:
     return [*(link for f in formulas for link in f.links), *(x.body for x in outcome.definitions)]
 
 
-def _own_names(outcome: Outcome) -> set[str]:
-    own = {x.name for x in (*outcome.definitions, *outcome.claim.equations())}
-    return own | {*(parse_key(key)[0] for key in outcome.outline.ranges), *outcome.outline.offers}
-
-
 def _equations(outcome: Outcome) -> Sequence[Equation]:
     name = outcome.claim.forecaster
     if name in ALGORITHMS:
@@ -69,22 +66,34 @@ def _sets(outcome: Outcome) -> list[str]:
 def _symbols(outcome: Outcome) -> list[Text]:
     """What the symbols mean that the claim does not define."""
     parts = _parts(outcome) + [x.body for x in _equations(outcome)]
-    parts += [Ref("tv")] * any("m" in part.free - _own_names(outcome) for part in parts)
+    parts += [Ref("tv")] * any("m" in part.free - outcome.own_names for part in parts)
     parts += [Call(text.partition("(")[0].strip(), ()) for text in _sets(outcome)]
     if any("KL" in line for lines in algorithm(outcome) for line in lines):
         parts.append(Call("KL", ()))  # a class's update is typeset by hand
-    return notation(outcome, parts, _own_names(outcome))
+    return notation(outcome, parts, outcome.own_names)
+
+
+def _of_the_game(outcome: Outcome, equation: Equation) -> Equation:
+    """An equation of the prelude, with the game's tables apart from the claim's own names."""
+
+    def marked(part: P) -> P:
+        if isinstance(part, Ref) and part.name in ("u", "p", "a", "loss"):
+            return cast("P", replace(part, name=outcome.built_in(part.name)))
+        own: P = mapped(part, marked)
+        return own
+
+    return replace(equation, body=marked(equation.body))
 
 
 def definitions(outcome: Outcome) -> list[list[str]]:
     lets, setting = outcome.definitions, outcome.setting
-    used = set[str]().union(*(part.free for part in _parts(outcome))) - _own_names(outcome)
+    used = set[str]().union(*(part.free for part in _parts(outcome))) - outcome.own_names
     # The others are typeset as what they are, or else the notation explains them.
     shown = [name for name, x in setting.prelude.items() if name in used and not x.target.indices]
     if setting.family:  # a kink has more than one subgradient, so the one that is fed is shown
         shown = ["f", *["loss"] * is_played(outcome), *shown]
-    found = [equation_pieces(setting.prelude[name]) for name in shown]
-    return found + list(map(equation_pieces, lets))
+    found = [equation_pieces(_of_the_game(outcome, setting.prelude[name])) for name in shown]
+    return found + [equation_pieces(x, outcome.own_names) for x in lets]
 
 
 def algorithm(outcome: Outcome) -> list[list[str]]:
@@ -93,21 +102,21 @@ def algorithm(outcome: Outcome) -> list[list[str]]:
     if name in CLASSES:
         return [[line] for line in getattr(CLASSES[name], "latex", ())]
     lines: list[list[str]] = []
-    after_a_start = False
+    after_a_start, own = False, outcome.own_names if outcome.claim.algorithm else ()
     for equation in _equations(outcome):
         is_start = equation.start is not None
         if is_start and after_a_start:  # start values are short, and share a line
             lines[-1][-1] += r", \quad"
-            lines[-1] += equation_pieces(equation)
+            lines[-1] += equation_pieces(equation, own)
         else:
-            lines.append(equation_pieces(equation))
+            lines.append(equation_pieces(equation, own))
         after_a_start = is_start
     return lines
 
 
-def _inline(formula: Formula) -> Text:
+def _inline(formula: Formula, own: Collection[str]) -> Text:
     """A line may break before "for all"."""
-    parts = pieces(formula)
+    parts = pieces(formula, own)
     if not formula.links[0].clauses:
         return [Tex(" ".join(parts), formula.text)]
     return [Tex(" ".join(parts[:-1]), formula.text), " ", Tex(parts[-1])]
@@ -120,7 +129,7 @@ def hypotheses(outcome: Outcome) -> list[Text]:
         name, axes = parse_key(key)
         axes = axes[1:] if names_a_set(span) else axes  # a set holds the whole vector
         items.append([Tex(symbol(name, ",".join(axes)), key_of(name, axes)), words.within(span)])
-    return items + list(map(_inline, _hypotheses(outcome)))
+    return items + [_inline(formula, outcome.own_names) for formula in _hypotheses(outcome)]
 
 
 def _losses(outcome: Outcome) -> Text:
@@ -159,7 +168,7 @@ def statement(outcome: Outcome) -> list[Block]:
     blocks: list[Block] = [
         Heading("The claim"),
         Paragraph([Code(claim.id), f" ({where})" * bool(where), ".", *lead]),
-        Math(pieces(parse_formula(claim.statement))),
+        Math(pieces(parse_formula(claim.statement), outcome.own_names)),
     ]
     if defined := definitions(outcome):
         blocks += [Paragraph(["where"]), *map(Math, defined)]

@@ -13,8 +13,10 @@ from verify.claims.table import Table
 from verify.errors import InputError, quote
 from verify.game.setting import Setting
 from verify.language.equations import Equation, parse_let
-from verify.language.parse import parse_formula
+from verify.language.parse import parse_formula, parse_key
 from verify.language.tree import Formula
+from verify.program.names import HIDDEN
+from verify.program.partition import PLAYED
 from verify.results.rates import Rate, rate_of
 from verify.results.records import (
     COUNTS,
@@ -61,6 +63,17 @@ class Outcome(Record):
     def definitions(self) -> list[Equation]:
         """The lets, with those that hypotheses amount to."""
         return [parse_let(*pair) for pair in (self.outline.definitions or self.claim.let).items()]
+
+    @property
+    def own_names(self) -> set[str]:
+        """Those that the claim declares or defines. They hide any built-in ones."""
+        equations = (*self.definitions, *self.claim.equations())
+        own = {x.name for x in equations if x.name not in PLAYED or not x.target.indices}
+        return own | {*(parse_key(key)[0] for key in self.outline.ranges), *self.outline.offers}
+
+    def built_in(self, name: str) -> str:
+        """One of the game's names, marked if the claim has the same for something else."""
+        return HIDDEN * (name in self.own_names) + name
 
     @property
     def link(self) -> int | None:

@@ -1,6 +1,7 @@
 """A case's numbers for the reader: the rounds and the coordinates that matter, and the terms."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -16,7 +17,7 @@ from verify.errors import InputError
 from verify.language.terms import source
 from verify.language.tree import Node, Ref, fresh_index, integer
 from verify.numbers import write_number
-from verify.program.evaluate import Scope
+from verify.program.evaluate import OutOfRange, Scope
 from verify.program.expectations import holds_expectation
 from verify.program.grid import Grid
 from verify.program.names import Expectation
@@ -187,13 +188,14 @@ class Numbers:
 
     def _results(self) -> dict[str, str]:
         model, names = self.model, self.model.program
-        return {
-            name: self._value(Ref(name), Grid({}))
-            for name, signature in names.signatures.items()
-            if (name in names.definitions or name in names.quantities) and name.isidentifier()
-            if not signature.axes and name in {*model.used, *model.inputs}
-            if not (self._varies(name) or holds_expectation(names, Ref(name)))
-        }
+        values = {}
+        for name, signature in names.signatures.items():
+            shown = (name in names.definitions or name in names.quantities) and name.isidentifier()
+            shown &= not signature.axes and name in {*model.used, *model.inputs}
+            if shown and not (self._varies(name) or holds_expectation(names, Ref(name))):
+                with suppress(OutOfRange):  # then only a branch that is not taken reads it
+                    values[name] = self._value(Ref(name), Grid({}))
+        return values
 
     def _terms(self, judgement: Judgement) -> list[tuple[str, str]]:
         if len(judgement.at) != len(self.model.statement.links[judgement.link].clauses):

@@ -26,18 +26,18 @@ def _finite(x: float) -> float | None:
 
 class _Story:
     def __init__(self, timeline: Timeline, choices: Mapping[str, Array]) -> None:
-        model = timeline.stage.model
+        model, names = timeline.stage.model, timeline.stage.model.program.built_in
         self.timeline, self.model, self.experts = timeline, model, model.setting.experts
         self.experts &= has_losses(model) or model.uses_comparator
         self.unit = "expert" if self.experts else "coordinate"
-        self.losses = choices.get("loss")  # a convex family has its own rows instead
-        self.comparator = choices.get("u") if model.uses_comparator else None
+        self.losses = choices.get(names["loss"])  # a convex family has its own rows instead
+        self.comparator = choices.get(names["u"]) if model.uses_comparator else None
         # A parameter that never changes has no part in the story.
         self.others = {
             name: table
             for name, table in choices.items()
             if table is not self.losses and table is not self.comparator
-            if name == model.setting.row or (table != table[0]).any()
+            if name == names[model.setting.row] or (table != table[0]).any()
         }
 
     def told(self, before: Stretch, phase: Stretch) -> Phase:

@@ -21,6 +21,7 @@ from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.engine.caps import fit_exactly
 from verify.engine.equalities import met_exactly
+from verify.engine.limits import within_limits
 from verify.engine.plan import Plan, Size
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
@@ -66,15 +67,15 @@ def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
                 at_end = floats(params[name]) == float(end)
                 if at_end.any() and params[name].dtype != object:
                     params[name] = np.where(at_end, np.array(end), fractions(params[name]))
-    case = met_exactly(plan, replace(case, params=params))
+    case = met_exactly(plan, within_limits(model, replace(case, params=params)))
     if model.setting.experts:
         case = replace(case, comparator=summing_to_one(case.comparator))
     if model.regions:
         with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             stage = Stage(ctx, model, case)
             regions = model.regions_in(ctx, stage.scope(0)).items()
-            drawn = {name: inside(stage, region, params[name]) for name, region in regions}
-            case = replace(case, params=params | drawn)
+            drawn = {name: inside(stage, region, case.params[name]) for name, region in regions}
+            case = replace(case, params=case.params | drawn)
     if not model.setting.plain:
         with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             arena = (stage := Stage(ctx, model, case)).seat.arena

@@ -10,6 +10,7 @@ from verify.arithmetic.base import Array
 from verify.cases.case import Case
 from verify.engine.batches import within_sets
 from verify.engine.engine import Engine
+from verify.program.names import HIDDEN
 from verify.search.ladders import Ladder, Rung
 from verify.search.routes import DIGITS, End
 
@@ -29,9 +30,9 @@ def scale_ladders(
         if parameter.axes and not (parameter.range.integer or name in program.draws)
     }
     if engine.adversary and not engine.model.used.isdisjoint(program.of_the_game):
-        tables["loss"] = case.losses
+        tables[program.built_in["loss"]] = case.losses
     if plan.uses_comparator and not plan.setting.rivals.corners:
-        tables["u"] = case.comparator
+        tables[program.built_in["u"]] = case.comparator
     for name, table in tables.items():
         peak = np.abs(table).max()
         for end in (End(name, -1, 0.0), End(name, 1, math.inf)) if peak else ():
@@ -50,6 +51,7 @@ def _with(engine: Engine, case: Case, name: str, table: Array) -> Case | None:
     if name in case.params:
         inside = (engine.plan.domains[name].clip(table) == table).all()
         return replace(case, params=case.params | {name: table}) if inside else None
-    case = replace(case, losses=table) if name == "loss" else replace(case, comparator=table)
+    is_losses = name.removeprefix(HIDDEN) == "loss"
+    case = replace(case, losses=table) if is_losses else replace(case, comparator=table)
     tolerance = _TOLERANCE * min(np.abs(table).max(), 1)
     return case if within_sets(engine.plan, case, tolerance) else None

@@ -6,6 +6,7 @@ from verify.cases.noise import method_of
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of, program_of
 from verify.language.tree import Part, Ref, Written, walk
+from verify.program.inference import always_read, may_leave_range
 from verify.program.loop import Loop
 from verify.program.names import FROM_START, HIDDEN
 from verify.program.program import Program
@@ -14,7 +15,8 @@ from verify.reports.scripts.printer import PathPrinter, Printer
 
 # The script's own names in `recompute`, which a claim's names must not hide.
 _TAKEN = {"case", "number", "table", "Vector", "len", "max", "hypotheses", "project", "e", "pi"}
-_TAKEN |= {"t", "entry0", "entry1", "play", "game", "listed"}
+_TAKEN |= {"t", "entry0", "entry1", "play", "game", "listed", "all", "span", "rounds", "experts"}
+_IN_A_BRANCH = "except LookupError: pass  # then only a branch that is not taken reads it"
 
 
 class Body:
@@ -35,6 +37,7 @@ class Body:
         self.printer = self._printer(model.program, {*_TAKEN, *functions})
         self.lines: list[str] = []
         self.written: set[str] = set()
+        self._guarded: set[str] = set()  # the names that something reads only under a condition
         self.plays_a_class = False
         self._decisions = Ref(model.program.built_in.get("p", "p"))
 
@@ -47,6 +50,7 @@ class Body:
         """Write the lines for all that these parts read."""
         parts = list(parts)
         parts += [p.written for part in parts for p in walk(part) if isinstance(p, Written)]
+        self._guarded.update(*(part.free - always_read(part) for part in parts))
         for name in sorted(set[str]().union(*(part.free for part in parts)) - {*but}):
             if (name := name.removesuffix(FROM_START)) not in self.written:
                 self.written.add(name)
@@ -80,7 +84,11 @@ class Body:
             self._loop(loop)
         else:
             self._needs_of([name])
-            self.lines += lines.definition(self.printer, equations[0])
+            own_lines = lines.definition(self.printer, equations[0])
+            eager = not self.printer.keys(name) and may_leave_range(equations[0].body)
+            if eager and name in self._guarded:
+                own_lines = ["try:", *(f"    {line}" for line in own_lines), _IN_A_BRANCH]
+            self.lines += own_lines
             self.lines += lines.start_values(self.printer, equations[1:])
 
     def _needs_of(self, names: Iterable[str]) -> None:
@@ -122,7 +130,7 @@ class Body:
         assert program.player is not None
         shared = ["loss", *model.player.arguments]
         self.need(map(Ref, shared))
-        shared += ["p", *(name for name, axes in model.offers.items() if axes)]
+        shared += [self._decisions.name, *(name for name, axes in model.offers.items() if axes)]
         lets = [name for name in shared if "t" in self.program.schedules.get(name, ())]
         taken = {*self.printer.taken, *(self.program.signatures.keys() - shared), *lets}
         printer = self._printer(program, taken)
@@ -134,8 +142,10 @@ class Body:
                 self.lines += lines.definition(printer, rule)
                 self.lines += lines.start_values(printer, starts)
         self.lines += lines.loop_lines(printer, program.player)
+        if self._decisions.name != "p":  # the claim has a p of its own
+            self.lines.append(f"{self._decisions.name} = {printer.name('p')}")
         for name in (name for name, axes in model.offers.items() if not axes):
-            self.lines.append(f"{name} = {printer.name(name)}[T]")
+            self.lines.append(f"{self.printer.name(name)} = {printer.name(name)}[T]")
 
     def _class(self) -> None:
         model, printer = self.model, self.printer

@@ -13,6 +13,7 @@ _HELPERS = {
     "pi": "pi = entrywise(lambda x: x*mp.pi, exact=False)(1)",
     "spread": "spread = lambda x, *sizes: "
     "x + Vector(spread(0, *sizes[1:]) for _ in span(1, sizes[0])) if sizes else x",
+    "prod": "prod = lambda xs: math.prod(xs, start=number(1))",
     "maximum": "maximum = lambda xs: each(lambda *ys: max(ys, default=-inf), *xs)",
     "minimum": "minimum = lambda xs: each(lambda *ys: min(ys, default=inf), *xs)",
     "**": """

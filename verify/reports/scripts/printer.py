@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from keyword import iskeyword
 
 from verify.language.equations import Equation
 from verify.language.functions import is_expectation
@@ -31,7 +32,7 @@ from verify.program.lowering import tightened
 from verify.program.names import CONSTANTS, SIZES, Shape
 from verify.program.program import Program
 
-_WHOLE_VECTORS = {"sum": "sum", "min": "minimum", "max": "maximum"}
+_WHOLE_VECTORS = {"sum": "sum", "prod": "prod", "min": "minimum", "max": "maximum"}
 
 
 class Printer(Source):
@@ -44,7 +45,8 @@ class Printer(Source):
 
     def name(self, name: str) -> str:
         built_in = name in (*SIZES, *CONSTANTS, "t") and name not in self.program.signatures
-        return name + "_" if name.rstrip("_") in self.taken and not built_in else name
+        stem = name.rstrip("_")
+        return name + "_" if (stem in self.taken or iskeyword(stem)) and not built_in else name
 
     def call(self, function: str, *arguments: str) -> str:
         self.called.add(function)
@@ -180,7 +182,7 @@ class Printer(Source):
                 ]
                 return self.call("running", operator, *ends, *rest)
         terms = f"{self.node(big.inner)}{self.clauses((clause,))}"
-        if big.op == "sum" or vectors:
+        if big.op in ("sum", "prod") or vectors:
             return self.call(_WHOLE_VECTORS[big.op], terms)
         return self.call(big.op, f"[{terms}]", f"default={'-' * (big.op == 'max')}inf")
 

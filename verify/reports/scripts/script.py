@@ -129,7 +129,7 @@ def _written_out(
     if "project" in draft.called:
         body.need_projection()
     # The game's loop may read what reads p in turn, so it is what asks for those.
-    played = [own for name, own in model.program.built_in.items() if name in ("p", "loss")]
+    played = list(filter(None, map(model.program.built_in.get, ("p", "loss"))))
     body.need(Ref(name) for name in played[:1] if name in draft.written)
     body.need(parts)
     return body
