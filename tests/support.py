@@ -12,6 +12,8 @@ from verify import Claim
 from verify.cases.case import Case
 from verify.cases.judge import judge
 from verify.reports.site import opened
+from verify.results.kinds import kind_of
+from verify.results.outline import outline_of
 
 ROOT = Path(__file__).parents[1]
 FALSE = "regret <= log(d)/eta"
@@ -67,3 +69,8 @@ def write_report(outcomes, folder, **options):
 def python(*arguments, cwd, **options):
     words = [sys.executable, *map(str, arguments)]
     return subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=300, **options)
+
+
+def search_of(claimed, *arguments, **keys):
+    """The search that a model's kind of claim has."""
+    return kind_of(outline_of(claimed)).search(claimed, *arguments, **keys)

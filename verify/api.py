@@ -25,7 +25,7 @@ from verify.reports.site import opened
 from verify.reports.stored import rate_entry
 from verify.results.records import new_run
 from verify.results.result import Outcome
-from verify.search.examiner import repeated
+from verify.search.sampling.examiner import repeated
 
 Place = str | os.PathLike[str]
 
@@ -36,7 +36,7 @@ class Result:
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
         self.id: str = outcome.claim.id
-        self.verdict: str = outcome.verdict
+        self.verdict: str = outcome.verdict.value
         self.expect: str = outcome.claim.expect
         self.cases: int = outcome.count("cases")
         self.seconds: float = outcome.seconds

@@ -69,10 +69,10 @@ class Jax(Arithmetic):
 JAX = Jax()
 
 
-def suffered(model, seat, losses):
+def suffered(model, context, losses):
     """The loss of each round. The class must keep all its state in arrays, and a counter."""
-    inputs = {name: seat.inputs[name] for name in model.player.arguments}
-    forecaster = build(model.player.cls, seat, seat.d, inputs)
+    inputs = {name: context.inputs[name] for name in model.player.arguments}
+    forecaster = build(model.player.cls, context, context.d, inputs)
     forecaster.predict()
 
     def state():

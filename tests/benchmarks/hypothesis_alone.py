@@ -5,9 +5,9 @@ from hypothesis import HealthCheck, Phase, given, seed, settings, target
 from hypothesis import strategies as st
 
 from verify.engine.engine import Engine
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
+from verify.search.candidates.draws import cases_of
 from verify.search.certify import certified
-from verify.search.draws import cases_of
 
 
 class Over(BaseException):
@@ -19,14 +19,17 @@ def hunt(model, number, over):
 
     Runs of 2000 examples follow one another, since Hypothesis climbs only in a run's second half.
     """
-    plan, found = Plan(model), []
-    engine = Engine(plan)
+    problem, found = Problem(model), []
+    engine = Engine(problem)
     rounds = st.integers(1, 8) | st.integers(1, 40) | st.integers(1, 400)
     experts = st.integers(1, 4) | st.integers(1, 4) | st.integers(1, 64)
 
     def attempt(case):
         scores = engine.cases([case]).scores
-        if scores.violated[0] and (judged := certified(plan, case)).judgement.outcome == "violated":
+        if (
+            scores.violated[0]
+            and (judged := certified(problem, case)).judgement.outcome == "violated"
+        ):
             found.append(judged)
         if found or over():
             raise Over
@@ -40,7 +43,7 @@ def hunt(model, number, over):
         phases=[Phase.generate, Phase.target],
         suppress_health_check=list(HealthCheck),
     )
-    cases = st.tuples(rounds, experts).flatmap(lambda size: cases_of(plan, size))
+    cases = st.tuples(rounds, experts).flatmap(lambda size: cases_of(problem, size))
     try:
         with np.errstate(all="ignore"):
             for k in range(10**6):

@@ -49,12 +49,12 @@ class Landscape:
 
     def seated(self, ctx, values):
         scope = Scope(ctx, self.model.program, *self.size, COUNT, values.get, None)
-        return scope, self.model.seat(ctx, self.model.inputs_in(scope), self.size, COUNT)
+        return scope, self.model.context(ctx, self.model.inputs_in(scope), self.size, COUNT)
 
     def ratio(self, losses):
-        scope, seat = self.seated(JAX, values := {"loss": losses})
-        u = jax.lax.stop_gradient(seat.arena.decisions.best(-losses.sum(0), 1.0))
-        values["regret"] = suffered(self.model, seat, losses).sum(0) - (u * losses.sum(0)).sum(0)
+        scope, context = self.seated(JAX, values := {"loss": losses})
+        u = jax.lax.stop_gradient(context.arena.decisions.best(-losses.sum(0), 1.0))
+        values["regret"] = suffered(self.model, context, losses).sum(0) - (u * losses.sum(0)).sum(0)
         link = self.model.statement.links[0]
         return scope.value(link.small) / scope.value(link.large)
 

@@ -21,9 +21,10 @@ from verify.cases.judge import judge
 from verify.claims.load import built_in
 from verify.language.parse import parse_formula, parse_key
 from verify.language.typeset import pieces, symbol
-from verify.reports import figures, words
+from verify.reports import figures
 from verify.reports.inputs import _stretches
 from verify.reports.stored import read_results
+from verify.results.phrases import ratio
 from verify.results.records import new_run
 from verify.results.worked import evidence
 
@@ -63,7 +64,7 @@ def require_complete(outcome, tex):
         assert ("losses in {[}0, 1{]}" if plain else claimed.losses) in tex
     if claimed.forecaster or claimed.defines("p"):
         assert re.search(f"decisions in .{{0,8}}{re.escape(claimed.decisions)}", tex)
-    assert (outcome.setting.rivals.words in tex) == outline.comparator
+    assert (outcome.setting.comparator_class.words in tex) == outline.comparator
     for key, span in outline.ranges.items():
         ends = re.findall(r"[\d./]+|simplex|ball|integer|non-\w+", span)
         start = symbol(parse_key(key)[0]).partition("_")[0]
@@ -206,9 +207,9 @@ def test_superlatives_hold_of_the_whole_page(tmp_path):
     assert "## A small counterexample" in page
     assert "most severe" not in page
     for outcome in read_results([ROOT / "reports"]):
-        shown = [words.ratio(x) for x in outcome.tightness_by_size.values()]
-        if outcome.verdict == "survived" and words.unconfirmed(outcome):
-            assert words.tightness(outcome) == f"≈ {shown[0]}"
+        shown = [ratio(x) for x in outcome.tightness_by_size.values()]
+        if outcome.verdict == "survived" and outcome.kind.unconfirmed():
+            assert outcome.kind.tightness() == f"≈ {shown[0]}"
         assert all(x.worked.T <= outcome.reached[0] for x in outcome.cases)
 
 

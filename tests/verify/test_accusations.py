@@ -13,9 +13,9 @@ from tests.support import case, claim, model
 from verify.cases.judge import judge
 from verify.cases.judgement import Sample
 from verify.program.feasibility import feasible_rounds
-from verify.search.confidence import lower_bound
-from verify.search.examiner import repeated
-from verify.search.samples import Moments
+from verify.search.sampling.confidence import lower_bound
+from verify.search.sampling.examiner import repeated
+from verify.search.sampling.samples import Moments
 
 PATHS = 40_000
 

@@ -14,8 +14,8 @@ from verify import InputError
 from verify.cases.judge import judge
 from verify.cases.ranges import proved_ranges
 from verify.engine.engine import Engine
-from verify.engine.plan import Plan
-from verify.search.samples import Samples
+from verify.engine.problem import Problem
+from verify.search.sampling.samples import Samples
 
 EXP3 = naive.exp3(1).equations
 UNIFORM = "p[t] = 1/d; I[t] = draw(p[t])"
@@ -33,7 +33,7 @@ def checked(statement, algorithm=EXP3, **keys):
 
 def sampled(claimed, game, count):
     """The mean of the claim's one expectation in the engine, and its standard error."""
-    samples = Samples(Engine(Plan(claimed)), game)
+    samples = Samples(Engine(Problem(claimed)), game)
     samples.extend(count)
     ((name, own),) = samples.moments.items()
     return own.mean.item(), samples.standard_errors()[name].item()

@@ -11,32 +11,33 @@ import pytest
 import verify
 from tests import careless
 from tests.generated import Writer
-from tests.support import FALSE, TRUE, claim, model, python
+from tests.support import FALSE, TRUE, claim, model, python, search_of
 from verify.arithmetic.floats import FLOATS
 from verify.campaigns.job import Job, perform
 from verify.cases.stage import Stage
 from verify.claims.load import resolve
 from verify.engine.ascent import _MOMENTUM
 from verify.engine.batches import entries_of
-from verify.engine.recipes import Rule
+from verify.engine.candidates import Rule
 from verify.engine.workspace import LOSSES, MOMENTS
 from verify.kernel.backends import CHOICE
 from verify.results.records import new_run
-from verify.search.genes import BURIAL, PLAIN
-from verify.search.moves import Moves
-from verify.search.run import Budget, Search
+from verify.search.candidates.genes import BURIAL, PLAIN
+from verify.search.candidates.moves import ASCEND, BREED
+from verify.search.candidates.population import Population
+from verify.search.core.run import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def played(claimed, size, count=16, ordinary=True):
-    """A search, and a batch of fresh scripts. Ordinary ones have losses and rates inside."""
-    search = Search(claimed, [0])
-    scripts, rng = search.moves.mutation.fresh(count, size[0]), search.rng
-    for name, domain in search.plan.domains.items() if ordinary else ():
+    """A search, and a batch of fresh plans. Ordinary ones have losses and rates inside."""
+    search = search_of(claimed, [0])
+    plans, rng = search.population.mutation.fresh(count, size[0]), search.rng
+    for name, domain in search.problem.domains.items() if ordinary else ():
         own = rng.uniform(0.1, 0.9, count) * (4 if domain.span.integer else 1)
-        scripts[search.scripts.rows[f"={name}"]] = domain.clip(own)
-    return search, search.engine.run(size, search.scripts.timed(scripts, size))
+        plans[search.plans.rows[f"={name}"]] = domain.clip(own)
+    return search, search.engine.run(size, search.plans.timed(plans, size))
 
 
 def sides(claimed, case):
@@ -93,11 +94,11 @@ def test_the_gradient_of_a_generated_program_agrees_with_differences(seed):
     search, batch = played(claimed, (4, 3), 1)
     case = irregular(search, batch.case(0))
     case.params["q"][:] = [0.2, 0.3, 0.5]
-    recipes = search.moves.edits.unchanged(1)
+    candidates = search.population.edits.unchanged(1)
     for name in ("eta", "tau"):
-        recipes[search.scripts.rows[f"={name}"]] = case.params[name].item()
+        candidates[search.plans.rows[f"={name}"]] = case.params[name].item()
     # After one step of length 0, the running mean holds a share of the gradient.
-    batch = search.engine.run((4, 3), recipes, entries_of(search.plan, case)[None], steps=1)
+    batch = search.engine.run((4, 3), candidates, entries_of(search.problem, case)[None], steps=1)
     found = batch.table(MOMENTS + LOSSES)[:, :3, 0] / (1 - _MOMENTUM)
     for at in np.ndindex(4, 3):
         ends = []
@@ -166,11 +167,11 @@ def test_a_class_is_traced_only_when_its_state_is_plain(cls, traced):
 
 
 def wave(d, **keys):
-    """The losses of a script that is one wave, with a period of 12 rounds."""
-    search = Search(model("sum(loss[1,t] for t in rounds) <= T*d", "none", **keys), [0])
-    script = search.scripts.plainest(search.rng, 1, 36, None)
-    search.scripts.set(script, BURIAL | PLAIN | {"rule": Rule.WAVE, "beat": 6}, 0)
-    return search.engine.run((36, d), search.scripts.timed(script, (36, d))).case(0).losses
+    """The losses of a plan that is one wave, with a period of 12 rounds."""
+    search = search_of(model("sum(loss[1,t] for t in rounds) <= T*d", "none", **keys), [0])
+    plan = search.plans.plainest(search.rng, 1, 36, None)
+    search.plans.set(plan, BURIAL | PLAIN | {"rule": Rule.WAVE, "beat": 6}, 0)
+    return search.engine.run((36, d), search.plans.timed(plan, (36, d))).case(0).losses
 
 
 def test_in_a_wave_each_expert_loses_by_turns_after_the_one_before():
@@ -190,11 +191,11 @@ def test_gradients_finish_what_scripts_leave():
     statement = (
         "sum(loss[1,t]/sqrt(t) for t in rounds) <= 3*sqrt(sum(loss[1,t]**2 for t in rounds))"
     )
-    search = Search(model(statement, "none", assume=["T == 200", "d == 1"]), [0])
-    search.moves.breed(0)
+    search = search_of(model(statement, "none", assume=["T == 200", "d == 1"]), [0])
+    BREED.make(search.population, 0)
     before = search.archive.ratio[0]
     for _ in range(20):
-        search.moves.ascend(0)
+        ASCEND.make(search.population, 0)
     assert before < 0.99 * peak / 3
     assert search.archive.ratio[0] == pytest.approx(peak / 3, rel=2e-3)
 
@@ -233,7 +234,7 @@ def test_a_worker_that_dies_loses_nothing_else():
 
 
 def test_effort_is_counted_so_one_seed_gives_one_search():
-    first, second = (Search(model(TRUE), [3]) for _ in range(2))
+    first, second = (search_of(model(TRUE), [3]) for _ in range(2))
     for search in (first, second):
         search.run(Budget(effort=0.45))
     assert first.archive.top.tolist() == second.archive.top.tolist()
@@ -243,8 +244,8 @@ def test_a_finished_job_leaves_no_tables_for_the_garbage_collector():
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(x, Moves) for x in gc.get_objects())
+        before = sum(isinstance(x, Population) for x in gc.get_objects())
         perform(Job(model("regret <= U", effort=0.05), new_run("test", 0)))
-        assert sum(isinstance(x, Moves) for x in gc.get_objects()) == before
+        assert sum(isinstance(x, Population) for x in gc.get_objects()) == before
     finally:
         gc.enable()

@@ -8,11 +8,10 @@ import msgspec
 import pytest
 
 import verify
-from tests.support import ROOT, results, write_report
+from tests.support import ROOT, results, search_of, write_report
 from verify.campaigns.corpus import Corpus
 from verify.campaigns.memory import resume
 from verify.reports.stored import read_results
-from verify.search.run import Search
 
 SAMPLES = ROOT / "tests" / "formats"
 
@@ -64,7 +63,7 @@ def test_a_corpus(version, tmp_path):
             json.loads(msgspec.json.encode(memory)), json.loads(gzip.decompress(path.read_bytes()))
         )
         assert memory.digest == claim._model.table.digest()
-        search = Search(claim._model, [0])
+        search = search_of(claim._model, [0])
         resume(search, [memory], unchanged=True)
         assert len(search.seeds) > len(memory.niches) > 0
         assert bool(search.smallest) == (claim.expect == "refuted")

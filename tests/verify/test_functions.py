@@ -18,10 +18,13 @@ from verify.arithmetic.intervals import Intervals, between
 from verify.arithmetic.multi import multi
 from verify.cases.stage import Stage
 from verify.engine.engine import Engine
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.kernel.mathematics import formula, function
 from verify.kernel.values import value
 from verify.language.functions import FUNCTIONS, Function
+
+# Intervals go through NaN on purpose, and their callers silence that.
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in interval")
 
 POINTS = [-30.5, -2.25, -0.75, -1e-9, 1e-9, 0.375, 1.5, 7.25, 30.5]
 # Python's own library is the independent value.
@@ -121,7 +124,7 @@ def test_each_entry_agrees_in_every_back_end_and_with_differences(name):
 
     found = in_each_arithmetic(claimed, at(X), lambda s: s.value(claimed.statement.links[0].lhs))
     scaled = model(f"{text} + 1000 <= 1", None, params=RANGES)
-    in_kernel = Engine(Plan(scaled)).cases([at(X)]).scores.ratio[0] - 1000
+    in_kernel = Engine(Problem(scaled)).cases([at(X)]).scores.ratio[0] - 1000
     everywhere = [*found, *map(float, scripted(claimed, at(X))), in_kernel]
     assert everywhere == pytest.approx([side(X)] * 6, abs=1e-8)
     with balls(128):

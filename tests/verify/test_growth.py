@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from verify.reports.rates import further
+from verify.results.kinds.rate import further
 from verify.results.rates import rate_of
-from verify.search.growth import Trend, trend, trends
 from verify.search.ladders import Ladder, Rung, joined
+from verify.search.rates.growth import Trend, trend, trends
 
 T = 2.0 ** np.arange(4, 19)
 D = 2.0 ** np.arange(1, 10)

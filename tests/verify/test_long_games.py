@@ -7,7 +7,7 @@ import pytest
 from flint import arb
 
 from tests.benchmarks import outsiders
-from tests.support import case, model
+from tests.support import case, model, search_of
 from verify import Forecaster
 from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
@@ -18,8 +18,8 @@ from verify.cases.stage import Stage
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.program.runner import Runner
 from verify.results.records import new_run
-from verify.search import certification
-from verify.search.run import Budget, Search
+from verify.search.core import certification
+from verify.search.core.run import Budget
 
 T = 101
 ON_THE_SIMPLEX = ("hedge", "share", "past", "time", "prod", "betting")
@@ -118,7 +118,7 @@ def test_the_judge_stops_at_the_precision_that_is_affordable():
 def test_a_violation_that_was_too_dear_is_judged_in_the_end(monkeypatch):
     monkeypatch.setattr(certification, "_PATIENCE", 0.0)
     claimed = model("x[T] <= 1", None, assume=["T == 1000", "d == 1"], **WIDENING)
-    search = Search(claimed, [0])
+    search = search_of(claimed, [0])
     search.run(Budget(effort=0.01), polish=False)
     assert search.tally.escalations > 1
     assert search.smallest.judgement.outcome == "violated"
@@ -127,11 +127,11 @@ def test_a_violation_that_was_too_dear_is_judged_in_the_end(monkeypatch):
 def test_it_is_dropped_if_long_doubles_do_not_see_it(monkeypatch):
     monkeypatch.setattr(certification, "_PATIENCE", 0.0)
     claimed = model("x[T] <= 100", None, assume=["T == 1000", "d == 1"], **WIDENING)
-    search = Search(claimed, [0])
+    search = search_of(claimed, [0])
     batch = search.engine.cases([case([[0]] * 1000)])
     batch.scores.values[:] = 1  # as if rounding had made a violation
     search.queue.examine(batch)
-    assert (search.queue.postponed, search.tally.phantoms) == (None, 1)
+    assert (search.queue.postponed, search.tally.false_positives) == (None, 1)
 
 
 def test_sharpen_passes_over_games_whose_balls_widen_too_far(monkeypatch):
@@ -149,7 +149,7 @@ def test_rounding_in_a_long_sum_does_not_bar_a_case(d):
     claimed = model("max(q) <= 1", "none", params={"q[i]": "simplex"})
     uniform = case([[0] * d], q=[[Fraction(1, d)] * d])
     heavier = case([[0] * d], q=[[Fraction(10**9 + 1, 10**9 * d)] * d])
-    scores = Search(claimed, [0]).engine.cases([uniform, heavier]).scores
+    scores = search_of(claimed, [0]).engine.cases([uniform, heavier]).scores
     assert scores.admissible.tolist() == [True, False]
 
 

@@ -311,3 +311,27 @@ def test_mangled_notation_is_judged_or_explained():
             judge(claimed, case([[1, 0], [0, 1]], **{"lambda": "1/2", "m": 2}), thorough=False)
             accepted += 1
     assert 50 < accepted < 600
+
+
+ITERATES = "f[t](w) = {}; x[{}1] = 0; x[t+1] = x[t] - grad(f[t], x[t])/2"
+TABLE = {"c[i,t]": "[-1, 1]"}
+
+
+@pytest.mark.parametrize(
+    ("function", "start", "second"),
+    [
+        ("norm(w - c[t])^2", "", "c[1]"),
+        ("(dot(w, c[t]) - 1)^2", "", "c[1]"),
+        ("sum(w*c[t])", "i,", "-c[1]/2"),
+        ("sum(entries(w)*c[t])", "", "-sum(c[1])/2"),
+    ],
+)
+def test_a_function_tells_the_shape_of_its_iterates(function, start, second):
+    algorithm = ITERATES.format(function, start)
+    assert verdict(f"x[2] == {second}", algorithm=algorithm, params=TABLE) == "survived"
+
+
+@pytest.mark.parametrize("function", ["sum(w*c[t])", "sum((w - c[t])^2)", "max(exp(-w*c[t]))"])
+def test_an_iterate_that_may_be_a_number_or_a_vector_is_refused(function):
+    with pytest.raises(InputError, match=r"x\[t\] may be a vector.*x\[i,1\] = 0.*entries"):
+        claim("x[2] <= 1", None, algorithm=ITERATES.format(function, ""), params=TABLE)

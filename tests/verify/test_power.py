@@ -5,11 +5,11 @@ import gzip
 import pytest
 
 import verify
-from tests.support import ROOT
+from tests.support import ROOT, search_of
 from verify.campaigns.job import Job, perform
 from verify.claims.load import packs, read_claims, resolve
 from verify.results.records import new_run
-from verify.search.run import Budget, Search
+from verify.search.core.run import Budget
 
 FOLDER = ROOT / "tests" / "benchmarks"
 SETS = {f.stem: {m.table.id: m for m in read_claims(f)} for f in sorted(FOLDER.glob("*.toml"))}
@@ -40,14 +40,14 @@ ONE_OF_EACH_KIND = [
 
 @pytest.mark.parametrize("name", ONE_OF_EACH_KIND)
 def test_a_slightly_false_bound_falls(name):
-    search = Search(TUNING[name], [0, 0])
+    search = search_of(TUNING[name], [0, 0])
     search.run(Budget(effort=5), polish=False)
     assert search.smallest.judgement.outcome == "violated"
 
 
 @pytest.mark.parametrize(("name", "outcome"), [("exp3-8", "violated"), ("exp3-200", "rejected")])
 def test_a_slightly_false_bound_in_expectation_falls(name, outcome):
-    search = Search(RANDOM[name], [0, 0])
+    search = search_of(RANDOM[name], [0, 0])
     search.run(Budget(effort=10), polish=False)
     assert search.smallest.judgement.outcome == outcome
 
@@ -61,7 +61,7 @@ def test_a_tight_true_bound_survives(name, monkeypatch):
 @pytest.mark.long
 @pytest.mark.parametrize("name", PACKED)
 def test_a_short_search_refutes_no_true_claim_of_a_pack(name):
-    search = Search(resolve([name])[0], [0, 0])
+    search = search_of(resolve([name])[0], [0, 0])
     search.run(Budget(effort=0.03), polish=False)
     assert search.tally.tried
     assert search.smallest is None

@@ -50,6 +50,8 @@ VALUES = {
     "sum(sign(x)*y) + 7 % 4 + 7 // 2 + mod(-1, 3)": -1 + 3 + 3 + 2,
     "sum(x if x > 0 else y) + sum(i for i in experts if i != 2 and i > 1)": 7 + 3,
     "exp(0) + log(1) + sqrt(4) + ceil(1/2) + erf(0) + h(0)": 4,
+    "cosh(log(2)) + 10*sinh(log(2)) + 100*tanh(log(2))": 5 / 4 + 30 / 4 + 60,
+    "sigmoid(log(3)) + prod(x + 1)": 3 / 4 - 12,
 }
 RANGES = dict.fromkeys(["x[i]", "y[i]", "A[i,j]"], "(-inf, inf)")
 POINT = case([[0, 0, 0]], x=[X.tolist()], y=[Y.tolist()], A=A.T.tolist())

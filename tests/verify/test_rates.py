@@ -11,9 +11,9 @@ import verify
 from tests.support import ROOT, case, claim, model, python, results, write_claims
 from verify.cases.judge import judge
 from verify.claims.load import read_claims
-from verify.search.growth import Trend, trends
-from verify.search.rates import RateSearch
-from verify.search.run import Budget
+from verify.search.core.run import Budget
+from verify.search.rates.growth import Trend, trends
+from verify.search.rates.search import RateSearch
 
 TUNED = {"comparator": "fixed", "let": {"eta": "sqrt(8*ln(d)/T)"}}
 BENCHMARK = [

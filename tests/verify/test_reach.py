@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import verify
-from tests.support import TRUE, claim, model
-from verify.search.run import Search
+from tests.support import TRUE, claim, model, search_of
 
 ROWS = "all(sum(x[i,t] for i in experts) == 1 for t in rounds)"
 
@@ -76,7 +75,7 @@ def test_a_forecaster_that_lags_meets_a_wave():
     ],
 )
 def test_a_size_that_does_not_matter_is_not_varied(statement, keys, longest, widest):
-    sizes = Search(model(statement, "none", **keys), [0]).admissible[0]
+    sizes = search_of(model(statement, "none", **keys), [0]).admissible[0]
     assert tuple(np.max(sizes, 0)) == (longest, widest)
 
 

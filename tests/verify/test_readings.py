@@ -160,7 +160,7 @@ def test_an_option_that_is_given_twice_is_refused(command):
 
 
 @pytest.mark.parametrize(
-    ("statement", "keys", "rivals"),
+    ("statement", "keys", "meant"),
     [
         (TRUE, {}, "fixed"),
         ("R <= T", {"let": {"R": "regret/2"}}, "fixed"),
@@ -173,8 +173,8 @@ def test_an_option_that_is_given_twice_is_refused(command):
         ("regret <= T + path", {"forecaster": "adagrad", "decisions": "ball(1)"}, "fixed"),
     ],
 )
-def test_the_comparator_that_is_meant(statement, keys, rivals):
-    assert model(statement, **keys).table.rivals == rivals
+def test_the_comparator_that_is_meant(statement, keys, meant):
+    assert model(statement, **keys).table.comparator_name == meant
 
 
 def test_the_verdict_says_which_comparator_was_taken_if_the_claim_does_not():

@@ -8,10 +8,10 @@ import pytest
 
 import verify
 from tests import reference_bandits as naive
-from tests.support import case, claim, python, results, write_claims
-from verify.search import examiner
-from verify.search.confidence import lower_bound
-from verify.search.run import Budget, Search
+from tests.support import case, claim, python, results, search_of, write_claims
+from verify.search.core.run import Budget
+from verify.search.sampling import examiner
+from verify.search.sampling.confidence import lower_bound
 
 # The leader with a uniform perturbation has no finite set of paths, so only samples can tell.
 PERTURBED = "z[i,t] = uniform(); p[t] = onehot(argmin(z[t]))"
@@ -110,7 +110,7 @@ def test_without_a_range_a_clear_excess_is_inconclusive():
 
 
 def searched(claimed, seed, effort, **keys):
-    search = Search(claimed._model, [seed], **keys)
+    search = search_of(claimed._model, [seed], **keys)
     search.run(Budget(effort=effort), polish=False)
     assert search.tally.cases
     return search
@@ -137,7 +137,7 @@ def test_samples_alone_reject_an_equality_no_more_often_than_the_level(runs, mon
 
 
 def test_a_lead_that_was_noise_does_not_pass_for_a_tight_bound():
-    search = Search(written("E(regret) <= T", PERTURBED)._model, [0])
+    search = search_of(written("E(regret) <= T", PERTURBED)._model, [0])
     batch = search.engine.cases([case([[0, 1]] * 4)] * 2)
     batch.scores.values[:] = 1, -1e-9  # a lucky case, and one that has had too few paths
     search.queue.examine(batch)
@@ -146,7 +146,7 @@ def test_a_lead_that_was_noise_does_not_pass_for_a_tight_bound():
 
 @pytest.mark.parametrize(("slack", "follows"), [(0.3, True), (0.49, False)])
 def test_a_slack_that_falls_fast_is_followed_to_the_next_size(slack, follows):
-    search = Search(written("E(regret) <= T", PERTURBED)._model, [0])
+    search = search_of(written("E(regret) <= T", PERTURBED)._model, [0])
     sizes, schedule = search.archive.sizes, search.schedule
     for size, own in {(64, 32): 0.5, (128, 32): slack}.items():
         search.archive.top[sizes.index(size)], schedule.spent[sizes.index(size)] = -own, 1

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import verify
-from tests.support import FALSE, TRUE, case, claim, model
+from tests.support import FALSE, TRUE, case, claim, model, search_of
 from verify.campaigns.sharpen import sharpened
 from verify.claims.load import resolve
 from verify.search.certify import certified
-from verify.search.run import Budget, Search
-from verify.search.shrink import Shrinker
+from verify.search.core.run import Budget
+from verify.search.shrinking.shrink import Shrinker
 
 
 def checked(*arguments, seed=0, **keys):
@@ -88,9 +88,9 @@ def test_tightness_is_that_of_the_stored_case(tmp_path):
 
 
 def test_sharpen_uses_long_games_that_the_archive_keeps_only_as_scripts():
-    search = Search(resolve(["theorem-2"])[0], [0])
+    search = search_of(resolve(["theorem-2"])[0], [0])
     search.run(Budget(effort=0.5))
-    search.moves.climbers.clear()
+    search.population.climbers.clear()
     with np.errstate(all="ignore"):
         whole = sharpened(search, None, allowance=0.3)[0]
     assert whole.term == ""
@@ -100,19 +100,19 @@ def test_sharpen_uses_long_games_that_the_archive_keeps_only_as_scripts():
 def test_sharpen_does_as_well_as_the_tightest_case():
     """Weights that stay uniform lose 1/2 in a round, so the ratio is 1/2."""
     keys = {"comparator": "fixed", "let": {"eta": "1e-9"}, "assume": ["d == 2"]}
-    search = Search(model("regret <= T", **keys), [0])
-    tight = certified(search.plan, case([[0, 1]], [[1, 0]]))
+    search = search_of(model("regret <= T", **keys), [0])
+    tight = certified(search.problem, case([[0, 1]], [[1, 0]]))
     with np.errstate(all="ignore"):
-        search.moves.adopt(search.archive.sizes.index((1, 2)), [case([[0, "1/4"]], [[1, 0]])])
+        search.population.adopt(search.archive.sizes.index((1, 2)), [case([[0, "1/4"]], [[1, 0]])])
         whole = sharpened(search, tight, allowance=0.3)[0]
     assert whole.factor == "0.4999"
 
 
 def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
     """Uniform weights lose 1/2 to the better expert in each round that is not idle."""
-    search = Search(model("regret <= 300", comparator="fixed", let={"eta": "1e-9"}), [0])
+    search = search_of(model("regret <= 300", comparator="fixed", let={"eta": "1e-9"}), [0])
     long = case([[0, 1]] * 900 + [[0, 0]] * 1100, [[1, 0]] * 2000)
-    found = certified(search.plan, long)
+    found = certified(search.problem, long)
     shrunk = Shrinker(search.examiner, found, lambda spent: spent > 5).run()
     assert shrunk.judgement.outcome == "violated"
     assert 601 <= shrunk.case.T <= 615
@@ -120,6 +120,6 @@ def test_a_long_counterexample_is_cut_down_to_the_rounds_that_matter():
 
 def test_a_large_given_table_is_played_at_many_parameters():
     table = np.random.default_rng(0).random((100_000, 20))
-    search = Search(model(TRUE, comparator="fixed"), [0], table)
+    search = search_of(model(TRUE, comparator="fixed"), [0], table)
     search.run(Budget(effort=0.01))
     assert search.tally.cases >= 30

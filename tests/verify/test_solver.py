@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from tests import reference
 from tests.support import model
 from verify.engine.engine import Engine
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.engine.workspace import COMPARATOR
 
 AT_THESE_PRICES = (
@@ -22,19 +22,19 @@ AT_THESE_PRICES = (
 @cache
 def solver(kind):
     params = {"gain[i,t]": "[-9, 9]", "move[t]": "[-9, 9]"}
-    return Engine(Plan(model(AT_THESE_PRICES, "none", comparator=kind, params=params)))
+    return Engine(Problem(model(AT_THESE_PRICES, "none", comparator=kind, params=params)))
 
 
 def solved(engine, size, tables):
     """The comparators that it finds for these parameters and losses, with the batch last."""
     count = tables[0].shape[-1]
     pool = np.concatenate([x.reshape(-1, count) for x in tables]).T.copy()
-    recipes = np.zeros((engine.rows.count, count))
-    recipes[engine.rows["parent"]] = np.arange(count) * pool.shape[1]
-    recipes[engine.rows["repeat"]] = 1
-    for name, x in zip(engine.plan.domains, tables, strict=False):
-        recipes[engine.rows[f"={name}"]] = x[0, 0]
-    u = engine.run(size, recipes, pool).table(COMPARATOR)
+    candidates = np.zeros((engine.rows.count, count))
+    candidates[engine.rows["parent"]] = np.arange(count) * pool.shape[1]
+    candidates[engine.rows["repeat"]] = 1
+    for name, x in zip(engine.problem.domains, tables, strict=False):
+        candidates[engine.rows[f"={name}"]] = x[0, 0]
+    u = engine.run(size, candidates, pool).table(COMPARATOR)
     return np.broadcast_to(u, (*size, count))
 
 
@@ -97,16 +97,19 @@ def test_against_a_linear_program(kind):
 
 def test_prices_are_read_from_the_statement():
     bound = "norm[1]/3 + sum(tv[t]/t + norm[t]/50 for t in span(2, T)) + (L - u[1,T])/9"
-    plan, rng = Plan(model(f"regret <= {bound}", comparator="simplex")), np.random.default_rng(0)
+    problem, rng = (
+        Problem(model(f"regret <= {bound}", comparator="simplex")),
+        np.random.default_rng(0),
+    )
     losses = rng.random((5, 3, 6))
-    found = solved(Engine(plan), (5, 3), [np.ones((1, 1, 6)), losses])
+    found = solved(Engine(problem), (5, 3), [np.ones((1, 1, 6)), losses])
 
     def excess(u, loss):
         known = reference.measures(reference.weights("hedge", loss, 1), loss, u)
         moves = np.maximum(u[1:] - u[:-1], 0).sum(1) @ (1 / np.arange(2, 6))
         return known["regret"] - moves - (known["L"] - u[-1, 0]) / 9
 
-    assert plan.exact
+    assert problem.exact
     for b in range(6):
         best = max(excess(u, losses[..., b]) for u in candidates("simplex", 5, 3))
         assert excess(found[..., b], losses[..., b]) == pytest.approx(best)
@@ -115,7 +118,7 @@ def test_prices_are_read_from_the_statement():
 def test_a_running_sum_is_priced_by_the_cells_that_hold_each_term():
     # The first expert's prices are 6, 5 and 3, and the second's are all 4.
     own = "sum(t*sum(u[1,s] for s in span(1, t)) + 4*u[2,t] for t in rounds) <= 1"
-    engine = Engine(Plan(model(own, "none", comparator="simplex", assume=["d == 2"])))
+    engine = Engine(Problem(model(own, "none", comparator="simplex", assume=["d == 2"])))
     assert solved(engine, (3, 2), [np.zeros((3, 2, 1))])[:, 0, 0].tolist() == [1, 1, 0]
 
 
@@ -129,4 +132,4 @@ def test_a_running_sum_is_priced_by_the_cells_that_hold_each_term():
     ],
 )
 def test_coverage_is_claimed_only_where_the_solver_is_exact(statement, keys, exact):
-    assert Plan(model(statement, **keys)).exact is exact
+    assert Problem(model(statement, **keys)).exact is exact

@@ -260,4 +260,5 @@ def test_a_page_defines_its_symbols():
 
 def test_each_function_with_a_name_of_ours_is_explained():
     named = {name for name, function in FUNCTIONS.items() if r"\mathrm" in function.latex}
-    assert named - notation.legends().keys() == {"erf", "sign", "sum of", "min of", "max of"}
+    plain = {"erf", "sign", "sum of", "prod of", "min of", "max of"}
+    assert named - notation.legends().keys() == plain

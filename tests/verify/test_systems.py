@@ -10,7 +10,7 @@ import verify
 from tests.support import FALSE, ROOT, TRUE, case, model, python, results, write_claims
 from verify import limits
 from verify.campaigns import pool
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.search import certify
 
 HOST = """
@@ -143,8 +143,8 @@ def test_a_pattern_of_files_is_expanded_where_the_shell_does_not(tmp_path):
 
 def test_where_long_doubles_are_doubles_a_second_opinion_still_has_more_bits(monkeypatch):
     monkeypatch.setattr(certify, "LONG_DOUBLE_BITS", 53)
-    plan = Plan(model("1 + loss[1,1]/2^80 <= 1 + 1/2^79", None))
-    found = certify.estimated(plan, case([[1]]), certify.finer_than_floats()).judgement
+    problem = Problem(model("1 + loss[1,1]/2^80 <= 1 + 1/2^79", None))
+    found = certify.estimated(problem, case([[1]]), certify.finer_than_floats()).judgement
     assert (found.outcome, float(found.margin)) == (
         "satisfied",
         pytest.approx(-(2**-80), rel=1e-9, abs=0),

@@ -137,7 +137,7 @@ def test_a_violation_that_cannot_be_certified_is_kept_and_is_no_pass(tmp_path):
 
 
 def test_an_estimate_is_not_called_confirmed(tmp_path, monkeypatch):
-    monkeypatch.setattr("verify.search.certification._BALL_CELLS", 1)
+    monkeypatch.setattr("verify.search.core.certification._BALL_CELLS", 1)
     verify.check(claim(TRUE, comparator="fixed"), losses=[[0.5, 0.25]] * 9, out=tmp_path)
     text = (tmp_path / "mine/README.md").read_text("utf-8")
     assert "an estimate" in text

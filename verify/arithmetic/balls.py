@@ -1,4 +1,7 @@
-"""Arrays of rigorous reals. Only this arithmetic may certify a refutation."""
+"""Arrays of rigorous reals. Only this arithmetic may certify a refutation.
+
+mpmath's own intervals would not do: in version 1.4.1 their exp and log can exclude the true value.
+"""
 
 import math
 import operator

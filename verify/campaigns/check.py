@@ -7,7 +7,7 @@ from dataclasses import replace
 from verify import limits
 from verify.campaigns.job import Done, Job
 from verify.campaigns.pool import drive
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.errors import InputError, quote
 from verify.results.result import Outcome, merged
 
@@ -44,7 +44,7 @@ def check(
     fallen: set[str] = set()
     errors: list[str] = []
     # The longest go first, so that the workers finish together.
-    queue = sorted(tasks, key=lambda t: (Plan(t.model).local, -t.model.effort))
+    queue = sorted(tasks, key=lambda t: (Problem(t.model).local, -t.model.effort))
     tested = shards * max(sum(task.model.chance.averages for task in tasks), 1)
     pending = (
         replace(task, stream=(k,), level=task.level / tested)

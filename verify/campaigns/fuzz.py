@@ -15,10 +15,11 @@ from verify.campaigns.job import Done, Job
 from verify.campaigns.memory import previous
 from verify.campaigns.pool import drive
 from verify.claims.model import Model
+from verify.claims.verdict import Verdict
 from verify.errors import InputError, quote
 from verify.results.records import Run
 from verify.results.result import Outcome, added, merged
-from verify.search.examiner import LEVEL, share_of
+from verify.search.sampling.examiner import LEVEL, share_of
 
 _LONGEST_SLICE = 20.0  # bounds what a kill can cost, and a worker's memory
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -62,7 +63,7 @@ class _Entry:
     def promise(self) -> float:
         """Never zero, so that no claim starves."""
         outcome = self.outcome
-        if outcome.falls or (outcome.verdict == "inconclusive" and self.spent > 5):
+        if outcome.falls or (outcome.verdict == Verdict.INCONCLUSIVE and self.spent > 5):
             return 0.1
         if not outcome.expected:
             return 4.0 * max(self.model.effort, 1)

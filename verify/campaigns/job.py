@@ -6,6 +6,7 @@ import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -15,25 +16,27 @@ from verify.campaigns.memory import Memory, remembered, resume
 from verify.campaigns.repair import repairs
 from verify.campaigns.sharpen import sharpened
 from verify.claims.model import Model
+from verify.claims.verdict import Verdict
 from verify.data.tables import LossTable
 from verify.errors import OUT_OF_MEMORY, InputError
 from verify.forecasters.registry import working_directory_on_path
 from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
 from verify.kernel.backends import NUMPY
+from verify.results.kinds import kind_of
+from verify.results.kinds.bound import Bound
 from verify.results.outline import outline_of
 from verify.results.records import COUNTS, Data, Evidence, Run, Searched
 from verify.results.result import Outcome, severity
 from verify.results.worked import evidence
-from verify.search.certification import tightness
 from verify.search.certify import Judged
-from verify.search.examiner import LEVEL
+from verify.search.core.certification import tightness
+from verify.search.core.run import Budget, Search
 from verify.search.ladders import Ladder, joined
-from verify.search.rates import RateSearch
-from verify.search.run import Budget, Search
+from verify.search.sampling.examiner import LEVEL
 from verify.search.sizes import shortcoming
 
-# Confirming the tightest case in balls is dear, so it gets a share of what the search itself had.
+# Confirming the tightest case in balls is expensive. It gets a share of what the search had.
 _CONFIRMING_SHARE, _MOST_CONFIRMING = 0.25, 5.0  # of its effort
 _GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
 _TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
@@ -55,6 +58,10 @@ class Job:
     sharpen: bool = False
     repair: bool = False
     level: float = LEVEL  # its share of the chance that the command rejects a true claim
+
+    @cached_property
+    def kind(self) -> type[Bound]:
+        return kind_of(outline_of(self.model))
 
     def unfinished(self, failure: str = "") -> Outcome:
         name = "-".join(map(str, (self.run.id, *self.stream)))
@@ -85,7 +92,7 @@ def perform(
     seed = [job.run.seed, *job.stream]
     if job.memories and job.model.chance.averages:  # samples that chose a stored case are not fresh
         seed.append(zlib.crc32(msgspec.json.encode(job.memories)))
-    search = (RateSearch if job.model.is_rate else Search)(job.model, seed, losses, job.level)
+    search = job.kind.search(job.model, seed, losses, job.level)
     try:
         with np.errstate(all="ignore"), working_directory_on_path():
             return _performed(job, search, seed, interrupted, early)
@@ -112,16 +119,16 @@ def _performed(
     interrupted: Callable[[], bool],
     early: Callable[[Done], None],
 ) -> Done:
-    known = resume(search, job.memories or (), unchanged=not job.model.player.foreign)
+    known = resume(search, job.memories or (), unchanged=not job.model.player.users_code)
     budget = Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None)
     search.run(budget)
-    if job.repair and not (search.smallest or job.seconds or job.model.is_rate):
+    if job.repair and job.kind.has_constants and not (search.smallest or job.seconds):
         search.run(dataclasses.replace(budget, effort=_BELIEVED_FALSE * search.spent))
-    ladders = _ladders(job, search) if isinstance(search, RateSearch) else []
+    ladders = _ladders(job, search)
     seconds = time.monotonic() - search.started
     allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))
     allowance = min(allowance, _MOST_CONFIRMING)
-    if job.model.is_rate and not job.seconds:
+    if not (job.kind.has_constants or job.seconds):
         allowance = _RATE_CONFIRMING * min(job.model.effort, _MOST_CONFIRMING)
     if job.seconds and job.memories is None:
         allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
@@ -143,7 +150,7 @@ def _performed(
     )
     if job.sharpen or job.repair:
         early(Done(outcome, early=True))
-    if job.sharpen and outcome.verdict == "survived" and not job.model.is_rate:
+    if job.sharpen and outcome.verdict == Verdict.SURVIVED and job.kind.has_constants:
         outcome = replace(outcome, sharpened=sharpened(search, best, max(allowance, 2.0)))
     if job.repair:
         outcome = replace(outcome, repairs=repairs(search, budget, seed))
@@ -152,10 +159,10 @@ def _performed(
     )
 
 
-def _ladders(job: Job, search: RateSearch) -> list[Ladder]:
+def _ladders(job: Job, search: Search) -> list[Ladder]:
     """With those that are remembered, unless the claim or the code may have changed since."""
     digest = job.model.table.digest()
-    same = [m for m in job.memories or () if m.digest == digest and not job.model.player.foreign]
+    same = [m for m in job.memories or () if m.digest == digest and not job.model.player.users_code]
     return joined([*search.ladders(), *(ladder for m in same for ladder in m.ladders)])
 
 
@@ -186,7 +193,7 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         obstacle=obstacle,
         reached=tally.reached,
         engine=NUMPY if search.slow else search.engine.backend,
-        longest=1 if search.plan.local else max((T for T, _ in sizes), default=0),
+        longest=1 if search.problem.local else max((T for T, _ in sizes), default=0),
         level=search.examiner.level * search.model.chance.averages,
         unaided=search.engine.backend == NUMPY,
     )

@@ -4,31 +4,33 @@ import json
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec import field
 from msgspec.structs import replace
 
 from verify.cases.case import Case, floats
 from verify.cases.files import case_of, dumps, store
 from verify.claims.migration import FORMAT
+from verify.claims.verdict import Verdict
 from verify.engine.batches import within_sets
 from verify.errors import InputError
 from verify.results.records import Evidence, Previous, Record
 from verify.results.result import Outcome, severity
-from verify.search.archive import UNSCORED
+from verify.search.candidates.archive import UNSCORED
+from verify.search.core.run import Search, Seed
 from verify.search.ladders import Ladder
-from verify.search.run import Search, Seed
 
 _NICHES, _FORMER = 160, 8
 _SMALL_CELLS = 256  # up to here a niche keeps its case
 
 
 class Niche(Record):
-    """The best case for one size and one objective. A large one is kept as its script."""
+    """The best case for one size and one objective. A large one is kept as its plan."""
 
     T: int
     d: int
     objective: int
     value: float
-    script: list[float] = []
+    plan: list[float] = field(default_factory=list, name="script")
     case: str = ""
 
 
@@ -36,7 +38,7 @@ class Memory(Record):
     format: int
     id: str
     digest: str  # of the claim as it stood
-    layout: str  # of the scripts
+    layout: str  # of the plans
     verdict: str
     smallest: Evidence | None = None
     tightest: Evidence | None = None
@@ -53,8 +55,8 @@ def previous(memories: Sequence[Memory], digest: str) -> Previous:
     if not memories:
         return Previous(verdict="new")
     same = [m for m in memories if m.digest == digest]
-    order = ("refuted", "rejected", "growing", "survived", "inconclusive")
-    verdict = next((v for v in order for m in same or memories if m.verdict == v), order[-1])
+    stated = {m.verdict for m in same or memories}
+    verdict = next((v for v in Verdict if v in stated), Verdict.INCONCLUSIVE)
     ratios = [e.judgement.ratio for m in same for e in (m.smallest, m.tightest) if e]
     tightness = max((r for r in ratios if r is not None), default=None)
     return Previous(verdict=verdict, tightness=tightness, edited=not same)
@@ -79,20 +81,20 @@ def _params(search: Search, data: dict[str, dict[str, object]]) -> dict[str, obj
     found = {}
     for name, parameter in search.model.program.parameters.items():
         shape = [T if axis == "t" else d for axis in reversed(parameter.axes)]
-        plain = np.full(shape, repr(float(search.plan.domains[name].clip(np.array(0.5)))))
+        plain = np.full(shape, repr(float(search.problem.domains[name].clip(np.array(0.5)))))
         found[name] = data["params"].get(name, plain.tolist())
     return found
 
 
 def _in_range(search: Search, case: Case) -> bool:
     """Floats take the ranges and the kind of comparator on trust, so a seed must meet them."""
-    for name, domain in search.plan.domains.items():
+    for name, domain in search.problem.domains.items():
         x = floats(case.params[name])
         if (domain.ordered(domain.clip(x)) != x).any():
             return False
-    rivals, u = search.plan.setting.rivals, floats(case.comparator)
-    fits = not (rivals.fixed and (u != u[0]).any()) and not (rivals.corners and (u % 1).any())
-    return (fits or not search.plan.uses_comparator) and within_sets(search.plan, case, 1e-9)
+    allowed, u = search.problem.setting.comparator_class, floats(case.comparator)
+    fits = not (allowed.fixed and (u != u[0]).any()) and not (allowed.corners and (u % 1).any())
+    return (fits or not search.problem.uses_comparator) and within_sets(search.problem, case, 1e-9)
 
 
 def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evidence | None:
@@ -115,8 +117,8 @@ def resume(search: Search, memories: Sequence[Memory], unchanged: bool) -> Evide
     for memory in memories:
         for niche in memory.niches:
             size = niche.T, niche.d
-            if (script := search.scripts.adopt(memory.layout, niche.script)) is not None:
-                search.seeds.append(Seed(size, None, script))
+            if (plan := search.plans.adopt(memory.layout, niche.plan)) is not None:
+                search.seeds.append(Seed(size, None, plan))
             if niche.case and (case := _case(search, niche.case)) and _in_range(search, case):
                 search.seeds.append(Seed(size, case))
     return known
@@ -126,22 +128,20 @@ def _niches(search: Search) -> Iterator[Niche]:
     archive = search.archive
     for k, j in np.argwhere(archive.top > UNSCORED).tolist():
         (T, d), best = archive.sizes[k], archive.best(k, j)
-        script = best.tolist() if best is not None and np.isfinite(best).all() else []
+        plan = best.tolist() if best is not None and np.isfinite(best).all() else []
         text = ""
-        if T * d <= _SMALL_CELLS and (case := search.moves.best_case(k, j)):
+        if T * d <= _SMALL_CELLS and (case := search.population.best_case(k, j)):
             data = store(search.model, case)
             text = dumps({key: data[key] for key in ("params", "losses", "comparator")})
-        if script or text:
-            yield Niche(
-                T=T, d=d, objective=j, value=float(archive.top[k, j]), script=script, case=text
-            )
+        if plan or text:
+            yield Niche(T=T, d=d, objective=j, value=float(archive.top[k, j]), plan=plan, case=text)
 
 
 def remembered(search: Search, outcome: Outcome, memories: Sequence[Memory]) -> Memory:
     """A memory that takes the place of all of `memories`."""
-    digest, layout = outcome.claim.digest(), search.scripts.layout
+    digest, layout = outcome.claim.digest(), search.plans.layout
     older = [
-        niche if memory.layout == layout else replace(niche, script=[])
+        niche if memory.layout == layout else replace(niche, plan=[])
         for memory in memories
         for niche in memory.niches
         if memory.digest == digest and (memory.layout == layout or niche.case)

@@ -10,7 +10,6 @@ import math
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 import msgspec
 
@@ -18,20 +17,20 @@ from verify.campaigns.constants import FITS, Constant, constant_above, simple_ab
 from verify.campaigns.factors import STEPS, counterexample, with_factor
 from verify.cases.case import Case, floats
 from verify.claims.model import Model
-from verify.engine.plan import Objective
+from verify.engine.problem import Objective
 from verify.errors import InputError
 from verify.language.spelling import as_typed, tidy
 from verify.language.terms import source
+from verify.results.kinds import kind_of
+from verify.results.outline import outline_of
 from verify.results.rates import Rate, rate_of, span, variable
 from verify.results.records import Repair
 from verify.search.certify import Judged
-from verify.search.growth import Trend, is_steep, outlook
+from verify.search.core.run import Budget, Search, Seed
 from verify.search.ladders import Ladder
-from verify.search.rates import RateSearch
-from verify.search.routes import NothingGrows
-from verify.search.run import Budget, Search, Seed
-
-S = TypeVar("S", bound=Search)
+from verify.search.rates.growth import Trend, is_steep, outlook
+from verify.search.rates.routes import NothingGrows
+from verify.search.rates.search import RateSearch
 
 _PROPOSING, _MOST_EFFORT = 5.0, 3  # the effort of the rate's search; the claim's multiplies it
 _CONFIRMING = 2.0  # the effort for certifying the case that needs the most
@@ -42,7 +41,7 @@ _SHORTFALLS = 0, 1e-3, 1e-2  # of a factor to refute. An implementation's allowa
 _CLIMBS = 3  # of the ladders, at the most
 _CREEPING = 2  # searches that each break a factor. One may be luck, but then more would find more
 _NOTABLE = 0.005  # a need that rises by less has only been polished
-_SEEDS = 12  # sizes whose best scripts one search hands to the next
+_SEEDS = 12  # sizes whose best plans one search hands to the next
 
 
 class _NoFactor(Exception):
@@ -51,15 +50,15 @@ class _NoFactor(Exception):
 
 def repairs(search: Search, budget: Budget, seed: list[int]) -> list[Repair]:
     """For each term of the comparison that fails; and for the whole, if no term will do."""
-    found, plan = search.smallest, search.plan
+    found, problem = search.smallest, search.problem
     if found is None or found.judgement.reason:
         return []
     k = found.judgement.link
-    if plan.model.statement.links[k].op == "==":
+    if problem.model.statement.links[k].op == "==":
         return []
-    terms = [j for j, term in enumerate(plan.terms[k]) if term.sign > 0]
+    terms = [j for j, term in enumerate(problem.terms[k]) if term.sign > 0]
     rows = [_Repairer(search, Objective(k, j), budget, [*seed, 1 + j]).run() for j in terms]
-    if len(plan.terms[k]) > 1 and not any(row.factor for row in rows):
+    if len(problem.terms[k]) > 1 and not any(row.factor for row in rows):
         rows.append(_Repairer(search, Objective(k, None), budget, [*seed, 0]).run())
     return [] if budget.interrupted() else rows
 
@@ -67,8 +66,8 @@ def repairs(search: Search, budget: Budget, seed: list[int]) -> list[Repair]:
 def _seeds(search: Search) -> list[Seed]:
     archive = search.archive
     places = sorted(range(len(archive.sizes)), key=lambda k: -archive.top[k, 0])[:_SEEDS]
-    scripts = ((k, archive.best(k, j)) for k in places for j in range(archive.top.shape[1]))
-    return [Seed(archive.sizes[k], None, script) for k, script in scripts if script is not None]
+    plans = ((k, archive.best(k, j)) for k in places for j in range(archive.top.shape[1]))
+    return [Seed(archive.sizes[k], None, plan) for k, plan in plans if plan is not None]
 
 
 def _endless(rate: Rate) -> list[Ladder]:
@@ -95,7 +94,7 @@ class _Repairer:
         self.needed = 1.0  # the highest factor that a case is known to need
         self.worst = search.smallest  # that case
         self.failed = 1.0  # the highest that has not survived
-        self.seeds = {search.scripts.layout: _seeds(search)}
+        self.seeds = {search.plans.layout: _seeds(search)}
         self.searches = 0
         self.laddered = False  # whether some size or param could grow
         self.raises = 0  # of what is needed, by searches of a mended claim
@@ -105,13 +104,13 @@ class _Repairer:
         return self._changed("O(1)")
 
     def _changed(self, factor: str) -> Model:
-        return with_factor(self.search.plan, self.objective, factor)
+        return with_factor(self.search.problem, self.objective, factor)
 
     def run(self) -> Repair:
         k, j = self.objective.link, self.objective.term
-        plan, term = self.search.plan, ""
+        problem, term = self.search.problem, ""
         if j is not None:
-            term = as_typed(source(plan.terms[k][j].node), plan.model.table.statement)
+            term = as_typed(source(problem.terms[k][j].node), problem.model.table.statement)
         row = Repair(term=term, link=k)
         try:
             self._note(self.search.smallest)
@@ -195,14 +194,14 @@ class _Repairer:
         if judgement.least_ratio > self.needed:
             self.needed, self.worst = judgement.least_ratio, found
 
-    def _start(self, kind: type[S], model: Model) -> S:
+    def _start(self, kind: type[Search], model: Model) -> Search:
         """With a seed and a level of its own, from the worst that is known."""
         if self.budget.interrupted():
             raise _NoFactor("the search was interrupted")
         self.searches += 1
         table, level = self.search.engine.table, self.search.examiner.share()
         search = kind(model, [*self.seed, self.searches], table, level)
-        search.seeds += self.seeds.get(search.scripts.layout, [])
+        search.seeds += self.seeds.get(search.plans.layout, [])
         if self.worst:
             case = self.worst.case
             params = {name: floats(x) for name, x in case.params.items()}
@@ -220,7 +219,7 @@ class _Repairer:
             if endless := _endless(rate):
                 ladder = max(endless, key=lambda x: (not x.end, x.rungs[-1].ratio))
                 raise _NoFactor(f"the factor needed keeps growing, {span(ladder)}")
-            self.seeds[search.scripts.layout] = _seeds(search)
+            self.seeds[search.plans.layout] = _seeds(search)
             best = search.tightest(_CONFIRMING, self.needed)
             if best and best.judgement.least_ratio > self.needed:
                 self.needed, self.worst = best.judgement.least_ratio, best
@@ -230,11 +229,12 @@ class _Repairer:
     def _survives(self, factor: Constant, as_checked: bool = False) -> bool:
         """With `as_checked`, it has the seed of the command, and starts from nothing."""
         model = self._changed(factor.text)
+        kind = kind_of(outline_of(model))
         if as_checked:
             level = self.search.examiner.share()
-            search = Search(model, self.seed[:-1], self.search.engine.table, level)
+            search = kind.search(model, self.seed[:-1], self.search.engine.table, level)
         else:
-            search = self._start(Search, model)
+            search = self._start(kind.search, model)
         with closing(search):
             search.run(self.budget, polish=False)
             before = self.needed
@@ -243,5 +243,5 @@ class _Repairer:
             if search.tally.cases and not (search.smallest or search.queue.suspect):
                 return True
             self.failed = max(self.failed, factor.value)
-            self.seeds[search.scripts.layout] = _seeds(search)
+            self.seeds[search.plans.layout] = _seeds(search)
             return False

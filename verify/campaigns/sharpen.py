@@ -12,7 +12,7 @@ from verify.cases.judge import NeedsMoreBits
 from verify.language.terms import source
 from verify.results.records import Sharpened
 from verify.search.certify import Judged, affordable_bits, judging_effort
-from verify.search.run import Search
+from verify.search.core.run import Search
 
 _TRIED = 5  # cases for each term, since the judge may disagree with the floats
 
@@ -31,17 +31,17 @@ def _candidates(
         steps = math.ceil((1 + max(top[k], -2)) * STEPS) - 1
         affordable = sizes[k][0] < too_long and judging_effort(search.model, sizes[k]) <= allowance
         if steps >= 0 and affordable:
-            case = search.moves.best_case(k, j)
+            case = search.population.best_case(k, j)
             score = search.engine.cases([case]).scores.values[j, 0] if case else -2
             steps = math.ceil((1 + max(score, -2)) * STEPS) - 1
             yield from [(min(steps, STEPS - 1), case)] if case and steps >= 0 else []
 
 
 def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list[Sharpened]:
-    model, plan, rows = search.model, search.plan, []
+    model, problem, rows = search.model, search.problem, []
     too_long = math.inf  # the least T at which balls widened beyond what can be afforded
-    for j, objective in enumerate(plan.objectives):
-        link, terms = model.statement.links[objective.link], plan.terms[objective.link]
+    for j, objective in enumerate(problem.objectives):
+        link, terms = model.statement.links[objective.link], problem.terms[objective.link]
         if link.op == "==":
             continue
         term = "" if objective.term is None else source(terms[objective.term].node)
@@ -58,7 +58,7 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
             factor = f"{steps / STEPS:.4f}"
             bits = math.inf if confirmed else affordable_bits(model, case.size, allowance)
             try:
-                found = counterexample(search, with_factor(plan, objective, factor), case, bits)
+                found = counterexample(search, with_factor(problem, objective, factor), case, bits)
             except NeedsMoreBits:
                 too_long = case.T
                 continue

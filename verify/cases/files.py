@@ -59,9 +59,7 @@ def store(
 def is_one_path(model: Model) -> bool:
     """Whether a case of it is about one of many paths."""
     chance = model.chance
-    return (model.player.draws and not chance.averages) or (
-        chance.pathwise and not model.player.opaque
-    )
+    return (model.player.draws and not chance.averages) or (chance.pathwise and model.player.exact)
 
 
 def _written(x: Exact, axes: tuple[str, ...]) -> Any:
@@ -142,7 +140,7 @@ def case_of(data: Stored, model: Model) -> Case:
                 )
             params[name] = _parameter(given[name], parameter.axes, T, d)
     seed = _whole(data, "seed", 0, limits.SEED)
-    if not model.player.opaque or "predictions" not in data:
+    if model.player.exact or "predictions" not in data:
         return Case(params, losses, comparator, seed=seed)
     with located("predictions"):
         rows = _table(data["predictions"], (T + 1, d), _prediction).astype(float)

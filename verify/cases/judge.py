@@ -101,7 +101,7 @@ def _at_rising_precision(
     """Raise the precision until the outcome is certain, or a tie, or the balls stop narrowing."""
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
     earlier = math.inf
-    usual = 8192 if thorough and case.losses.size <= 400 and not model.player.opaque else 512
+    usual = 8192 if thorough and case.losses.size <= 400 and model.player.exact else 512
     if model.chance.averages:  # each try sums all the paths again, so the first is ample
         bits = usual = FIRST_BITS + _BITS_A_ROUND * min(case.T, _MOST_SUMMED)
     while True:
@@ -126,7 +126,7 @@ def _at_rising_precision(
             found = attempt
         # Some updates widen a ball by a few bits a round, so a long game can need very many.
         narrowing = (progress > before and progress[1] < 80) or width < earlier - 8
-        narrowing &= not (model.player.opaque or model.chance.averages)
+        narrowing &= model.player.exact and not model.chance.averages
         before, earlier, bits = progress, width, bits * (4 if bits < 8192 else 2)
         room = bits <= min(_MOST_BITS, _MOST_STORED_BITS // case.losses.size)
         if final or not (bits <= usual or (narrowing and room)):
@@ -187,7 +187,7 @@ def second_opinion(model: Model, case: Case) -> str:
 
 def settle(model: Model, case: Case, *, affordable: float = math.inf) -> Judgement:
     """Like `judge`, but mpmath may dismiss a case that is clearly satisfied."""
-    cheap = case.losses.size <= _MPMATH_CELLS and model.player.trusted and not model.player.opaque
+    cheap = case.losses.size <= _MPMATH_CELLS and model.player.trusted and model.player.exact
     plain = all(link.op != "==" for link in model.statement.links) and not model.program.draws
     opinion = second_opinion(model, case) if cheap and plain else ""
     if opinion == "satisfied":
@@ -234,7 +234,7 @@ def _in_balls(stage: Stage, bits: int) -> tuple[Judgement, bool]:
         return found, found.outcome != "undecided"
     if not model.chance.averages or model.chance.pathwise:
         model.player.inspect(
-            stage.ctx, stage.seat.arena.decisions, lambda: stage.game.values["p"][:-1]
+            stage.ctx, stage.context.arena.decisions, lambda: stage.game.values["p"][:-1]
         )
     return _statement(stage, bits)
 
@@ -303,7 +303,7 @@ def _statement(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     ratios = [_ratio(stage.ctx, c, radius) for c in cells]
     ratio = max((r for r in ratios if r is not None), default=None)
     candidates = [
-        (*_worst(c, link.op, stage.model.player.opaque, bits), k)
+        (*_worst(c, link.op, not stage.model.player.exact, bits), k)
         for k, (link, c) in enumerate(zip(links, cells, strict=True))
         if len(c.gap)
     ]
@@ -318,9 +318,9 @@ def _statement(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     margin = "0" if outcome == "tie" else decimal(gap)
     found = Judgement(outcome, decimal(sides[0]), decimal(sides[1]), margin, ratio, bits, "", k, at)
     if outcome == "violated":
-        return found, stage.model.player.opaque or all(map(_accurate, (*sides, gap)))
+        return found, not stage.model.player.exact or all(map(_accurate, (*sides, gap)))
     open_cells = any(np.isinf(c.signs).any() for c in cells)
-    return found, not open_cells and (stage.model.player.opaque or all(map(_accurate, sides)))
+    return found, not open_cells and (not stage.model.player.exact or all(map(_accurate, sides)))
 
 
 def _rate(stage: Stage, cells: Comparison, radius: float, bits: int) -> tuple[Judgement, bool]:
@@ -339,7 +339,7 @@ def _rate(stage: Stage, cells: Comparison, radius: float, bits: int) -> tuple[Ju
     at = {name: int(index[j]) for name, index in cells.indices.items()}
     lhs, rhs = map(decimal, sides)
     found = Judgement(outcome, lhs, rhs, None, ratio if known else None, bits, at=at)
-    return found, stage.model.player.opaque or all(map(_accurate, sides))
+    return found, not stage.model.player.exact or all(map(_accurate, sides))
 
 
 def _accurate(x: Real) -> bool:

@@ -34,7 +34,7 @@ def _worst(stage: Stage, region: Set, table: Exact) -> float:
 
 def strangers(stage: Stage) -> tuple[str, bool]:
     """The requirement on rows that is not surely met, if any, and whether it surely fails."""
-    model, case, arena = stage.model, stage.case, stage.seat.arena
+    model, case, arena = stage.model, stage.case, stage.context.arena
     setting, u = model.setting, case.comparator
     tests = [(arena.rows, case.losses, f"each loss lies in {setting.rows.text}")]
     tests *= not setting.own_losses  # for those, it is one of the hypotheses
@@ -44,13 +44,15 @@ def strangers(stage: Stage) -> tuple[str, bool]:
             if setting.experts
             else f"each u_t lies in {setting.decisions.text}"
         )
-        tests.append((arena.comparators, u, "u is at least 0" if setting.rivals.cone else text))
+        tests.append(
+            (arena.comparators, u, "u is at least 0" if setting.comparator_class.cone else text)
+        )
     for region, table, text in tests:
         if (sign := _worst(stage, region, table)) > 0:
             return text, sign == 1
-    if setting.rivals.corners and not ((u == 0) | (u == 1)).all():
+    if setting.comparator_class.corners and not ((u == 0) | (u == 1)).all():
         return "each u_t is a corner of the simplex", True
-    if setting.rivals.fixed and (u != u[0]).any():
+    if setting.comparator_class.fixed and (u != u[0]).any():
         return "u_t is the same in every round", True
     return "", False
 

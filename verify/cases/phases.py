@@ -25,7 +25,7 @@ _CANDIDATES = 40  # only a table's longest regular stretches can begin or end a 
 _UNEXPLAINED = 2  # the cost of a row that has no pattern, where a constant table costs 1
 _TREND = 3  # the cost of a trend: its two ends, and more than a single row beside a constant
 _ODDS = 64  # against noise that repeats with any of the periods that are tried
-_DEARER = 1.5  # the factor by which the price of a phase rises until they are few enough
+_PRICE_RISE = 1.5  # the factor by which the price of a phase rises until they are few enough
 _USUAL_PRICE = 4  # at which two cases are compared
 
 
@@ -147,4 +147,4 @@ class Phasing:
             noisy = any(self._unexplained[x] and self._rounds[x] > SHORT for x in pairs)
             if len(pairs) <= MOST_PHASES and (price >= beyond_chance or not noisy):
                 return [Stretch(int(self._cuts[a]), int(self._cuts[b])) for a, b in pairs]
-            price *= _DEARER
+            price *= _PRICE_RISE

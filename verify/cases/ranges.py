@@ -58,7 +58,7 @@ class _Everywhere(Stage):
     """Each noise is its whole range. Unless it `plays`, the player may do anything in its set."""
 
     def __init__(self, model: Model, case: Case, plays: bool) -> None:
-        self.intervals, self.plays = Intervals(), plays and not model.player.opaque
+        self.intervals, self.plays = Intervals(), plays and model.player.exact
         super().__init__(self.intervals, model, case, shown=True)
 
     def lookup(self, name: str) -> Array:
@@ -83,13 +83,15 @@ class _Everywhere(Stage):
     def _feasible(self) -> int:
         """How many of the first decisions are known to lie in their set."""
         player, T = self.model.player, self.case.T
-        return T + 1 if player.trusted or player.opaque else feasible_rounds(self.model.program, T)
+        return (
+            T + 1 if player.trusted or not player.exact else feasible_rounds(self.model.program, T)
+        )
 
     @cached_property
     def game(self) -> Game:
         ctx, sure = self.intervals, self._feasible
         if self.plays:
-            values = self.player.play(self.seat, self.losses, self.wanted).values
+            values = self.player.play(self.context, self.losses, self.wanted).values
         else:
             values = {name: self._anything(name) for name in self.wanted}
             values["p"] = np.full((self.case.T + 1, self.case.d, 1), ANYTHING, object)
@@ -97,7 +99,7 @@ class _Everywhere(Stage):
                 self._anything("loss") if self.model.setting.own_losses else self.losses
             )
         axis = ctx.number(np.eye(2, 1, dtype=int))
-        ends = self.seat.arena.decisions.extent(axis, ctx.number(math.inf))
+        ends = self.context.arena.decisions.extent(axis, ctx.number(math.inf))
         low, high = map(ctx.number, ends)
         p = values["p"] = values["p"].copy()
         p[:sure] = ctx.minimum(ctx.maximum(p[:sure], low), high)

@@ -32,7 +32,7 @@ _LOSSES = "the losses"  # as one more input, under a name that no claim can have
 
 def recorded(model: Model, case: Case) -> Case:
     """With what the player does in this game now, if a case must store that."""
-    if not (model.player.opaque and model.player.cls):
+    if not model.player.can_record:
         return case
     with np.errstate(all="ignore"):
         inputs = _inputs(model, case)
@@ -45,7 +45,7 @@ def recorded(model: Model, case: Case) -> Case:
 
 def nudged(model: Model, case: Case) -> list[Record]:
     """The game played again with each input that we rounded moved either way, and with all."""
-    if not (model.player.opaque and model.player.cls):
+    if not model.player.can_record:
         return []
     inputs = _inputs(model, case)
     names = [name for name in model.player.arguments if inputs[name].inexact.any()]
@@ -104,9 +104,9 @@ def _played(
     model: Model, case: Case, inputs: Mapping[str, Rounded], nudges: Mapping[str, int]
 ) -> Record:
     given = {name: x.nudged(nudges.get(name, 0)) for name, x in inputs.items()}
-    seat = replace(model.seat(FLOATS, given, case.size, 1), seed=case.seed)
+    context = replace(model.context(FLOATS, given, case.size, 1), seed=case.seed)
     feed = _feed(model, case, nudges.get(_LOSSES, 0))
-    return model.player.record(seat, feed)
+    return model.player.record(context, feed)
 
 
 def _feed(model: Model, case: Case, nudge: int) -> Feed:
@@ -115,7 +115,7 @@ def _feed(model: Model, case: Case, nudge: int) -> Feed:
         return lambda t, p: rows[t]
     with balls(AMPLE_BITS) as ctx:
         stage = Stage(ctx, model, case)
-        feed = losses_from(model.setting, stage.seat, stage.losses)
+        feed = losses_from(model.setting, stage.context, stage.losses)
     assert callable(feed)
 
     def gradient(t: int, p: Array) -> Array:

@@ -16,7 +16,7 @@ from verify.cases.case import Case, Exact, each, floats, shaped
 from verify.cases.noise import some_paths
 from verify.claims.model import Model
 from verify.game.loop import losses_from
-from verify.game.players import Game, Seat
+from verify.game.players import Game, GameContext
 from verify.program.evaluate import Scope
 from verify.program.names import HIDDEN
 
@@ -58,7 +58,7 @@ class Stage:
     def scope(self, stage: int) -> Scope:
         """Where to evaluate a formula of this stage; see `Model.stage`."""
         if stage:  # schedules are worked out once, before anything reads them
-            _ = self.seat
+            _ = self.context
         return self._after if stage == 2 else self._before
 
     def numbers(self, x: Exact) -> Array:
@@ -68,18 +68,18 @@ class Stage:
         return each(real if exact else lambda value: self.ctx.number(value)[0], x)[..., None]
 
     @cached_property
-    def seat(self) -> Seat:
+    def context(self) -> GameContext:
         inputs = self.model.inputs_in(self._before)
-        return self.model.seat(self.ctx, inputs, self.case.size, self.count)
+        return self.model.context(self.ctx, inputs, self.case.size, self.count)
 
     @cached_property
     def game(self) -> Game:
-        losses = losses_from(self.model.setting, self.seat, self.losses)
+        losses = losses_from(self.model.setting, self.context, self.losses)
         if not self.bare:
-            return self.player.play(self.seat, losses, self.wanted)
+            return self.player.play(self.context, losses, self.wanted)
         if callable(losses):
             raise Unsettled
-        return self.player.play_long(self.seat, losses, self.wanted)
+        return self.player.play_long(self.context, losses, self.wanted)
 
     def quantity(self, name: str) -> Array:
         """One of the game's, such as "suffered", even if the claim hides its name."""

@@ -18,8 +18,6 @@ from verify.cases.ranges import Ranges
 from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
-from verify.game.equations import Equations
-from verify.game.players import first_stray
 from verify.language.tree import Call, Entry, Ref, walk
 from verify.program.evaluate import Scope
 from verify.program.names import Draw
@@ -46,7 +44,7 @@ def can_sum(model: Model) -> bool:
 def summed(stage: Stage) -> dict[str, Array]:
     """Each expectation's table. It raises OutOfReach if there are too many paths."""
     model = stage.model
-    if model.player.opaque or not can_sum(model):
+    if not model.player.exact or not can_sum(model):
         raise OutOfReach
     plan = _plans[model]
     assert plan is not None
@@ -156,10 +154,12 @@ class _Sum:
         for noise, draw in self.plan.timed.items():
             if name == Draw.weights_of(noise):
                 require_distribution(self.ctx, draw, row, n)
-        if name == "p" and isinstance(model.player, Equations):
-            decisions = stage.seat.arena.decisions
-            if stray := first_stray(stage.ctx, decisions, row.T[..., None], model.setting.least):
-                raise _Stray(str(model.player.complaint(replace(stray, round=n))))
+        if name == "p":
+            decisions = stage.context.arena.decisions
+            try:
+                model.player.inspect(stage.ctx, decisions, lambda: row.T[..., None], n)
+            except InputError as error:
+                raise _Stray(str(error)) from None
 
 
 class _Stray(InputError):

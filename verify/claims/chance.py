@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 from verify.errors import InputError, located
-from verify.game.equations import Equations
-from verify.game.loop import Nobody
 from verify.game.players import Player
 from verify.game.setting import Setting
 from verify.language.functions import DISCRETE
@@ -43,7 +41,7 @@ class Chance:
         self._require_fit(setting)
 
     def _require_fit(self, setting: Setting) -> None:
-        player, plain = self.player, isinstance(self.player, Equations | Nobody)
+        player, plain = self.player, self.player.exact and not self.player.traced
         for draw in self.program.draws.values():
             if not plain:
                 message = "a class cannot be combined with draws. Write the algorithm as equations."
@@ -51,7 +49,7 @@ class Chance:
             if setting.family:
                 message = "a family of convex losses cannot be combined with draws. Define loss[t]."
                 raise draw.equation.error(message, draw.column)
-        if self.averages and player.opaque and not player.bandit:
+        if self.averages and not player.exact and not player.bandit:
             raise InputError(
                 f"statement: E and P need to see the draws of {player.name}. If it chooses arms, "
                 'add feedback = "bandit". If predict() gives a distribution, leave E out.'

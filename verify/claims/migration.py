@@ -127,7 +127,7 @@ _let = cache(parse_let)  # so that a part stays one object, by which `_with_entr
 
 def _with_defaults(table: Table, data: Mapping[str, Any]) -> Table:
     """Comparators were any non-negative vectors, and the equations' own losses lay in [0, 1]."""
-    if table.setting().experts and not table.comparator and table.rivals != "nonnegative":
+    if table.setting().experts and not table.comparator and table.comparator_name != "nonnegative":
         table = _changed(table, comparator="nonnegative")
     if table.defines("loss") and "losses" not in data:
         table = _changed(table, losses="box(0, 1)")

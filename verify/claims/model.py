@@ -20,9 +20,9 @@ from verify.errors import InputError, TwoReadings, located, quote
 from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.game.equations import Equations
+from verify.game.factory import player_of
 from verify.game.loop import losses_from
-from verify.game.players import Feed, Game, Player, Seat
-from verify.game.seating import player_of
+from verify.game.players import Feed, Game, GameContext, Player
 from verify.game.setting import ON_PLAY, Inputs, Written, names_a_set
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
@@ -193,21 +193,21 @@ class Model:
                 "claim that keeps a matrix. Use a smaller d."
             )
 
-    def seat(
+    def context(
         self,
         ctx: Arithmetic,
         inputs: Inputs,
         size: tuple[int, int],
         count: int,
         idle: Mask | None = None,
-    ) -> Seat:
+    ) -> GameContext:
         self.require_width(size[1])
         arena = self.setting.arena(ctx, inputs)
-        return Seat(ctx, arena, inputs, *size, count, "p" in self.reads, idle)
+        return GameContext(ctx, arena, inputs, *size, count, "p" in self.reads, idle)
 
-    def play(self, seat: Seat, rows: Array | Feed) -> Game:
+    def play(self, context: GameContext, rows: Array | Feed) -> Game:
         """A batch of games, against the adversary's rows."""
-        return self.player.play(seat, losses_from(self.setting, seat, rows), self.wanted)
+        return self.player.play(context, losses_from(self.setting, context, rows), self.wanted)
 
     def _player(
         self,

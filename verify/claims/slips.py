@@ -94,7 +94,7 @@ def slips(model: Model) -> list[str]:
 def _not_passed(model: Model) -> list[str]:
     """A constructor with **kwargs looks as if it took every name, but gets only those it names."""
     player = model.player
-    if not (player.opaque and player.cls and takes_any_keyword(player.cls)):
+    if not (player.can_record and player.cls and takes_any_keyword(player.cls)):
         return []
     own = (*model.program.parameters, *model.program.equations)
     return [

@@ -36,7 +36,7 @@ class Table(
     id: str
     forecaster: str = ""
     statement: str
-    comparator: str = ""  # `rivals` settles it, if the user has not
+    comparator: str = ""  # `comparator_name` settles it, if the user has not
     params: dict[str, str] = {}
     let: dict[str, str] = {}
     assume: list[str] = []
@@ -82,7 +82,7 @@ class Table(
         return any(x.name == name and x.start is None for x in rules)
 
     @property
-    def rivals(self) -> str:
+    def comparator_name(self) -> str:
         """The class of comparators: the one that was given, or else the one that is meant."""
         return self.comparator or usual_comparator(self.decisions, *self._built_in_names())
 
@@ -112,15 +112,15 @@ class Table(
         return names, point
 
     def setting(self) -> Setting:
-        given = self.decisions, self.losses, self.rivals, self.feedback
+        given = self.decisions, self.losses, self.comparator_name, self.feedback
         return Setting(*given, own_losses=self.defines("loss"))
 
     def digest(self) -> str:
         """Changes when the mathematics does, and not when a label does."""
-        rivals = (
-            "" if self.rivals == "nonnegative" else self.rivals
+        comparator_name = (
+            "" if self.comparator_name == "nonnegative" else self.comparator_name
         )  # the widest class adds nothing
-        keys = msgspec.structs.replace(self, comparator=rivals).written()
+        keys = msgspec.structs.replace(self, comparator=comparator_name).written()
         data = {k: v for k, v in keys.items() if k not in _LABELS}
         return hashlib.sha256(msgspec.json.encode(data)).hexdigest()[:16]
 

@@ -43,7 +43,7 @@ def blank_program(
         prelude={name: x for name, x in game.prelude.items() if name in needed},
         absent=setting.meaningless | dict(absent),
         decisions=setting.decisions.node,
-        fixed_comparator=setting.rivals.fixed,
+        fixed_comparator=setting.comparator_class.fixed,
     )
 
 

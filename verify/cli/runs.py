@@ -101,7 +101,7 @@ def run_check(
     ]
     for text in dict.fromkeys(words.data(job.data) for job in work if job.data):
         terminal.say(text)
-    foreign = any(model.player.foreign for model in models)
+    users_code = any(model.player.users_code for model in models)
     ids = [model.table.id for model in models]
     with opened(out, ids) as report, _signals() as stopped:
         printer = terminal.Printer(ids, report, verbose or sharpen or repair, repair)
@@ -112,7 +112,12 @@ def run_check(
                 advance(done)
 
             outcomes, errors = check(
-                work, jobs, isolate=foreign, store=report.store, progress=progress, stopped=stopped
+                work,
+                jobs,
+                isolate=users_code,
+                store=report.store,
+                progress=progress,
+                stopped=stopped,
             )
         _finish(printer, report, outcomes, errors, jobs)
 

@@ -16,20 +16,23 @@ from rich.table import Table as Rows
 from rich.text import Text
 
 from verify.claims.table import Table
+from verify.claims.verdict import Verdict
 from verify.cli.output import complain, write
-from verify.reports import rates, repairs, totals, words
+from verify.reports import repairs, totals, words
 from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
 from verify.reports.proofs import Proofs
+from verify.results import phrases
+from verify.results.kinds import rate as rates
 from verify.results.result import Outcome
 
 if TYPE_CHECKING:
     from verify.api import Replay
     from verify.reports.site import Report
 
-_STYLES = {"refuted": "red", "survived": "green", "inconclusive": "yellow"}
-_STYLES |= dict.fromkeys(("rejected", "growing"), "magenta")  # evidence, and no certificate
+_STYLES: dict[str, str] = {x: "magenta" for x in Verdict if x.is_evidence}
+_STYLES |= {Verdict.REFUTED: "red", Verdict.SURVIVED: "green", Verdict.INCONCLUSIVE: "yellow"}
 _DETAILED = 5  # up to this many claims, each is described
 _ROWS = 30  # up to this many, each gets a row
 _SCREEN = 36  # lines; a few more say where the report is
@@ -109,7 +112,7 @@ def _row(outcome: Outcome) -> list[str]:
     notes += [outcome.change, outcome.claim.grade * outcome.falls]
     notes += [f"{undefined:,} undefined" * bool(undefined)]
     notes += ["shallow: try --seconds 60" * bool(outcome.shallow)]
-    tightness = words.tightness(outcome), words.ratio(words.long_tightness(outcome))
+    tightness = outcome.kind.tightness(), phrases.ratio(words.long_tightness(outcome))
     figures = *words.reached(outcome), f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
     return [outcome.claim.id, outcome.verdict, *tightness, *figures, "; ".join(filter(None, notes))]
 
@@ -174,7 +177,7 @@ class Printer:
         elif not outcome.expected:
             self._surprise(outcome)
         elif outcome.falls and (is_main_error or not claim.grade):
-            evidence = f" ({outcome.verdict})" * (outcome.verdict != "refuted")
+            evidence = f" ({outcome.verdict})" * (outcome.verdict != Verdict.REFUTED)
             kind = claim.grade + evidence if claim.grade else outcome.verdict
             self._write_briefly([f"{kind}: {claim.id}. {words.gist(outcome)}"])
 

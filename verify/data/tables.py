@@ -12,7 +12,7 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.base import Array
-from verify.data import guises
+from verify.data import layout_checks
 from verify.data.cells import SUMMARY, column_label, filled, is_truth, listed
 from verify.data.columns import chosen, require_one_notation, roles
 from verify.data.formats import DAMAGE, NO_SHEETS, open_sheet, sheet_of
@@ -155,7 +155,7 @@ class _Reader:
         score = self.reading.score or SCORES[0]
         self.notes.append(f"{score} loss against {quote(grid.names[target])}")
         if not self.reading.columns:
-            guises.require_experts(grid.taken(experts))
+            layout_checks.require_experts(grid.taken(experts))
         return scored(grid, target, experts, score)
 
     def _wide(self) -> Grid:
@@ -167,15 +167,15 @@ class _Reader:
             numeric = [i for i in numeric if i != target] + [target]
         grid, labels = self._read(numeric)
         if not (reading.columns or sheet.bare):
-            self.notes += guises.check_long(labels, grid.names, len(grid.values))
+            self.notes += layout_checks.check_long(labels, grid.names, len(grid.values))
         grid = self._rounds(grid, labels)
         if reading.target:
             return self._scored(grid, len(numeric) - 1, list(range(len(numeric) - 1)))
         if not (reading.columns or sheet.bare):
             if self.roles[0] == "which holds no numbers":
                 heads = [sheet.names[i] for i in numeric]
-                guises.check_rows(heads, sheet.names[0], labels[sheet.labels[0]], grid.names)
-            guises.check_outcome(grid)
+                layout_checks.check_rows(heads, sheet.names[0], labels[sheet.labels[0]], grid.names)
+            layout_checks.check_outcome(grid)
         return grid
 
     def _note_others(self, names: list[str], kept: list[str]) -> None:
@@ -191,7 +191,7 @@ class _Reader:
         if outcome is not None:
             return self._scored(grid, outcome, [i for i in experts if i != outcome])
         if not (wanted or self.sheet.bare or self.reading.target):
-            guises.check_outcome(grid)
+            layout_checks.check_outcome(grid)
         return grid.taken(experts)
 
     def _turned(self) -> Grid:
@@ -225,7 +225,7 @@ class _Reader:
         ]
         if len(values) > 1:
             names = [sheet.labels[i] for i in values]
-            name = guises.outcome_among(names)
+            name = layout_checks.outcome_among(names)
             mend = f"Name the outcome with --target {name}" if name else "Pick one with --columns"
             raise InputError(
                 f"has several columns of values: {listed(list(map(quote, names)))}. {mend}."

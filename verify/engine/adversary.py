@@ -1,4 +1,4 @@
-"""The scripted adversary, for any setting.
+"""The planned adversary, for any setting.
 
 Its rounds are an optional opening, cycles of a few phases, and an optional close. Each phase has a
 direction, and a rule that says when the loss goes that way and when against it.
@@ -7,8 +7,8 @@ direction, and a rule that says when the loss goes that way and when against it.
 from functools import partial
 from typing import Any, NamedTuple
 
-from verify.engine.recipes import EACH_PHASE, PHASES, Aside, Direction, Rule
-from verify.engine.workspace import LOSSES, PHASE, PHASE_ROWS, RECIPE, Workspace, noise
+from verify.engine.candidates import EACH_PHASE, PHASES, Aside, Direction, Rule
+from verify.engine.workspace import CANDIDATE, LOSSES, PHASE, PHASE_ROWS, Workspace, noise
 from verify.game.setting import Arena
 from verify.kernel.values import (
     INFINITY,
@@ -31,7 +31,7 @@ _ROWS = ("direction", "along", "against", "aside", "anchor")
 
 
 class Moment(NamedTuple):
-    """Where in its script a round falls."""
+    """Where in its plan a round falls."""
 
     phase: Value
     cycle: Value
@@ -39,14 +39,14 @@ class Moment(NamedTuple):
 
 
 def moment(space: Workspace, t: Value) -> Moment:
-    """Of round t, counted from the script's start."""
-    recipe, period = space.tables[RECIPE], space["period"]
+    """Of round t, counted from the plan's start."""
+    candidate, period = space.tables[CANDIDATE], space["period"]
     now = t + 0.5 - space["opening"]
     cycle = floor(larger(now, 0.0) / period)
     within = now - cycle * period
 
     def compared(k: Value) -> list[tuple[str, Value]]:
-        end = recipe[space.rows.first("end") + k]
+        end = candidate[space.rows.first("end") + k]
         return [("sum", within >= end), ("min", select(within >= end, period, end))]
 
     phase, end = space.builder.folds(0, PHASES - 2, compared)
@@ -78,7 +78,7 @@ class Adversary:
         return self.ctx.table(self.rows, _ROWS.index(name))
 
     def play(self, t: Value, p: Any) -> None:
-        """Write the loss of round t, counted from 0, in the lanes whose script covers it."""
+        """Write the loss of round t, counted from 0, in the lanes whose plan covers it."""
         space, ctx, builder = self.space, self.ctx, self.builder
         start = space["start"]
         playing = space.flag("played") & (t >= start) & (t < start + space["count"])
@@ -111,7 +111,7 @@ class Adversary:
         space, ctx, builder, decisions = self.space, self.ctx, self.builder, self.arena.decisions
         now = moment(space, t - space["start"])
         for k in builder.each(len(EACH_PHASE)):
-            own = space.tables[RECIPE][k * PHASES + now.phase]
+            own = space.tables[CANDIDATE][k * PHASES + now.phase]
             builder.store(self.state, (k,), select(due, own, self.state[k]))
         direction, aside = self._direction(t, now.cycle)
         reach, odds = self._now("reach"), self._now("level")

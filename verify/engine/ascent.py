@@ -37,30 +37,32 @@ _SHALLOW = 5  # past this many e-folds from an end of its range, a parameter tak
 
 def write_ascent(space: Workspace, given: bool) -> None:
     """A comparator that the solver found stays as it is: to first order it is still the best."""
-    plan, builder = space.plan, space.builder
-    moving = [name for name, domain in plan.domains.items() if not domain.span.integer]
-    moving += [name for name in retouchable(plan, given) if name in (LOSSES, COMPARATOR)]
-    moving = [name for name in moving if name != COMPARATOR or not space.setting.rivals.corners]
+    problem, builder = space.problem, space.builder
+    moving = [name for name, domain in problem.domains.items() if not domain.span.integer]
+    moving += [name for name in retouchable(problem, given) if name in (LOSSES, COMPARATOR)]
+    moving = [
+        name for name in moving if name != COMPARATOR or not space.setting.comparator_class.corners
+    ]
     write_game(space, adversary=False)
     objective = _objective(space)
     adjoint = Adjoint(builder, builder.root, [space.tables[name] for name in moving])
     adjoint.seed(objective, ONE)
     builder.keeps = False
-    for name in (name for name in moving if name in plan.domains):
+    for name in (name for name in moving if name in problem.domains):
         _move(space, None, name, adjoint.weights[space.tables[name]])
     confine_parameters(space)
     arena = space.arena()
-    for name in (name for name in moving if name not in plan.domains):
+    for name in (name for name in moving if name not in problem.domains):
         _move(space, arena, name, adjoint.weights[space.tables[name]])
 
 
 def _objective(space: Workspace) -> Value:
     """Each member's score, without its rounding error, less a penalty for the hypotheses."""
-    plan, model, formulas = space.plan, space.model, Quantities(space).formulas()
+    problem, model, formulas = space.problem, space.model, Quantities(space).formulas()
     total = ZERO
     for k, link in enumerate(model.statement.links):
         (score,) = formulas.folded(link.clauses, {}, partial(_score, space, formulas, k))
-        for j in (j for j, objective in enumerate(plan.objectives) if objective.link == k):
+        for j in (j for j, objective in enumerate(problem.objectives) if objective.link == k):
             total = select(equal(space["objective"], float(j)), score, total)
     for link in (link for x in model.hypotheses if model.stage(x) for link in x.links):
         (miss,) = formulas.folded(link.clauses, {}, partial(_miss, formulas, link))
@@ -71,10 +73,10 @@ def _objective(space: Workspace) -> Value:
 def _score(
     space: Workspace, formulas: Formulas, k: int, indices: Indices, _: Value
 ) -> list[tuple[str, Value]]:
-    small, large, terms = sides(space.plan, formulas, k, indices)
+    small, large, terms = sides(space.problem, formulas, k, indices)
     excess, yardstick = small.value - large.value, large.value
     excess = abs(excess) if space.model.statement.links[k].op == "==" else excess
-    for j, objective in enumerate(space.plan.objectives):
+    for j, objective in enumerate(space.problem.objectives):
         if objective.link == k and objective.term is not None:
             aimed = equal(space["objective"], float(j))
             yardstick = select(aimed, terms[objective.term].value, yardstick)
@@ -125,7 +127,7 @@ def _move(space: Workspace, arena: Arena | None, name: str, gradient: Table) -> 
 
 def _parameter_stride(space: Workspace, name: str, x: Value) -> Value:
     """A share of the way to the nearer end of its range."""
-    domain = space.plan.domains[name]
+    domain = space.problem.domains[name]
     room = smaller(x - domain.low, domain.high - x)
     room = select(is_finite(room), room, abs(x) + 1e-3)
     if space.model.program.parameters[name].axes and domain.bounded and domain.span.low_closed:

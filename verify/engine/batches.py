@@ -8,9 +8,9 @@ import numpy as np
 
 from verify.arithmetic.base import Array, Mask
 from verify.cases.case import Case, extents, floats
-from verify.engine.eager import seat_of
+from verify.engine.eager import context_of
 from verify.engine.frames import Frame
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 from verify.engine.workspace import COMPARATOR, FLAGS, LOSSES, SCORES
 from verify.game.setting import strays
 
@@ -44,8 +44,10 @@ class Scores:
 class Batch:
     """Its tables stay in the engine's memory, so they last only until the engine's next run."""
 
-    def __init__(self, plan: Plan, frame: Frame, blocks: Array, count: int, effort: float) -> None:
-        self.plan, self.frame, self.blocks = plan, frame, blocks
+    def __init__(
+        self, problem: Problem, frame: Frame, blocks: Array, count: int, effort: float
+    ) -> None:
+        self.problem, self.frame, self.blocks = problem, frame, blocks
         self.size, self.count, self.effort = frame.size, count, effort
         rows = frame.read(blocks, SCORES)[:, :count]
         self.scores = Scores(**dict(zip(FLAGS, rows, strict=False)), values=rows[len(FLAGS) :])
@@ -53,11 +55,11 @@ class Batch:
     def entries(self, members: Array | int, cells: int | None = None) -> Array:
         """Of the members' cases, each as one flat row. `cells` says how many are wanted."""
         block, lane = np.divmod(members, self.blocks.shape[2])
-        whole = sum(map(math.prod, shapes(self.plan, self.size).values()))
+        whole = sum(map(math.prod, shapes(self.problem, self.size).values()))
         return np.array(self.blocks[block, : cells or whole, lane])
 
     def case(self, b: int) -> Case:
-        return case_from(self.plan, self.size, self.entries(b))
+        return case_from(self.problem, self.size, self.entries(b))
 
     def table(self, name: str) -> Array:
         """A copy of one of its tables, with the batch last."""
@@ -68,47 +70,47 @@ class Batch:
         return np.ravel(self.frame.view(self.blocks, name)[-1, 0])[: self.count]
 
 
-def shapes(plan: Plan, size: Size) -> dict[str, tuple[int, int]]:
+def shapes(problem: Problem, size: Size) -> dict[str, tuple[int, int]]:
     """The tables of a case, in the order in which they lie in a block."""
-    parameters, (T, d) = plan.model.program.parameters, size
+    parameters, (T, d) = problem.model.program.parameters, size
     found = {name: extents(parameter.axes, T, d) for name, parameter in parameters.items()}
     found[LOSSES] = size
-    rounds = 1 if plan.setting.rivals.fixed else T
-    return found | ({COMPARATOR: (rounds, d)} if plan.uses_comparator else {})
+    rounds = 1 if problem.setting.comparator_class.fixed else T
+    return found | ({COMPARATOR: (rounds, d)} if problem.uses_comparator else {})
 
 
-def case_from(plan: Plan, size: Size, entries: Array) -> Case:
+def case_from(problem: Problem, size: Size, entries: Array) -> Case:
     """From a flat row. Where that stops short of the comparator, the case gets a plain one."""
     # An overflow may have spoilt an entry, and a case holds only numbers.
     entries = entries if np.isfinite(entries).all() else np.nan_to_num(entries)
     tables, start = {}, 0
-    for name, shape in shapes(plan, size).items():
+    for name, shape in shapes(problem, size).items():
         if start < len(entries):
             tables[name] = entries[start : start + math.prod(shape)].reshape(shape)
         start += math.prod(shape)
     losses, u = tables.pop(LOSSES), tables.pop(COMPARATOR, np.eye(1, size[1]))
-    losses = np.zeros(size) if plan.setting.own_losses else losses
+    losses = np.zeros(size) if problem.setting.own_losses else losses
     return Case(tables, losses, np.array(np.broadcast_to(u, size)))
 
 
-def tables_of(plan: Plan, cases: Sequence[Case]) -> Mapping[str, Array]:
+def tables_of(problem: Problem, cases: Sequence[Case]) -> Mapping[str, Array]:
     """Of cases of one size, in floats, with the batch last."""
     own = [{**case.params, LOSSES: case.losses, COMPARATOR: case.comparator} for case in cases]
     return {
         name: np.stack([floats(tables[name][:height]) for tables in own], -1)
-        for name, (height, _) in shapes(plan, cases[0].size).items()
+        for name, (height, _) in shapes(problem, cases[0].size).items()
     }
 
 
-def entries_of(plan: Plan, case: Case) -> Array:
+def entries_of(problem: Problem, case: Case) -> Array:
     """A case as one flat row."""
-    return np.concatenate([x.ravel() for x in tables_of(plan, [case]).values()])
+    return np.concatenate([x.ravel() for x in tables_of(problem, [case]).values()])
 
 
-def within_sets(plan: Plan, case: Case, tolerance: float) -> bool:
+def within_sets(problem: Problem, case: Case, tolerance: float) -> bool:
     """Whether its losses and its comparator lie in their sets, which the engine takes on trust."""
-    tables = tables_of(plan, [case])
-    arena = seat_of(plan.model, case.size, tables, 1).arena
-    regions = {} if plan.setting.own_losses else {LOSSES: arena.rows}
-    regions |= {COMPARATOR: arena.comparators} if plan.uses_comparator else {}
+    tables = tables_of(problem, [case])
+    arena = context_of(problem.model, case.size, tables, 1).arena
+    regions = {} if problem.setting.own_losses else {LOSSES: arena.rows}
+    regions |= {COMPARATOR: arena.comparators} if problem.uses_comparator else {}
     return not any(strays(x, tables[name], tolerance).any() for name, x in regions.items())

@@ -4,6 +4,7 @@ Plain means arrays and numbers in attributes that it has from its first predicti
 grows, a flag or a branch on the round is not, and such a class runs in Python.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -12,8 +13,8 @@ import numpy as np
 
 from verify.arithmetic.base import Arithmetic
 from verify.forecasters.protocol import Forecaster
-from verify.game.formula import Formula, build
-from verify.game.players import Seat
+from verify.game.formula import build
+from verify.game.players import GameContext
 from verify.kernel.statements import Block, Table
 from verify.kernel.tensors import Tensor, Untraceable
 from verify.kernel.tracing import Extent, Tracer
@@ -60,10 +61,17 @@ def _version(x: Any) -> Any:
 class TracedClass:
     """An instance whose state goes round the loop in tables."""
 
-    def __init__(self, player: Formula, seat: Seat, d: Value, rounds: Value) -> None:
-        ctx: Any = seat.ctx
+    def __init__(
+        self,
+        cls: type[Forecaster],
+        arguments: Sequence[str],
+        context: GameContext,
+        d: Value,
+        rounds: Value,
+    ) -> None:
+        ctx: Any = context.ctx
         self.ctx: Tracer = ctx
-        self.player, self.seat, self.d = player, seat, d
+        self.cls, self.arguments, self.context, self.d = cls, arguments, context, d
         builder = self.ctx.builder
         # What the trial rounds write is left in a block that never runs.
         with builder.inside(Block(value(False))):
@@ -77,9 +85,9 @@ class TracedClass:
         self._save(value(0))
 
     def _built(self) -> Forecaster:
-        inputs = {name: self.ctx.number(self.seat.inputs[name]) for name in self.player.arguments}
+        inputs = {name: self.ctx.number(self.context.inputs[name]) for name in self.arguments}
         d: Any = self.d.detail if self.d.op == "constant" else Extent(self.ctx.builder, self.d)
-        return build(self.player.cls, self.seat, d, inputs)
+        return build(self.cls, self.context, d, inputs)
 
     def _moving(self) -> dict[Place, tuple[Value, ...]]:
         """The parts of the state that change, with their extents."""

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from verify.engine.adversary import EDITS, moment, target_of
+from verify.engine.candidates import MASS_PENALTY, SWITCHING_PENALTY, Mode
 from verify.engine.formulas import ROUNDS
-from verify.engine.plan import Plan
 from verify.engine.prices import FAR, Prices, price_in_round
-from verify.engine.recipes import Mode
+from verify.engine.problem import Problem
 from verify.engine.solver import OnOrOff, ThroughCorners
-from verify.engine.workspace import COMPARATOR, RECIPE, SOLVED, Workspace
+from verify.engine.workspace import CANDIDATE, COMPARATOR, SOLVED, Workspace
 from verify.kernel.mathematics import function
 from verify.kernel.statements import Table
 from verify.kernel.values import (
@@ -32,58 +32,58 @@ from verify.kernel.values import (
 # The solver may run twice: first at the true prices, so that no violating comparator is missed.
 FINAL = argument("whether the comparator is written")
 _DROWNED, _DWARFED = 1e8, 1e-12  # norms beside which a constant is nothing, or is all
-_WHOLE_GAME = 0.03  # off the simplex, a `toll` above this keeps the comparator still
+_WHOLE_GAME = 0.03  # off the simplex, a mass penalty above this keeps the comparator still
 
 
-def solves_twice(plan: Plan) -> bool:
+def solves_twice(problem: Problem) -> bool:
     """Whether the yardstick, or the comparator's scale, turns on the result at the true prices."""
-    rivals = plan.setting.rivals
-    if not plan.exact or not plan.setting.experts or plan.priced is None:
+    allowed = problem.setting.comparator_class
+    if not problem.exact or not problem.setting.experts or problem.priced is None:
         return False
-    return rivals.cone or any(
-        plan.model.program.on_comparator(x.node) for x in plan.terms[plan.priced]
+    return allowed.cone or any(
+        problem.model.program.on_comparator(x.node) for x in problem.terms[problem.priced]
     )
 
 
 def write_comparator(space: Workspace) -> None:
-    """The solver's answer; or, where that is not the last word, what the recipe makes of it."""
-    plan, setting = space.plan, space.setting
+    """The solver's answer; or, where that is not the last word, what the candidate makes of it."""
+    problem, setting = space.problem, space.setting
     solved = space.table(SOLVED, 2)  # the best value at the true prices, and their constant
-    deficit = space["deficit"] if plan.roams else ZERO
-    if solves_twice(plan):
-        violated = solved[0] + (ZERO if setting.rivals.cone else solved[1]) > 0
+    deficit = space["deficit"] if problem.searches_comparator else ZERO
+    if solves_twice(problem):
+        violated = solved[0] + (ZERO if setting.comparator_class.cone else solved[1]) > 0
         deficit = select(violated, smaller(space["deficit"], 0.0), space["deficit"])
         deficit = select(FINAL > 0, deficit, ZERO)
-    stated = None if plan.priced is None else Prices(space, deficit)
-    own = {"regret": ONE, "U": -space["toll"], "m": -space["fare"]}
+    stated = None if problem.priced is None else Prices(space, deficit)
+    own = {"regret": ONE, "U": -space[MASS_PENALTY], "m": -space[SWITCHING_PENALTY]}
 
     def price(name: str, *indices: Like) -> Value:
         found = stated(name, *indices) if stated else own.get(name, ZERO)
         chosen = equal(space["mode"], float(Mode.STATED_PRICES))
-        return select(chosen, found, own.get(name, ZERO)) if plan.roams else found
+        return select(chosen, found, own.get(name, ZERO)) if problem.searches_comparator else found
 
     feature = partial(price_in_round, space, price)
 
     def gain(t: Value, i: Value) -> Value:
         """Of u[i,t]. Among experts, it is also a part of norm[t]."""
-        moves = setting.experts and not setting.rivals.fixed
+        moves = setting.experts and not setting.comparator_class.fixed
         return feature("u", t, i) + (feature("norm", t) if moves else ZERO)
 
     if not setting.experts:
         u = _in_set(space, gain)
-    elif setting.rivals.fixed:
+    elif setting.comparator_class.fixed:
         u = _on_one_expert(space, gain)
     else:
-        kind = OnOrOff if setting.rivals.cone else ThroughCorners
-        problem = kind(space.builder, (ROUNDS, space.d), gain, partial(feature, "tv"))
-        if stated and solves_twice(plan):
+        kind = OnOrOff if setting.comparator_class.cone else ThroughCorners
+        solver = kind(space.builder, (ROUNDS, space.d), gain, partial(feature, "tv"))
+        if stated and solves_twice(problem):
             with space.builder.when(FINAL <= 0):
-                space.builder.store(solved, (0,), problem.best + price("n"))
+                space.builder.store(solved, (0,), solver.best + price("n"))
                 space.builder.store(solved, (1,), stated.constant)
         with space.builder.when(FINAL > 0):
-            _write(space, _along_path(space, problem.trace, solved))
+            _write(space, _along_path(space, solver.trace, solved))
         return
-    if stated and solves_twice(plan):
+    if stated and solves_twice(problem):
         with space.builder.when(FINAL <= 0):
             _store_value(space, solved, stated, u)
     _write(space, u)
@@ -103,7 +103,7 @@ def _store_value(space: Workspace, solved: Table, stated: Prices, u: Any) -> Non
 
 def _write(space: Workspace, u: Any) -> None:
     table = space.tables[COMPARATOR]
-    if space.plan.roams:
+    if space.problem.searches_comparator:
         inherits = (EDITS > 0) & space.flag("inherits")
         u = space.ctx.each(lambda old, new: select(inherits, old, new), space.ctx.table(table), u)
     u.put(table)
@@ -116,23 +116,23 @@ def _totals(space: Workspace, gain: Callable[[Value, Value], Value]) -> Any:
 def _blended(space: Workspace, u: Any, norm: Any) -> Any:
     return (
         u
-        if space.setting.rivals.corners
+        if space.setting.comparator_class.corners
         else (1 - space["blend"]) * u + space["blend"] * norm / space.d
     )
 
 
 def _followed(space: Workspace, t: Like) -> tuple[Value, Value]:
-    """The expert and the weight that the script gives the comparator in round t."""
-    now, recipe = moment(space, t - space["start"]), space.tables[RECIPE]
+    """The expert and the weight that the plan gives the comparator in round t."""
+    now, candidate = moment(space, t - space["start"]), space.tables[CANDIDATE]
     target, rival, height = (
-        recipe[space.rows.first(x) + now.phase] for x in ("target", "rival", "height")
+        candidate[space.rows.first(x) + now.phase] for x in ("target", "rival", "height")
     )
     return target_of(space, target + rival, now.cycle), height
 
 
 def _on_one_expert(space: Workspace, gain: Callable[[Value, Value], Value]) -> Any:
     u: Any = space.arena().comparators.best(_totals(space, gain), 1.0)
-    if space.plan.roams:
+    if space.problem.searches_comparator:
         follows, expert = equal(space["mode"], float(Mode.FOLLOW)), _followed(space, ROUNDS - 1)[0]
         u = _blended(
             space,
@@ -143,24 +143,28 @@ def _on_one_expert(space: Workspace, gain: Callable[[Value, Value], Value]) -> A
 
 
 def _along_path(space: Workspace, trace: Callable[[Table, Table], None], solved: Table) -> Any:
-    builder, ctx, rivals = space.builder, space.ctx, space.setting.rivals
+    builder, ctx, allowed = space.builder, space.ctx, space.setting.comparator_class
     expert, height = builder.temporary(ROUNDS), builder.temporary(ROUNDS)
     trace(expert, height)
     scale = (
-        ONE if not rivals.cone else space["scale"] if space.plan.roams else _telling_scale(solved)
+        ONE
+        if not allowed.cone
+        else space["scale"]
+        if space.problem.searches_comparator
+        else _telling_scale(solved)
     )
-    if space.plan.roams:
+    if space.problem.searches_comparator:
         follows = equal(space["mode"], float(Mode.FOLLOW))
         with builder.when(follows):
             for t in builder.each(ROUNDS):
                 for table, x in zip(
-                    (expert, height)[: 1 + rivals.cone], _followed(space, t), strict=False
+                    (expert, height)[: 1 + allowed.cone], _followed(space, t), strict=False
                 ):
                     builder.store(table, (t,), select(follows, x, table[t]))
     u = ctx.array(
         [ROUNDS, space.d], lambda t, i: select(equal(i, expert[t]), scale * height[t], ZERO)
     )
-    if not space.plan.roams or rivals.corners:
+    if not space.problem.searches_comparator or allowed.corners:
         return u
     return _smoothed(space, _blended(space, u, scale * ctx.table(height)[:, None]))
 
@@ -178,7 +182,7 @@ def _telling_scale(solved: Table) -> Value:
 
 
 def _smoothed(space: Workspace, u: Any) -> Any:
-    """Each row becomes the mean of those within the recipe's reach."""
+    """Each row becomes the mean of those within the candidate's reach."""
     builder, u = space.builder, u.stored()
     reach, found = floor(space["drift"] * ROUNDS / 2 + 0.5), builder.temporary(ROUNDS, space.d)
     u.put(found)
@@ -194,21 +198,25 @@ def _smoothed(space: Workspace, u: Any) -> Any:
 
 def _in_set(space: Workspace, gain: Callable[[Value, Value], Value]) -> Any:
     """The furthest point in the direction of the gains, or a multiple of them."""
-    ctx, region, roams = space.ctx, space.arena().comparators, space.plan.roams
-    if space.setting.rivals.fixed:
+    ctx, region, searches_comparator = (
+        space.ctx,
+        space.arena().comparators,
+        space.problem.searches_comparator,
+    )
+    if space.setting.comparator_class.fixed:
         gains = _totals(space, gain)[None]
     else:
         gains = ctx.array([ROUNDS, space.d], gain)
-        gains = _by_stretch(space, gains) if roams else gains
+        gains = _by_stretch(space, gains) if searches_comparator else gains
     found = space.builder.temporary(*gains.extents)
     for t in space.builder.each(gains.extents[0]):
-        scale = ctx.number(space["scale"] if roams else FAR)
+        scale = ctx.number(space["scale"] if searches_comparator else FAR)
         u: Any = region.best(gains[t], scale)
-        if roams:
+        if searches_comparator:
             u = ctx.where(ctx.number(space["mode"]), u, scale * gains[t]) * (1 - space["blend"])
             u = region.project(u.stored())
         u.put(found, t)
-    moves = roams and not space.setting.rivals.fixed
+    moves = searches_comparator and not space.setting.comparator_class.fixed
     return _smoothed(space, ctx.table(found)) if moves else ctx.table(found)
 
 
@@ -221,7 +229,7 @@ def _by_stretch(space: Workspace, gains: Any) -> Any:
     for t in builder.each(ROUNDS):
         now = moment(space, t - space["start"])
         number = now.cycle + select(space.flag("rival"), ZERO, now.phase / 8)
-        builder.store(stretch, (t + 1,), select(space["toll"] > _WHOLE_GAME, ZERO, number))
+        builder.store(stretch, (t + 1,), select(space[MASS_PENALTY] > _WHOLE_GAME, ZERO, number))
         for i in builder.each(space.d):
             before = select(equal(stretch[t], stretch[t + 1]), found[t, i], ZERO)
             builder.store(found, (t + 1, i), before + gains.at(t, i))

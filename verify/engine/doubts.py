@@ -172,8 +172,8 @@ class _Doubting(Formulas):
             return own.unless(~equal(place.error, 0.0) | ~defined(place.value), UNKNOWN)
         if node.function in ("argmin", "argmax"):
             best = x.within([(found.value, 1, x.values.extents[0])])
-            rivals = anywhere(lambda y, k: ~equal(k + 1, found.value) & _undecided(y, best))
-            return Estimate(found.value).unless(rivals, UNKNOWN)
+            near_ties = anywhere(lambda y, k: ~equal(k + 1, found.value) & _undecided(y, best))
+            return Estimate(found.value).unless(near_ties, UNKNOWN)
         if node.function == "draw":  # rounding its weights changes the law of a path by as little
             rough = anywhere(lambda y, _: ~(y.error < _ROUGH) | ~defined(y.value))
             return Estimate(found.value).unless(rough, UNKNOWN)

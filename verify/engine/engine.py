@@ -1,4 +1,4 @@
-"""Run a claim's kernels, in order, on a batch of recipes or of cases."""
+"""Run a claim's kernels, in order, on a batch of candidates or of cases."""
 
 import math
 import time
@@ -14,20 +14,19 @@ from verify.engine import eager
 from verify.engine.adversary import EDITS
 from verify.engine.ascent import STEP, STEPS, write_ascent
 from verify.engine.batches import Batch, tables_of
+from verify.engine.candidates import Rows
 from verify.engine.comparators import FINAL, solves_twice, write_comparator
 from verify.engine.equalities import NEWTON_STEPS, write_projection
 from verify.engine.frames import Frame, Memory, Stage
-from verify.engine.making import FOREIGN, fit_caps, retouchable, write_making
+from verify.engine.making import UNCHECKED, fit_caps, retouchable, write_making
 from verify.engine.paths import write_doubts, write_paths
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 from verify.engine.quantities import DISTRUST
 from verify.engine.race import Race
-from verify.engine.recipes import Rows
 from verify.engine.rounds import DECISION, REPLAY, ROUND, write_game, write_one_round
 from verify.engine.sampler import Sampler
 from verify.engine.scores import write_scores
-from verify.engine.workspace import FLAGS, LOSSES, RECIPE, RECORDED, SCORES, Workspace
-from verify.game.formula import Formula
+from verify.engine.workspace import CANDIDATE, FLAGS, LOSSES, RECORDED, SCORES, Workspace
 from verify.garbage import without_collecting
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.instructions import Listing
@@ -57,9 +56,9 @@ def usual_reach(size: Size) -> int:
 class Engine:
     """`table` has the losses, if they are given. `seed` is for the noise of draws."""
 
-    def __init__(self, plan: Plan, table: Array | None = None, seed: int = 0) -> None:
-        self.plan, self.model, self.table = plan, plan.model, table
-        self.backend, self.rows = available(), Rows(plan)
+    def __init__(self, problem: Problem, table: Array | None = None, seed: int = 0) -> None:
+        self.problem, self.model, self.table = problem, problem.model, table
+        self.backend, self.rows = available(), Rows(problem)
         self.distrust = 1  # a factor on errors. It grows when floats see what is not there
         self.preparing = 0.0  # the seconds spent on writing and compiling kernels
         self._stages: dict[tuple[str, int | None], Stage | None] = {}
@@ -68,14 +67,14 @@ class Engine:
         self._memory = Memory()
         self.sampler = Sampler(self, seed)
         self.race = Race(self.sampler) if self.model.chance.averages else None
-        self.twice = solves_twice(plan)
-        self.retouchable = retouchable(plan, table is not None)
-        fixed = table is not None or plan.setting.own_losses
+        self.twice = solves_twice(problem)
+        self.retouchable = retouchable(problem, table is not None)
+        fixed = table is not None or problem.setting.own_losses
         self._writers: dict[str, Callable[[Workspace], None]] = {
             "make": partial(write_making, given=table is not None),
             **{
                 f"equality {k}": partial(write_projection, number=k)
-                for k in range(len(plan.equalities))
+                for k in range(len(problem.equalities))
             },
             "admit": partial(write_scores, early=True),
             "round": write_one_round,
@@ -94,14 +93,17 @@ class Engine:
         if (name, d) not in self._stages:
             begun = time.monotonic()
             space = Workspace(
-                self.plan, d, name.startswith(("ascent", "equality")), name in ("paths", "doubts")
+                self.problem,
+                d,
+                name.startswith(("ascent", "equality")),
+                name in ("paths", "doubts"),
             )
             try:
                 with without_collecting():
                     self._writers[name](space)
                     self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor
-                if name not in ("game", "ascent") or not isinstance(self.model.player, Formula):
+                if name not in ("game", "ascent") or not self.model.player.traced:
                     raise
                 self._stages[name, d] = None
             self.preparing += time.monotonic() - begun
@@ -120,15 +122,15 @@ class Engine:
         """A stage that has the player in it: for every d if that can be, and else for this one."""
         player = self.model.player
         # In NumPy a class is quicker as it stands, since it takes all coordinates at once.
-        slower = self.backend == NUMPY and isinstance(player, Formula)
+        slower = self.backend == NUMPY and player.traced
         # A bandit's case is made against a still point, since its losses may not follow its draws.
-        if (player.opaque and not self.race) or player.habits.whole or slower:
+        if (not player.exact and not self.race) or player.habits.whole or slower:
             return None
         return self._stage(name) or (self._stage(name, d) if d <= _WIDEST_TRACED else None)
 
     def is_eager(self, size: Size) -> bool:
         """Whether the player runs in Python."""
-        return self.model.player.opaque or self._playing("game", size[1]) is None
+        return not self.model.player.exact or self._playing("game", size[1]) is None
 
     def has_gradient(self, size: Size) -> bool:
         try:
@@ -141,7 +143,7 @@ class Engine:
 
     def frame(self, size: Size, purpose: str = "search", reach: int = 0) -> Frame:
         """For a "search", an "ascent", "cases" or their "doubts". It may raise TooLarge."""
-        plan, game = self.plan, self._playing("game", size[1])
+        problem, game = self.problem, self._playing("game", size[1])
         key = size, purpose, reach, game is None
         if key not in self._frames:
             self.model.require_width(size[1])
@@ -150,12 +152,12 @@ class Engine:
             if purpose not in ("cases", "doubts"):
                 names += ["make", *(x for x in self._writers if x.startswith("equality"))]
                 names += ["round"] * (game is None and self.adversary)
-                names += ["comparator"] * plan.uses_comparator
-                names += ["caps"] * any(not cap.static for cap in plan.caps)
+                names += ["comparator"] * problem.uses_comparator
+                names += ["caps"] * any(not cap.static for cap in problem.caps)
             stages = {name: self._stage(name) for name in names} | {"game": game}
             stages["ascent"] = self._playing("ascent", size[1]) if purpose == "ascent" else None
             there = {name: stage for name, stage in stages.items() if stage}
-            self._frames[key] = Frame(plan, size, there, max(reach, usual_reach(size)))
+            self._frames[key] = Frame(problem, size, there, max(reach, usual_reach(size)))
         return self._frames[key]
 
     def room(self, frame: Frame) -> int:
@@ -174,24 +176,24 @@ class Engine:
         if self.race:
             paths = _HEATS * self.race.first
             found += paths * self.work(frame, "paths", count)
-            found += eager.bandit_effort(frame.size, count) * self.model.player.opaque
-        return found if "game" in names else found + eager.effort(self.model, frame.size, count)
+            found += self.model.player.paths_effort(frame.size, count)
+        return found if "game" in names else found + self.model.player.effort(frame.size, count)
 
     def run(
         self,
         size: Size,
-        recipes: Array,
+        candidates: Array,
         pool: Array | None = None,
         steps: int = 0,
-        foreign: bool = False,
+        unchecked: bool = False,
     ) -> Batch:
-        """The cases of these recipes: edits, if there is a pool of parents, and else scripts.
+        """The cases of these candidates: edits, if there is a pool of parents, and else plans.
 
-        With `steps`, each then climbs its gradient. `foreign` parents may lie outside their sets.
+        With `steps`, each then climbs its gradient. `unchecked` parents may lie outside their sets.
         """
         frame = self.frame(size, "ascent" if steps else "search")
-        blocks, count = self._blocks(frame, recipes.shape[1]), recipes.shape[1]
-        frame.write(blocks, RECIPE, recipes[: self.rows.count])
+        blocks, count = self._blocks(frame, candidates.shape[1]), candidates.shape[1]
+        frame.write(blocks, CANDIDATE, candidates[: self.rows.count])
         if self.table is not None:
             frame.write(blocks, LOSSES, self.table[..., None])
         together = (
@@ -200,12 +202,12 @@ class Engine:
             else len(blocks)
         )
         work = _Pass(self, frame, _NO_POOL if pool is None else pool, count)
-        work.arguments[FOREIGN.detail] = foreign
+        work.arguments[UNCHECKED.detail] = unchecked
         for first in range(0, len(blocks), together):
             work.search(blocks[first : first + together], steps)
         if not self._faithful(frame, blocks):
-            return self.run(size, recipes, pool, 0, foreign)
-        return Batch(self.plan, frame, blocks, count, work.effort)
+            return self.run(size, candidates, pool, 0, unchecked)
+        return Batch(self.problem, frame, blocks, count, work.effort)
 
     def cases(self, cases: Sequence[Case]) -> Batch:
         """Score cases of one size exactly as they stand."""
@@ -213,7 +215,7 @@ class Engine:
 
     def placed(self, cases: Sequence[Case], scored: bool = False, purpose: str = "cases") -> Batch:
         """Cases of one size, played once as they stand."""
-        tables, domains = tables_of(self.plan, cases), self.plan.domains.items()
+        tables, domains = tables_of(self.problem, cases), self.problem.domains.items()
         wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
         reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
         frame = self.frame(cases[0].size, purpose, reach)
@@ -225,7 +227,7 @@ class Engine:
             work.score(blocks, racing=False)
         else:
             work.call("admit", blocks)
-        return Batch(self.plan, frame, blocks, len(cases), work.effort)
+        return Batch(self.problem, frame, blocks, len(cases), work.effort)
 
     def release(self) -> None:
         """Give up the memory of the last batch. The next one takes what it needs."""
@@ -238,14 +240,14 @@ class Engine:
     def _faithful(self, frame: Frame, blocks: Array) -> bool:
         """Tracing can change what a class does, as when it writes to a view of an array."""
         game, model, (T, d) = frame.stages.get("game"), self.model, frame.size
-        if not (game and model.player.foreign) or id(game) in self._checked or T < 4 or d < 2:
+        if not (game and model.player.users_code) or id(game) in self._checked or T < 4 or d < 2:
             return True
         blocks, rounds = blocks[:2], min(T, _CHECKED_ROUNDS)
-        params = {name: frame.read(blocks, name) for name in self.plan.domains}
+        params = {name: frame.read(blocks, name) for name in self.problem.domains}
         theirs = frame.read(blocks, RECORDED + "suffered")[:rounds]
-        seat = replace(eager.seat_of(model, frame.size, params, theirs.shape[1]), T=rounds)
+        context = replace(eager.context_of(model, frame.size, params, theirs.shape[1]), T=rounds)
         losses = frame.read(blocks, LOSSES)[:rounds]
-        played = model.play(replace(seat, encore=False), losses).values
+        played = model.play(replace(context, predicts_after_end=False), losses).values
         ours = (played["p"][:-1] * played["loss"]).sum(1)
         same = np.isclose(ours, theirs, 1e-6, 1e-9 * np.abs(ours).max(0), equal_nan=True)
         if same.all(0).mean() >= 0.7:  # rounding turns a few, at ties
@@ -284,7 +286,7 @@ class _Pass:
             for step in range(steps):
                 self.arguments |= {STEP.detail: step, STEPS.detail: steps}
                 self.call("ascent", blocks)
-            self.frame.view(blocks, RECIPE)[self.engine.rows["inherits"]] = 1
+            self.frame.view(blocks, CANDIDATE)[self.engine.rows["inherits"]] = 1
             self._settle(blocks, replay=True)
         self.score(blocks)
 
@@ -300,18 +302,18 @@ class _Pass:
 
     def _settle(self, blocks: Array, replay: bool) -> None:
         """Meet the equalities, play, choose the comparator, and meet the caps."""
-        plan = self.engine.plan
-        for _ in range(NEWTON_STEPS * bool(plan.equalities)):
-            for k in range(len(plan.equalities)):
+        problem = self.engine.problem
+        for _ in range(NEWTON_STEPS * bool(problem.equalities)):
+            for k in range(len(problem.equalities)):
                 self.call(f"equality {k}", blocks)
         # An adaptive adversary must meet a forecaster that is tuned nearly as it will be.
-        for _ in range(1 + (plan.replays and self.pool is _NO_POOL)):
+        for _ in range(1 + (problem.replays and self.pool is _NO_POOL)):
             self.play(blocks, replay)
             for final in range(not self.engine.twice, 2):
                 self.arguments[FINAL.detail] = final
                 self.call("comparator", blocks)
             self.call("caps", blocks)
-        if plan.replays:  # the caps tune the forecaster, so it plays the same losses again
+        if problem.replays:  # the caps tune the forecaster, so it plays the same losses again
             self.play(blocks, replay=True)
 
     def play(self, blocks: Array, replay: bool) -> None:
@@ -324,7 +326,9 @@ class _Pass:
         idle = ((blocked >= 0) | (np.arange(len(blocked)) >= self.count))[: self.count]
         if idle.all():
             return None
-        params = {name: frame.read(blocks, name)[..., : self.count] for name in engine.plan.domains}
+        params = {
+            name: frame.read(blocks, name)[..., : self.count] for name in engine.problem.domains
+        }
         adaptive = engine.adversary and not replay
         losses = (
             self._adversary(blocks) if adaptive else frame.read(blocks, LOSSES)[..., : self.count]

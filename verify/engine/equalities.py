@@ -17,7 +17,7 @@ from verify.cases.comparison import Comparison
 from verify.cases.stage import Stage
 from verify.engine.formulas import ROUNDS
 from verify.engine.making import confine_parameters
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.engine.workspace import Workspace
 from verify.kernel.adjoint import Adjoint
 from verify.kernel.values import ONE, ZERO, Value, is_finite, select, value
@@ -28,8 +28,8 @@ _PROBE = Fraction(1, 10**9)  # by which an entry is moved, to see its slope
 
 
 def write_projection(space: Workspace, number: int) -> None:
-    """One step toward the plan's equality of this number, along the entries that are free to go."""
-    (link, moving), builder = space.plan.equalities[number], space.builder
+    """One step toward the equality of this number, along the entries that are free to move."""
+    (link, moving), builder = space.problem.equalities[number], space.builder
     formulas = space.formulas()
     residuals = builder.temporary(ROUNDS if link.clauses else 1)
     for (t,) in builder.cells(residuals.extents):
@@ -42,7 +42,7 @@ def write_projection(space: Workspace, number: int) -> None:
     builder.keeps = False
 
     def slope(name: str, row: Value, column: Value, residual: Value) -> Value:
-        domain, table = space.plan.domains[name], space.tables[name]
+        domain, table = space.problem.domains[name], space.tables[name]
         x, found = table[row, column], adjoint.weights[table][row, column]
         falls = found * residual > 0
         pinned = (falls & (x <= domain.least)) | (~falls & (x >= domain.most))
@@ -67,19 +67,19 @@ def write_projection(space: Workspace, number: int) -> None:
     confine_parameters(space)
 
 
-def met_exactly(plan: Plan, case: Case) -> Case:
+def met_exactly(problem: Problem, case: Case) -> Case:
     """Where a side is affine, the entry with the most room takes up what rounding left."""
-    for link, moving in plan.equalities:
+    for link, moving in problem.equalities:
         with suppress(Unsettled):
-            case = _mended(plan, case, link, moving[-1])
+            case = _mended(problem, case, link, moving[-1])
     return case
 
 
-def _mended(plan: Plan, case: Case, link: Link, name: str) -> Case:
-    before = _residuals(plan, case, link)
+def _mended(problem: Problem, case: Case, link: Link, name: str) -> Case:
+    before = _residuals(problem, case, link)
     if not before.any():
         return case
-    domain, x = plan.domains[name], floats(case.params[name])
+    domain, x = problem.domains[name], floats(case.params[name])
     room = np.fmin(np.fmin(x - domain.low, domain.high - x), 1 + np.abs(x)).reshape(len(before), -1)
     at = np.arange(len(before)), room.argmax(1)
 
@@ -88,13 +88,13 @@ def _mended(plan: Plan, case: Case, link: Link, name: str) -> Case:
         entries[at] += by
         return replace(case, params=case.params | {name: entries.reshape(x.shape)})
 
-    slopes = (_residuals(plan, moved(_PROBE), link) - before) / _PROBE
+    slopes = (_residuals(problem, moved(_PROBE), link) - before) / _PROBE
     return moved(-before / np.where(slopes == 0, 1, slopes) * (slopes != 0))
 
 
-def _residuals(plan: Plan, case: Case, link: Link) -> Array:
+def _residuals(problem: Problem, case: Case, link: Link) -> Array:
     with balls(128) as ctx:
-        gaps = [gap.x for gap in Comparison(Stage(ctx, plan.model, case).scope(0), link).gap]
+        gaps = [gap.x for gap in Comparison(Stage(ctx, problem.model, case).scope(0), link).gap]
     if not all(type(gap) is fmpq for gap in gaps):
         raise Unsettled
     return np.array([Fraction(int(gap.p), int(gap.q)) for gap in gaps], object)

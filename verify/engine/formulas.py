@@ -224,10 +224,10 @@ class Formulas:
             found: Estimate = rule(numbers, *given)
             return found
 
-        dear = name in LIBRARY or (
+        expensive = name in LIBRARY or (
             isinstance(node, Bin) and name == "**" and not isinstance(node.right, Num)
         )
-        if dear and self.step is not None:
+        if expensive and self.step is not None:
             return self._shared((node,), node.free, indices, write, self.step).at()
         return write()
 

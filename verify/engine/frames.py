@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 from verify.engine.workspace import PATHS
 from verify.kernel.backends import Kernel
 from verify.kernel.instructions import Listing
@@ -73,8 +73,10 @@ class Frame:
     Every size gets a frame before the search starts, so making one must be quick.
     """
 
-    def __init__(self, plan: Plan, size: Size, stages: Mapping[str, Stage], reach: int) -> None:
-        self.plan, self.size, self.stages = plan, size, stages
+    def __init__(
+        self, problem: Problem, size: Size, stages: Mapping[str, Stage], reach: int
+    ) -> None:
+        self.problem, self.size, self.stages = problem, size, stages
         self._sizes: dict[Hashable, int] = {"T": size[0], "d": size[1], "reach": reach}
         self._shapes: dict[tuple[Value, ...], tuple[tuple[int, ...], int]] = {}
         self._calls: dict[str, _Call] = {}
@@ -106,7 +108,7 @@ class Frame:
 
     def _given(self, key: Hashable) -> int:
         if key not in self._sizes and isinstance(key, Node):
-            scope = Scope(FLOATS, self.plan.model.program, *self.size, 1, unplayed)
+            scope = Scope(FLOATS, self.problem.model.program, *self.size, 1, unplayed)
             self._sizes[key] = int(scope.integer(key, Grid())[0])
         return self._sizes[key]
 

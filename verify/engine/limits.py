@@ -53,7 +53,7 @@ def confine_to_limits(space: Workspace, new: Value = FALSE) -> None:
                 x = _nearest(x, [formulas.value(link.rhs, indices).value for link in links])
             else:
                 ends = (formulas.value(end, indices).value for end in (links[0].lhs, links[1].rhs))
-                whole = (span := space.plan.domains[name].span).integer
+                whole = (span := space.problem.domains[name].span).integer
                 low, high = (_inner(*end, whole) for end in zip(ends, links, (1, -1), strict=True))
                 chance = noise(x - floor(x), 0, 0) / _SCATTERED
                 scatters = new & ((x < low) | (x > high)) & (chance < 1) & is_finite(high - low)

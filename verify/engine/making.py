@@ -1,16 +1,16 @@
-"""The kernel that makes a case's tables from its recipe, but for the rounds that are played."""
+"""The kernel that makes a case's tables from its candidate, but for the rounds that are played."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from verify.engine.adversary import EDITS
+from verify.engine.candidates import Pattern
 from verify.engine.domains import Domain
 from verify.engine.formulas import ROUNDS
 from verify.engine.limits import confine_to_limits
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.engine.quantities import Quantities
-from verify.engine.recipes import Pattern
 from verify.engine.workspace import COMPARATOR, LOSSES, Workspace, noise
 from verify.game.setting import Arena
 from verify.kernel.mathematics import power
@@ -34,22 +34,24 @@ from verify.kernel.values import (
 )
 from verify.sets import Set
 
-FOREIGN = argument("whether the parents may lie outside their sets")
+UNCHECKED = argument("whether the parents may lie outside their sets")
 _WHOLE = 1e-9  # a cap this near to a whole number is that number
 _THIRDS = 0.15  # the share of a pattern of corners that lies midway, as in rock, paper, scissors
 
 
-def retouchable(plan: Plan, given: bool) -> list[str]:
-    """The tables that an edit may change, in the order in which a recipe counts them."""
-    parameters = plan.model.program.parameters
-    own = [LOSSES] * (not given and not plan.setting.own_losses) + [COMPARATOR] * plan.roams
+def retouchable(problem: Problem, given: bool) -> list[str]:
+    """The tables that an edit may change, in the order in which a candidate counts them."""
+    parameters = problem.model.program.parameters
+    own = [LOSSES] * (not given and not problem.setting.own_losses) + [
+        COMPARATOR
+    ] * problem.searches_comparator
     return own + [name for name, parameter in parameters.items() if parameter.axes]
 
 
 def write_making(space: Workspace, given: bool) -> None:
     """With `given`, the losses are there already."""
-    builder, edited = space.builder, retouchable(space.plan, given)
-    for name, domain in space.plan.domains.items():
+    builder, edited = space.builder, retouchable(space.problem, given)
+    for name, domain in space.problem.domains.items():
         table = space.tables[name]
         if name not in edited:
             builder.store(table, (0, 0), space[f"={name}"])
@@ -70,12 +72,12 @@ def write_making(space: Workspace, given: bool) -> None:
             first, last = _inherit(space, name, edited.index(name), [x.at() for x in ends])  # type: ignore[union-attr]
             # If a set depends on the parameters, then any row may have left it.
             if any(
-                space.model.program.depends(x) & {*space.plan.domains}
+                space.model.program.depends(x) & {*space.problem.domains}
                 for x in space.model.bounds.values()
             ):
                 first, last = value(0), space.tables[name].extents[0] - 1
-            first = select(FOREIGN > 0, 0, first)
-            last = select(FOREIGN > 0, space.tables[name].extents[0] - 1, last)
+            first = select(UNCHECKED > 0, 0, first)
+            last = select(UNCHECKED > 0, space.tables[name].extents[0] - 1, last)
             for t in builder.loop(
                 larger(first, 0), smaller(last, space.tables[name].extents[0] - 1)
             ):
@@ -85,7 +87,7 @@ def write_making(space: Workspace, given: bool) -> None:
 def project_row(space: Workspace, arena: Arena, name: str, t: Value) -> None:
     """Put one row of the losses, or of the comparator, into its set."""
     row = space.ctx.table(space.tables[name], t)
-    if name == COMPARATOR and space.setting.rivals.corners:
+    if name == COMPARATOR and space.setting.comparator_class.corners:
         found: Any = arena.comparators.best(row, 1.0)
     elif name == COMPARATOR and arena.comparators.experts:
         found = _placed(space, arena.comparators, space.ctx.maximum(row, 0))
@@ -97,7 +99,7 @@ def project_row(space: Workspace, arena: Arena, name: str, t: Value) -> None:
 def confine_parameters(space: Workspace, new: Value = FALSE) -> None:
     """Put each entry into its range, each schedule in order, and each vector into its set."""
     builder, model = space.builder, space.model
-    for name, domain in space.plan.domains.items():
+    for name, domain in space.problem.domains.items():
         table, kind = space.tables[name], domain.span.kind
         for row, column in builder.cells(table.extents):
             x = confined(domain, table[row, column])
@@ -119,8 +121,8 @@ def fit_caps(space: Workspace, early: bool = False) -> None:
     With `early`, only the caps that need no game.
     """
     quantities, lowered = Quantities(space), set()
-    for cap in (cap for cap in space.plan.caps if cap.static or not early):
-        domain, table = space.plan.domains[cap.name], space.tables[cap.name]
+    for cap in (cap for cap in space.problem.caps if cap.static or not early):
+        domain, table = space.problem.domains[cap.name], space.tables[cap.name]
         bound, x = quantities.formulas().value(cap.bound, {}).value, table[0, 0]
         if domain.span.integer:
             bound = floor(bound + _WHOLE) if cap.side < 0 else -floor(_WHOLE - bound)
@@ -146,7 +148,7 @@ def _placed(space: Workspace, region: Set, x: Any) -> Any:
 
 def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
     """One entry of a parameter that has axes."""
-    domain, axes = space.plan.domains[name], space.model.program.parameters[name].axes
+    domain, axes = space.problem.domains[name], space.model.program.parameters[name].axes
 
     def own(key: str) -> Value:
         return space[f"{key}:{name}"]

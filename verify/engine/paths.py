@@ -43,7 +43,7 @@ def write_paths(space: Workspace) -> None:
     chance, rarest = builder.temporary(), builder.temporary()
     builder.store(chance, (), select((LISTED > 0) & (path[()] >= LISTED), 0.0, 1.0))
     builder.store(rarest, (), 1.0)
-    with builder.when((LISTED > 0) | value(space.plan.weighted)):
+    with builder.when((LISTED > 0) | value(space.problem.weighted)):
         _weigh(space, quantities.formulas(), chance, rarest)
     weight, formulas = chance[()], quantities.formulas(careful=True)
 

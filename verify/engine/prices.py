@@ -25,16 +25,16 @@ class Prices:
 
     def __init__(self, space: Workspace, deficit: Value) -> None:
         self.space, self.features = space, dict[str, Table]()
-        plan, builder, k = space.plan, space.builder, space.plan.priced
+        problem, builder, k = space.problem, space.builder, space.problem.priced
         assert k is not None
         self.quantities, builder.keeps = Quantities(space), True
         formulas = space.formulas(self._at_zero)
-        small, large, terms = sides(plan, formulas, k, {})
+        small, large, terms = sides(problem, formulas, k, {})
         self.constant = small.value - large.value  # the excess of the comparator 0
         objective = small.value
-        for j, (term, x) in enumerate(zip(plan.terms[k], terms, strict=True)):
+        for j, (term, x) in enumerate(zip(problem.terms[k], terms, strict=True)):
             aimed = FALSE
-            for number, aim in enumerate(plan.objectives):
+            for number, aim in enumerate(problem.objectives):
                 if aim.link == k and aim.term in (None, j):
                     aimed |= equal(space["objective"], float(number))
             objective += term.sign * (select(aimed, deficit, ZERO) - 1) * x.value
@@ -56,7 +56,7 @@ class Prices:
             axes = dict(zip(expectation.indices[::-1], sizes, strict=True))
             return formulas.tabulated(expectation.body, axes, {})
         # The bound grows with a budget such as L0, which grows with what the comparator uses.
-        budgets = [cap.bound for cap in space.plan.budgets if cap.name == name]
+        budgets = [cap.bound for cap in space.problem.budgets if cap.name == name]
         if budgets:
             used = sum(formulas.value(bound, {}).value for bound in budgets) + ZERO
             return formulas.numbers.series(space.parameter(name) + (used - constant(used)))

@@ -42,7 +42,7 @@ class Quantities:
     def __init__(self, space: Workspace) -> None:
         self.space, self.ctx, self.model = space, space.ctx, space.model
         self.relative = EPS * DISTRUST * (_ROUNDINGS * ROUNDS + _FIRST_ROUNDINGS)
-        rough = self.model.player.opaque and not self.model.player.bandit
+        rough = not self.model.player.exact and not self.model.player.bandit
         self.allowance = 2 * space.table(ALLOWANCE)[()] if rough else 0.0
 
     def formulas(self, careful: bool = False) -> Formulas:
@@ -65,7 +65,7 @@ class Quantities:
                 return formulas.numbers.series(self.ctx.table(space.recorded[recorded]))
             if entry := program.prelude.get(name):
                 return formulas.tabulated(entry.body, dict.fromkeys(entry.indices, ROUNDS), {})
-            table, fixed = space.tables[COMPARATOR], space.setting.rivals.fixed
+            table, fixed = space.tables[COMPARATOR], space.setting.comparator_class.fixed
             u = self.ctx.array([ROUNDS, space.d], lambda t, i: table[0 if fixed else t, i])
             return formulas.numbers.series(u)
 
@@ -119,5 +119,7 @@ class Quantities:
             own = "suffered" if name == "regret" else "f_p"
             stakes = self.table(own) if setting.plain else ctx.table(self.space.recorded[STAKES])
             error = (self.relative + self.allowance) * abs(stakes) + self.allowance * setting.plain
-            spread = spread + ctx.sum(self.table("norm") * error if setting.rivals.cone else error)
+            spread = spread + ctx.sum(
+                self.table("norm") * error if setting.comparator_class.cone else error
+            )
         return value(spread.at())

@@ -12,7 +12,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array, Indices
 from verify.engine.frames import Frame
-from verify.engine.plan import Size
+from verify.engine.problem import Size
 from verify.engine.sampler import Sampler
 from verify.engine.workspace import ASTRAY, CAUTION, FLAGS, LOST, NOTES, SCORES, Note
 
@@ -43,14 +43,14 @@ class _Heat(NamedTuple):
 
 class Race:
     def __init__(self, sampler: Sampler) -> None:
-        self.sampler, self.plan, self.model = sampler, sampler.plan, sampler.model
+        self.sampler, self.problem, self.model = sampler, sampler.problem, sampler.model
         self.rng = np.random.default_rng([sampler.seed, len(self.model.program.draws)])
-        self.first = _FIRST_PLAYS if self.model.player.opaque else _FIRST_PATHS
+        self.first = _FIRST_PLAYS if self.model.player.speed.serial else _FIRST_PATHS
         self.best: dict[Size, Array] = {}  # for each objective, among those with enough paths
 
     def most(self, size: Size) -> int:
         """The most paths that are sampled for one case."""
-        if self.model.player.opaque:
+        if self.model.player.speed.serial:
             most = min(_MOST_PLAYS, _MOST_PLAYED_ROUNDS // size[0])
         else:
             most = min(_MOST_PATHS, _MOST_CELLS // math.prod(size), self.sampler.capacity(size))
@@ -59,7 +59,7 @@ class Race:
     def run(self, frame: Frame, blocks: Array, count: int) -> None:
         """Leave the scores in the blocks."""
         size, members, paths = frame.size, np.arange(count), self.first
-        best = self.best.setdefault(size, np.full(len(self.plan.objectives), -np.inf))
+        best = self.best.setdefault(size, np.full(len(self.problem.objectives), -np.inf))
         rows, most = np.empty((len(FLAGS) + len(best), count)), self.most(size)
         while True:
             exact = self._is_exact(size, paths)
@@ -75,7 +75,7 @@ class Race:
             members = members[order[: max(len(members) // _GROWTH, 1)]]
             paths = paths * _GROWTH if paths >= most else min(paths * _GROWTH, most)
         values = rows[len(FLAGS) :]
-        faulty = self.model.player.opaque & (values[0] == 1)
+        faulty = self.model.player.may_fail & (values[0] == 1)
         settled = faulty | np.isin(np.arange(count), members[done])
         reached = np.where(settled & (values < 0), values, -np.inf).max(1)
         np.maximum(best, reached, out=best)
@@ -99,7 +99,7 @@ class Race:
 
     def _is_precise(self, heat: _Heat) -> Array:
         """For each case: whether it is far from violating, beside its noise."""
-        whole = len(self.plan.terms)
+        whole = len(self.problem.terms)
         values, noise = heat.values[:whole], heat.noise[:whole]
         return np.asarray((np.isneginf(values) | (noise <= -_PRECISE * values)).all(0))
 
@@ -120,7 +120,7 @@ class Race:
         first = None if exact else int(self.rng.integers(spare + 1))
         own = sampler.totalled(frame, blocks, members, paths, first, again)
         notes = frame.read(own, NOTES)
-        blind = self.plan.weighted and not sampler.count_of_paths(frame.size)
+        blind = self.problem.weighted and not sampler.count_of_paths(frame.size)
         lost = blind & (notes[Note.RARITY] > _RARITY * paths)
         lost |= self.model.chance.pathwise & (frame.read(own, LOST) > 0)
         frame.write(own, LOST, lost.astype(float))

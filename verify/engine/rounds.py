@@ -8,12 +8,11 @@ from verify.engine.classes import TracedClass
 from verify.engine.formulas import ROUNDS
 from verify.engine.recurrences import Stepper, over_inputs
 from verify.engine.workspace import ARMS, ASTRAY, LOSSES, LOST, STAKES, Workspace
-from verify.game.equations import BuiltIn, Equations
-from verify.game.formula import Formula
-from verify.game.players import Seat
+from verify.game.players import GameContext
 from verify.game.setting import STRAY
 from verify.kernel.mathematics import minimum
 from verify.kernel.tensors import Tensor
+from verify.kernel.tracing import Tracer
 from verify.kernel.values import (
     INFINITY,
     UNDEFINED,
@@ -43,21 +42,21 @@ class Rounds(Protocol):
         """A quantity as round t begins: its entry for that round, or the newest before."""
 
 
+def _held_over(ctx: Tracer, x: Any) -> Any:
+    """A schedule whose last entry serves once more."""
+    return ctx.array([ROUNDS + 1, *x.extents[1:]], lambda t, *k: x.at(smaller(t, ROUNDS - 1), *k))
+
+
 class _Stepping:
     """Equations, or nobody."""
 
-    def __init__(self, space: Workspace, seat: Seat) -> None:
+    def __init__(self, space: Workspace, context: GameContext) -> None:
         player, ctx = space.model.player, space.ctx
         self.lag, self.stepper = player.lag, None
-        self.still = seat.arena.decisions.project(ctx.full(space.d, 0))
-        if isinstance(player, Equations):
-            inputs: Any = {name: seat.inputs[name] for name in player.loop.inputs}
-            for name, x in inputs.items() if isinstance(player, BuiltIn) else ():
-                if player.loop.names.signatures[name].rest:  # its last entry serves once more
-                    extents = [ROUNDS + 1, *x.extents[1:]]
-                    inputs[name] = ctx.array(
-                        extents, lambda t, *k, x=x: x.at(smaller(t, ROUNDS - 1), *k)
-                    )
+        self.still = context.arena.decisions.project(ctx.full(space.d, 0))
+        if player.loop:
+            inputs: Any = {name: context.inputs[name] for name in player.loop.inputs}
+            inputs |= {name: _held_over(ctx, inputs[name]) for name in sorted(player.held_over)}
             formulas = over_inputs(player.loop, ctx, space.d, inputs)
             self.stepper = Stepper(player.loop, formulas, (), space.recorded["loss"])
 
@@ -76,8 +75,8 @@ class _Stepping:
 class _Choosing(_Stepping):
     """A bandit implementation, whose arms were noted as it ran."""
 
-    def __init__(self, space: Workspace, seat: Seat) -> None:
-        super().__init__(space, seat)
+    def __init__(self, space: Workspace, context: GameContext) -> None:
+        super().__init__(space, context)
         self.space, self.arms = space, space.noise(ARMS, ("t",))
 
     def predict(self, t: Value) -> Any:
@@ -92,11 +91,11 @@ def write_game(space: Workspace, adversary: bool) -> None:
     """Play all rounds. Without the adversary, the losses are taken as they are."""
     builder, ctx, setting, player = space.builder, space.ctx, space.setting, space.model.player
     watch = None if builder.keeps else _Watch(space)
-    seat, recorded = space.seat(), space.recorded
+    context, recorded = space.context(), space.recorded
     run: Rounds = (
-        TracedClass(player, seat, space.d, ROUNDS)
-        if isinstance(player, Formula)
-        else (_Choosing if space.sampling and player.bandit else _Stepping)(space, seat)
+        TracedClass(player.traced, player.arguments, context, space.d, ROUNDS)
+        if player.traced
+        else (_Choosing if space.sampling and player.bandit else _Stepping)(space, context)
     )
     tracked = [name for name, axes in space.model.wanted.items() if "t" in axes]
     tracked += ["p"] * ("p" in recorded)
@@ -106,7 +105,7 @@ def write_game(space: Workspace, adversary: bool) -> None:
             with builder.when(t >= (lag := player.lag(name))):
                 (run.predict(t) if name == "p" else run.read(name, t)).put(recorded[name], t - lag)
 
-    opponent = Adversary(space, seat.arena) if adversary else None
+    opponent = Adversary(space, context.arena) if adversary else None
     for t in builder.each(ROUNDS):
         p = run.predict(t)
         record(t)
@@ -115,13 +114,13 @@ def write_game(space: Workspace, adversary: bool) -> None:
                 opponent.play(t, p)
         loss = ctx.table(space.tables[LOSSES], t)
         if setting.environment:
-            _fed(space, setting.environment, seat, t, p).put(recorded["loss"], t)
+            _fed(space, setting.environment, context, t, p).put(recorded["loss"], t)
             loss = ctx.table(recorded["loss"], t)
         run.update(t, loss)
         if setting.own_losses:
             (loss := run.read("loss", t + 1)).put(recorded["loss"], t)
         if watch:
-            watch.round(seat, t, p, loss)
+            watch.round(context, t, p, loss)
         else:
             ctx.dot(p, loss).put(recorded["suffered"], t)
     record(ROUNDS)
@@ -131,11 +130,11 @@ def write_game(space: Workspace, adversary: bool) -> None:
         watch.finish(run.predict(ROUNDS) if "p" in recorded else None)
 
 
-def _fed(space: Workspace, environment: Loop, seat: Seat, t: Value, p: Tensor) -> Tensor:
+def _fed(space: Workspace, environment: Loop, context: GameContext, t: Value, p: Tensor) -> Tensor:
     """The loss that a convex family makes of round t's row and decision."""
     ctx, rule = space.ctx, environment.sequences["loss"].rule
     assert rule is not None
-    inputs: Any = {**seat.inputs, "a": ctx.table(space.tables[LOSSES])}
+    inputs: Any = {**context.inputs, "a": ctx.table(space.tables[LOSSES])}
     inputs["p"] = ctx.array([ROUNDS, space.d], lambda _, i: p.at(i))
     formulas = over_inputs(environment, ctx, space.d, inputs)
     return formulas.tabulated(rule.body, {rule.indices[0]: space.d}, {"t": t + 1}).values
@@ -153,7 +152,7 @@ class _Watch:
         self.builder.store(self.least, (), 1.0)
         space.ctx.lowest = lowest if space.setting.experts else None
 
-    def round(self, seat: Seat, t: Value, p: Any, loss: Any) -> None:
+    def round(self, context: GameContext, t: Value, p: Any, loss: Any) -> None:
         space, builder = self.space, self.builder
 
         def terms(i: Value) -> list[tuple[str, Value]]:
@@ -168,7 +167,7 @@ class _Watch:
             builder.store(self.peak, (), larger(size, self.peak[()]))
             builder.store(space.recorded[STAKES], (t,), self.peak[()] * stake)
         if not space.model.player.trusted:
-            excess: Any = seat.arena.decisions.excess(p)
+            excess: Any = context.arena.decisions.excess(p)
             inside = excess.at() <= STRAY * larger(size, size * size)
             builder.store(self.astray, (), select(inside & (size < INFINITY), self.astray[()], 1.0))
 

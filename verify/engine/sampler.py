@@ -13,7 +13,7 @@ from verify.cases.noise import Noise
 from verify.engine import eager
 from verify.engine.frames import Frame, Memory
 from verify.engine.paths import LISTED
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 from verify.engine.quantities import DISTRUST
 from verify.engine.workspace import (
     ARMS,
@@ -28,7 +28,6 @@ from verify.engine.workspace import (
     noise_start,
 )
 from verify.game.adapter import path_seeds
-from verify.game.bandits import BanditBox
 from verify.kernel.backends import NUMPY, Kernel
 from verify.kernel.statements import POOL_SIZE
 from verify.language.functions import DISCRETE
@@ -45,7 +44,7 @@ _CLEARING = 1e-9  # the effort of clearing, copying or adding up one cell
 class Kernels(Protocol):
     """What the engine does for a sampler."""
 
-    plan: Plan
+    problem: Problem
     backend: str
     distrust: int
 
@@ -76,7 +75,7 @@ class Sampler:
     """`seed` is that of the search's own noise. It counts its `effort`."""
 
     def __init__(self, kernels: Kernels, seed: int) -> None:
-        self.kernels, self.plan, self.model = kernels, kernels.plan, kernels.plan.model
+        self.kernels, self.problem, self.model = kernels, kernels.problem, kernels.problem.model
         self.seed, self.effort = seed, 0.0
         self.faulty_seed: int | None = None  # the last at which a black box failed
         self.memory = Memory()
@@ -158,7 +157,7 @@ class Sampler:
         The paths are sampled from number `first` on; or, without that, they are all that there are.
         With `again`, a black box starts from the seed at which it last failed.
         """
-        if self.model.player.opaque:
+        if self.model.player.bandit:
             own = self.copies(frame, blocks, members)
             seeds = path_seeds(self.seed, first or 0, paths)
             if again and self.faulty_seed is not None:
@@ -204,15 +203,14 @@ class Sampler:
     def arms(
         self, frame: Frame, blocks: Array, count: int, seeds: Sequence[int]
     ) -> tuple[Array, dict[int, int]]:
-        """As `BanditBox.paths` gives them, for the first so many lanes."""
+        """As `Player.paths` gives them, for the first so many lanes."""
         model, player = self.model, self.model.player
-        assert isinstance(player, BanditBox)
-        params = {name: frame.read(blocks, name)[..., :count] for name in self.plan.domains}
+        params = {name: frame.read(blocks, name)[..., :count] for name in self.problem.domains}
         idle = frame.read(blocks, SCORES)[FLAGS.index("blocked"), :count] >= 0
-        seat = eager.seat_of(model, frame.size, params, count, idle)
-        arms, faults = player.paths(seat, frame.read(blocks, LOSSES), seeds)
+        context = eager.context_of(model, frame.size, params, count, idle)
+        arms, faults = player.paths(context, frame.read(blocks, LOSSES), seeds)
         self.faulty_seed = next(iter(faults.values()), self.faulty_seed)
-        self.effort += eager.bandit_effort(
+        self.effort += player.paths_effort(
             frame.size, int(arms[..., 0].astype(bool).sum()) + len(faults)
         )
         return arms, faults

@@ -9,7 +9,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.engine.estimates import EPS, UNKNOWN, Estimate, magnitude
 from verify.engine.formulas import Formulas
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.engine.quantities import Quantities
 from verify.engine.sharing import Indices
 from verify.engine.workspace import ASTRAY, CAUTION, FAULTY, FLAGS, LOST, SCORES, Workspace
@@ -40,9 +40,9 @@ _NOTHING = -INFINITY
 
 def write_scores(space: Workspace, early: bool = False) -> None:
     """With `early`, only say which cases meet the hypotheses that need no game."""
-    model, plan, table = space.model, space.plan, space.tables[SCORES]
+    model, problem, table = space.model, space.problem, space.tables[SCORES]
     formulas = Quantities(space).formulas(careful=True)
-    faulty = space.table(FAULTY)[()] > 0 if model.player.opaque and not early else FALSE
+    faulty = space.table(FAULTY)[()] > 0 if model.player.may_fail and not early else FALSE
     blocked, shortfall = value(-1.0), ZERO
     for k, formula in enumerate(model.hypotheses):
         if early and model.stage(formula) == 2:
@@ -60,7 +60,7 @@ def write_scores(space: Workspace, early: bool = False) -> None:
         admissible, lost = blocked < 0, space.table(LOST)[()] > 0
         sound = admissible & ~faulty & ~lost
         noisy = space.table(CAUTION)[()] > 0 if model.chance.averages else FALSE
-        scores, flags = _statement(plan, replace(formulas, counts=admissible), noisy)
+        scores, flags = _statement(problem, replace(formulas, counts=admissible), noisy)
         found |= {name: floated(sound & (x > 0)) for name, x in flags.items()}
         found["unresolved"] = select(admissible & ~faulty & lost, 1.0, found["unresolved"])
         found["astray"] = space.table(ASTRAY)[()]
@@ -89,39 +89,39 @@ def _missed(
 
 
 def sides(
-    plan: Plan, formulas: Formulas, k: int, indices: Indices
+    problem: Problem, formulas: Formulas, k: int, indices: Indices
 ) -> tuple[Estimate, Estimate, list[Estimate]]:
     """Of one comparison of the statement: the smaller side, the bound, and the bound's terms."""
-    terms = [formulas.value(term.node, indices) for term in plan.terms[k]]
-    signed = [x if term.sign > 0 else -x for term, x in zip(plan.terms[k], terms, strict=True)]
-    small = formulas.value(plan.model.statement.links[k].small, indices)
+    terms = [formulas.value(term.node, indices) for term in problem.terms[k]]
+    signed = [x if term.sign > 0 else -x for term, x in zip(problem.terms[k], terms, strict=True)]
+    small = formulas.value(problem.model.statement.links[k].small, indices)
     return small, reduce(partial(formulas.numbers.operation, "+"), signed), terms
 
 
 def _statement(
-    plan: Plan, formulas: Formulas, noisy: Value
+    problem: Problem, formulas: Formulas, noisy: Value
 ) -> tuple[list[Value], dict[str, Value]]:
     """The score on each objective, and the flags. Where it is `noisy`, a tie has a score too."""
     names = ("unresolved", "undefined", "tied", "compared", "ratio")
     scores: dict[int, Value] = {}
     flags: Sequence[Value] = [_NOTHING] * len(names)
-    for k, link in enumerate(plan.model.statement.links):
-        found = formulas.folded(link.clauses, {}, partial(_cell, plan, formulas, k, noisy))
+    for k, link in enumerate(problem.model.statement.links):
+        found = formulas.folded(link.clauses, {}, partial(_cell, problem, formulas, k, noisy))
         flags = [larger(x, y) for x, y in zip(flags, found, strict=False)]
-        own = [j for j, objective in enumerate(plan.objectives) if objective.link == k]
+        own = [j for j, objective in enumerate(problem.objectives) if objective.link == k]
         scores |= zip(own, found[len(names) :], strict=True)
     return [scores[j] for j in sorted(scores)], dict(zip(names, flags, strict=True))
 
 
 def _cell_of_rate(
-    plan: Plan, small: Estimate, rate: Estimate, known: Value, unresolved: Value
+    problem: Problem, small: Estimate, rate: Estimate, known: Value, unresolved: Value
 ) -> list[tuple[str, Value]]:
     """Its score rises with the ratio, and stays below 0, since no case violates a rate."""
     compared, least = known & ~unresolved, small.value - small.error
     counts = compared & (rate.value > rate.error) & is_finite(abs(small.value) + rate.value)
     ratio = select(counts, smaller(least / (rate.value + rate.error), _HIGHEST), _NOTHING)
     undefined = ~known & ~unresolved
-    if not plan.model.program.is_static(plan.model.statement.links[0].large):
+    if not problem.model.program.is_static(problem.model.statement.links[0].large):
         undefined |= compared & (rate.value <= 0) & (least > 0)  # no constant would do
     flags = map(floated, (unresolved, undefined, FALSE, compared))
     return [("max", x) for x in (*flags, ratio, select(ratio > 0, -1 / (1 + ratio), ratio - 1))]
@@ -137,29 +137,29 @@ def ratio_of_rate(score: Array) -> Array:
 
 
 def _cell(
-    plan: Plan, formulas: Formulas, k: int, noisy: Value, indices: Indices, doubt: Value
+    problem: Problem, formulas: Formulas, k: int, noisy: Value, indices: Indices, doubt: Value
 ) -> list[tuple[str, Value]]:
     """The flags of one cell of a comparison, its ratio, and its scores."""
-    small, large, terms = sides(plan, formulas, k, indices)
-    equality = plan.model.statement.links[k].op == "=="
+    small, large, terms = sides(problem, formulas, k, indices)
+    equality = problem.model.statement.links[k].op == "=="
     gap = formulas.numbers.difference(small, large).unless(doubt, UNKNOWN)
     excess = abs(gap.value) if equality else gap.value
     size = abs(small.value) + abs(large.value)
     unresolved = ~is_finite(gap.error)
-    if plan.model.is_rate:
-        return _cell_of_rate(plan, small, large, defined(excess), unresolved)
+    if problem.model.is_rate:
+        return _cell_of_rate(problem, small, large, defined(excess), unresolved)
     tied = (abs(excess) <= smaller(gap.error, _HIGHEST)) & ~unresolved
     clear = (abs(excess) > gap.error) | (noisy & tied)
     sure = select(clear, excess - gap.error, _NOTHING)
     positive = FALSE if equality else large.value > large.error
     # A bound of plain 0 gives no scale, so there the gap itself is the guide.
     whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
-    if plan.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
+    if problem.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
         whole = larger(1 - small.value, EPS)
     counts = positive & (clear | tied) & is_finite(size)
     ratio = select(counts, 1 + (excess - gap.error) / large.value, _NOTHING)
     found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
-    for objective in (objective for objective in plan.objectives if objective.link == k):
+    for objective in (objective for objective in problem.objectives if objective.link == k):
         yardstick = whole if objective.term is None else terms[objective.term].value
         score = select((yardstick > 0) & (yardstick < INFINITY), sure / yardstick, _NOTHING)
         found.append(select(equal(sure, INFINITY), _INFINITE, score))

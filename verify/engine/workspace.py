@@ -5,12 +5,12 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
+from verify.engine.candidates import Rows
 from verify.engine.estimates import EPS, Estimates, Series, magnitude
 from verify.engine.formulas import ROUNDS, Formulas
-from verify.engine.plan import Plan
-from verify.engine.recipes import Rows
+from verify.engine.problem import Problem
 from verify.engine.recurrences import recurrences
-from verify.game.players import Seat
+from verify.game.players import GameContext
 from verify.game.setting import Arena
 from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
@@ -19,7 +19,12 @@ from verify.program.names import Axes
 from verify.program.runner import Recurrence
 
 # No name of a user's has a space in it.
-LOSSES, COMPARATOR, RECIPE, SCORES = "the losses", "the comparator", "the recipe", "the scores"
+LOSSES, COMPARATOR, CANDIDATE, SCORES = (
+    "the losses",
+    "the comparator",
+    "the candidate",
+    "the scores",
+)
 STAKES = "the stakes"  # for each round, a bound on the terms of p . loss
 FLAGS = ("ratio", "blocked", "shortfall", "tied", "unresolved", "undefined", "compared", "astray")
 RECORDED = "the game's "  # and the name of a quantity
@@ -64,21 +69,21 @@ class Workspace:
     """
 
     def __init__(
-        self, plan: Plan, d: int | None = None, keeps: bool = False, sampling: bool = False
+        self, problem: Problem, d: int | None = None, keeps: bool = False, sampling: bool = False
     ) -> None:
         self.sampling = sampling
-        self.plan, self.model, self.setting = plan, plan.model, plan.setting
-        self.builder, self.rows = Builder(keeps), Rows(plan)
+        self.problem, self.model, self.setting = problem, problem.model, problem.setting
+        self.builder, self.rows = Builder(keeps), Rows(problem)
         self.ctx, self.d = Tracer(self.builder), size("d") if d is None else value(d)
         self.tables: dict[str, Table] = {}
         for name, parameter in self.model.program.parameters.items():
             self.table(name, *self._extents(parameter.axes))
         self.table(LOSSES, ROUNDS, self.d)
-        if plan.uses_comparator:
-            self.table(COMPARATOR, 1 if self.setting.rivals.fixed else ROUNDS, self.d)
+        if problem.uses_comparator:
+            self.table(COMPARATOR, 1 if self.setting.comparator_class.fixed else ROUNDS, self.d)
         self.inputs = list(self.tables)  # these make a case, and stand first in memory
-        self.table(RECIPE, self.rows.count)
-        self.table(SCORES, len(FLAGS) + len(plan.objectives))
+        self.table(CANDIDATE, self.rows.count)
+        self.table(SCORES, len(FLAGS) + len(problem.objectives))
 
     def _extents(self, axes: Axes) -> tuple[Like, Like]:
         return ROUNDS if "t" in axes else self.d if "j" in axes else 1, self.d if "i" in axes else 1
@@ -102,8 +107,8 @@ class Workspace:
         return self.ctx.array([rows, columns], lambda t, i: from_pool(start + (t * columns + i)))
 
     def __getitem__(self, name: str) -> Value:
-        """A row of the recipe."""
-        return self.tables[RECIPE][self.rows.first(name)]
+        """A row of the candidate."""
+        return self.tables[CANDIDATE][self.rows.first(name)]
 
     def flag(self, name: str) -> Value:
         return self[name] > 0
@@ -159,13 +164,13 @@ class Workspace:
         formulas, bounds = self.formulas(), self.model.bounds.items()
         return {name: self.ctx.number(formulas.value(x, {}).value) for name, x in bounds}
 
-    def seat(self) -> Seat:
+    def context(self) -> GameContext:
         """What the player is told."""
         formulas = self.formulas()
         inputs: Any = {name: formulas.whole(name).values for name in self.model.inputs}
         inputs |= self._bounds()
         size: Any = ROUNDS, self.d
-        return Seat(self.ctx, self.setting.arena(self.ctx, inputs), inputs, *size, 1, True)  # type: ignore[call-arg]
+        return GameContext(self.ctx, self.setting.arena(self.ctx, inputs), inputs, *size, 1, True)  # type: ignore[call-arg]
 
 
 def rounding(x: Value) -> Value:

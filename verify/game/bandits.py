@@ -13,13 +13,16 @@ from verify.arithmetic.base import Array
 from verify.errors import quote
 from verify.game import breaches, chance
 from verify.game.adapter import as_arm, sources_of_chance, typings
-from verify.game.black_box import BlackBox
+from verify.game.black_box import CELLS_PER_CALL, BlackBox
 from verify.game.breaches import Breach
-from verify.game.players import Feed, Record, Seat
+from verify.game.players import Feed, GameContext, Record
 from verify.game.trial import CONSTRUCTOR, UPDATE, Trial
 from verify.game.watchdog import watching
 
 CHOOSE = "choose()"
+
+
+_ROUND_EFFORT, _SEEDING_EFFORT = 1.5e-5, 1e-4  # for each round of a path, and for its start
 
 
 class BanditTrial(Trial):
@@ -85,9 +88,9 @@ class BanditBox(BlackBox):
 
     bandit, trial, chance_names = True, BanditTrial, ("rng", "seed")
 
-    def record(self, seat: Seat, feed: Feed) -> Record:
+    def record(self, context: GameContext, feed: Feed) -> Record:
         """Code that seeds itself need not repeat a path, and whatever it did once, it can do."""
-        return self._play(seat, feed)
+        return self._play(context, feed)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -99,12 +102,18 @@ class BanditBox(BlackBox):
             random.setstate(states[0])
             np.random.set_state(states[1])
 
-    def seeds_itself(self, seat: Seat) -> bool:
+    def paths_effort(self, size: tuple[int, int], count: int) -> float:
+        T, d = size
+        return count * (_SEEDING_EFFORT + T * _ROUND_EFFORT * (1 + d / CELLS_PER_CALL))
+
+    def seeds_itself(self, context: GameContext) -> bool:
         """Whether one of its generators starts in the same state, whatever seed a path has."""
         implementation = self.implementation
         assert implementation is not None
-        ((_, values),) = self.members(seat)
-        trials = [BanditTrial(implementation, values, seat.T, seat.d, seed) for seed in (1, 2)]
+        ((_, values),) = self.members(context)
+        trials = [
+            BanditTrial(implementation, values, context.T, context.d, seed) for seed in (1, 2)
+        ]
         states = []
         with self.running(), warnings.catch_warnings(action="ignore"):
             for trial in trials:
@@ -117,7 +126,7 @@ class BanditBox(BlackBox):
         return shared or chance.writes_a_seed(implementation.cls)
 
     def paths(
-        self, seat: Seat, losses: Array, seeds: Sequence[int]
+        self, context: GameContext, losses: Array, seeds: Sequence[int]
     ) -> tuple[Array, dict[int, int]]:
         """The arms, from 1, as (member, seed, round); and the seed at which each member failed.
 
@@ -125,23 +134,23 @@ class BanditBox(BlackBox):
         """
         implementation = self.implementation
         assert implementation is not None
-        found, faults = np.zeros((seat.count, len(seeds), seat.T)), dict[int, int]()
-        trial = BanditTrial(implementation, {}, seat.T, seat.d, 0)
+        found, faults = np.zeros((context.count, len(seeds), context.T)), dict[int, int]()
+        trial = BanditTrial(implementation, {}, context.T, context.d, 0)
 
         def culprit() -> str:
-            return f"{implementation.cls.__name__} hangs: a call, with d = {seat.d},"
+            return f"{implementation.cls.__name__} hangs: a call, with d = {context.d},"
 
         with (
             watching(lambda: hash((trial.seed, trial.calls, id(trial))), culprit),
             warnings.catch_warnings(action="ignore"),
             self.running(),
         ):
-            for b, values in self.members(seat):
+            for b, values in self.members(context):
                 rows = losses[..., b].tolist()
                 for k, seed in enumerate(seeds):
-                    trial = BanditTrial(implementation, values, seat.T, seat.d, seed)
+                    trial = BanditTrial(implementation, values, context.T, context.d, seed)
                     arms = trial.arms(losses[..., b], rows)
-                    if trial.fault or len(arms) < seat.T:
+                    if trial.fault or len(arms) < context.T:
                         faults |= {b: seed} if trial.fault else {}
                         break
                     found[b, k] = np.add(arms, 1)

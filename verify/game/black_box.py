@@ -14,7 +14,7 @@ from verify.arithmetic.floats import FLOATS
 from verify.errors import InputError
 from verify.game import chance
 from verify.game.loop import Run, Stepwise
-from verify.game.players import Feed, Player, Record, Seat
+from verify.game.players import LEAST_WIDTH, ROUND_EFFORT, Feed, GameContext, Player, Record, Speed
 from verify.game.signatures import constructor_parameters
 from verify.game.trial import Implementation, Trial
 from verify.game.watchdog import watching
@@ -67,13 +67,15 @@ def _fault_in(p: Array, decisions: Set, allowance: float) -> str:
 class _Instances(Run):
     """Runs one instance for each member of a batch."""
 
-    def __init__(self, player: "BlackBox", implementation: Implementation, seat: Seat) -> None:
-        self.name, self.seat = implementation.cls.__name__, seat
+    def __init__(
+        self, player: "BlackBox", implementation: Implementation, context: GameContext
+    ) -> None:
+        self.name, self.context = implementation.cls.__name__, context
         self.stated = float(player.allowance)  # the claim's own allowance
         self.running = player.running
         self.trials = {
-            b: player.trial(implementation, values, seat.T, seat.d, seat.seed)
-            for b, values in player.members(seat)
+            b: player.trial(implementation, values, context.T, context.d, context.seed)
+            for b, values in player.members(context)
         }
 
     @property
@@ -81,16 +83,16 @@ class _Instances(Run):
         return {b: trial.fault for b, trial in self.trials.items() if trial.fault}
 
     def predict(self) -> Array:
-        seat, decisions = self.seat, self.seat.arena.decisions
-        p = np.full((seat.count, seat.d), np.nan)
-        deciding = np.zeros(seat.count, bool)
+        context, decisions = self.context, self.context.arena.decisions
+        p = np.full((context.count, context.d), np.nan)
+        deciding = np.zeros(context.count, bool)
         epsilon = 0.0
         for b, trial in self.trials.items():
             if not trial.over and (row := trial.predict()) is not None:
                 p[b], deciding[b] = row, True
                 epsilon = max(epsilon, trial.epsilon)
         if epsilon:
-            self.allowance = max(self.allowance, _narrow_allowance(epsilon, seat.d))
+            self.allowance = max(self.allowance, _narrow_allowance(epsilon, context.d))
         allowance = max(self.stated, self.allowance)
         for b in np.flatnonzero(deciding & _astray(p.T, decisions, allowance)).tolist():
             self.trials[b].fail(_fault_in(p[b, :, None], decisions.of(np.array([b])), allowance))
@@ -98,10 +100,12 @@ class _Instances(Run):
 
     def last(self) -> Array | None:
         """That call is ours and not the game's, so it is made only if needed, and is no fault."""
-        return self.predict() if self.seat.encore else None
+        return self.predict() if self.context.predicts_after_end else None
 
     def update(self, loss: Array) -> None:
-        rows = np.broadcast_to(loss.T, (self.seat.count, self.seat.d))  # each trial copies its own
+        rows = np.broadcast_to(
+            loss.T, (self.context.count, self.context.d)
+        )  # each trial copies its own
         for b, trial in self.trials.items():
             if not trial.over:
                 trial.update(rows[b])
@@ -113,20 +117,20 @@ class _Instances(Run):
 
         def culprit() -> str:
             t = max(1, *(len(trial.losses) for trial in self.trials.values()))
-            return f"{self.name} hangs: a call around round {t}, with d = {self.seat.d},"
+            return f"{self.name} hangs: a call around round {t}, with d = {self.context.d},"
 
         with watching(calls, culprit), warnings.catch_warnings(action="ignore"), self.running():
             yield
 
 
 class _Playback(Run):
-    def __init__(self, record: Record, seat: Seat, allowance: Fraction) -> None:
-        ctx, p = seat.ctx, record.predictions[..., None]
+    def __init__(self, record: Record, context: GameContext, allowance: Fraction) -> None:
+        ctx, p = context.ctx, record.predictions[..., None]
         finite = np.isfinite(p)
         rows = ctx.number(p if ctx is FLOATS else _decimals(np.where(finite, p, 0.0)))
         if isinstance(ctx, Balls) and allowance:
             size = Fraction(max(1.0, np.abs(p[finite]).max(initial=0)))
-            rows = ctx.around(rows, (ctx.abs(rows) + ctx.number(size / seat.d)) * allowance)
+            rows = ctx.around(rows, (ctx.abs(rows) + ctx.number(size / context.d)) * allowance)
         rows = rows.copy()
         rows[~finite] = ctx.number(p[~finite])
         if isinstance(ctx, Balls) and record.spread is not None:
@@ -144,13 +148,16 @@ class _Playback(Run):
         """The record already reflects every loss."""
 
 
+_CALLS_EFFORT = 1e-5  # of one round of one game
+CELLS_PER_CALL = 200  # coordinates that cost as much as those calls
 _decimals = np.frompyfunc(lambda x: Fraction(repr(x)), 1, 1)
 
 
 class BlackBox(Stepwise):
     """Without its class, it can only play back what a case has stored."""
 
-    foreign = opaque = True
+    users_code, exact, may_fail = True, False, True
+    speed = Speed(serial=True, least_batch=3, exhausted_cells=6)
     trial = Trial
     chance_names: tuple[str, ...] = ()  # the arguments that we supply for each path
 
@@ -166,6 +173,7 @@ class BlackBox(Stepwise):
     ) -> None:
         """`given` are the names that the claim declares, and `mentioned` those that it uses."""
         self.name, self.cls, self.allowance = name, cls, allowance
+        self.can_record = cls is not None
         self.arguments: list[str] = []
         self.presumed: dict[str, str] = {}
         self.stored: Record | None = None
@@ -195,11 +203,18 @@ class BlackBox(Stepwise):
         )
         self.draws = bool(seeded) or (cls is not None and chance.names_a_generator(cls))
 
-    def members(self, seat: Seat) -> Iterator[tuple[int, dict[str, Array]]]:
+    def effort(self, size: tuple[int, int], count: int) -> float:
+        T, d = size
+        return T * (ROUND_EFFORT + count * _CALLS_EFFORT * (1 + d / CELLS_PER_CALL))
+
+    def batch_width(self, d: int) -> int:
+        return LEAST_WIDTH
+
+    def members(self, context: GameContext) -> Iterator[tuple[int, dict[str, Array]]]:
         """Those of a batch that play, each with its arguments."""
-        for b in range(seat.count):
-            if seat.idle is None or not seat.idle[b]:
-                inputs = ((name, seat.inputs[name]) for name in self.arguments)
+        for b in range(context.count):
+            if context.idle is None or not context.idle[b]:
+                inputs = ((name, context.inputs[name]) for name in self.arguments)
                 yield b, {name: x[..., b % x.shape[-1]] for name, x in inputs}
 
     @contextmanager
@@ -207,20 +222,20 @@ class BlackBox(Stepwise):
         """Around any calls of its code."""
         yield
 
-    def start(self, seat: Seat) -> Run:
+    def start(self, context: GameContext) -> Run:
         if self.stored:
-            return _Playback(self.stored, seat, self.allowance_for(self.stored))
+            return _Playback(self.stored, context, self.allowance_for(self.stored))
         if self.implementation is None:
             raise InputError("has no predictions. Add them, or --allow-import.")
-        return _Instances(self, self.implementation, seat)
+        return _Instances(self, self.implementation, context)
 
     def given(self, record: Record | None) -> Player:
         own = copy.copy(self)
         own.stored = record
         return own
 
-    def record(self, seat: Seat, feed: Feed) -> Record:
-        first, second = self._play(seat, feed), self._play(seat, feed)
+    def record(self, context: GameContext, feed: Feed) -> Record:
+        first, second = self._play(context, feed), self._play(context, feed)
         slack = float(self.allowance_for(first))
         same = np.allclose(first.predictions, second.predictions, slack, slack, equal_nan=True)
         if not same or first.fault.partition(" raised")[0] != second.fault.partition(" raised")[0]:
@@ -231,17 +246,17 @@ class BlackBox(Stepwise):
             )
         return first
 
-    def _play(self, seat: Seat, feed: Feed) -> Record:
+    def _play(self, context: GameContext, feed: Feed) -> Record:
         assert self.implementation is not None
-        run = _Instances(self, self.implementation, seat)
+        run = _Instances(self, self.implementation, context)
         (trial,) = run.trials.values()
-        p = np.full((seat.T + 1, seat.d), np.nan)
+        p = np.full((context.T + 1, context.d), np.nan)
         with run.watched():
-            for t in range(seat.T + seat.encore):
+            for t in range(context.T + context.predicts_after_end):
                 p[t] = run.predict()[:, 0]
                 if trial.over:
                     break
-                if t < seat.T:
+                if t < context.T:
                     trial.update(feed(t, p[t]))
         self.draws = self.draws or chance.holds_a_generator(trial.instance)
         widened = run.allowance if run.allowance > self.allowance else 0.0

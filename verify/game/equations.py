@@ -1,6 +1,7 @@
 """Equations as a player: a claim's own, or those of a built-in forecaster."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from verify.game.loop import Nobody
 from verify.game.players import (
     Feed,
     Game,
+    GameContext,
     Habits,
     Offers,
     Player,
-    Seat,
     Stray,
     first_stray,
     still_point,
@@ -35,6 +36,7 @@ class Equations(Player):
     """A claim's own algorithm. Its arguments are the params and lets that it reads."""
 
     plays_long = True
+    loop: Loop
 
     def __init__(self, loop: Loop, setting: Setting) -> None:
         self.loop, self.setting, self.arguments = loop, setting, loop.inputs
@@ -44,52 +46,65 @@ class Equations(Player):
         count.add_loop(loop)
         self.habits = Habits(matrices=count.has_matrices)
 
-    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+    def play(self, context: GameContext, losses: Array | Feed, offers: Offers) -> Game:
         def answer(n: int) -> Array:
             assert callable(losses)
-            return losses(n - 1, still_point(seat) if self.is_lemma else runner.row("p", n))
+            return losses(n - 1, still_point(context) if self.is_lemma else runner.row("p", n))
 
-        runner = self._runner(seat, answer if callable(losses) else losses, offers)
-        return self._finished(runner, seat, losses, offers)
+        runner = self._runner(context, answer if callable(losses) else losses, offers)
+        return self._finished(runner, context, losses, offers)
 
-    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
-        runner = self._runner(seat, losses, offers)
+    def play_long(self, context: GameContext, losses: Array, offers: Offers) -> Game:
+        runner = self._runner(context, losses, offers)
         runner.advance(_EXACT_ROUNDS)
-        assert isinstance(seat.ctx, Balls)
-        runner.switch(BareBalls(seat.ctx))
-        return self._finished(runner, seat, losses, offers)
+        assert isinstance(context.ctx, Balls)
+        runner.switch(BareBalls(context.ctx))
+        return self._finished(runner, context, losses, offers)
 
     def lag(self, name: str) -> int:
         return max(1 - self.loop.ahead.get(name, 1), 0)
 
-    def _runner(self, seat: Seat, losses: Array | Callable[[int], Array], offers: Offers) -> Runner:
-        scalars, wanted = scalars_of(seat.ctx, seat.count), ("p", "loss", *offers)
+    def _runner(
+        self, context: GameContext, losses: Array | Callable[[int], Array], offers: Offers
+    ) -> Runner:
+        scalars, wanted = scalars_of(context.ctx, context.count), ("p", "loss", *offers)
         return Runner(
-            self.loop, scalars, self._inputs(seat), (seat.T, seat.d), wanted, losses, seat.idle
+            self.loop,
+            scalars,
+            self._inputs(context),
+            (context.T, context.d),
+            wanted,
+            losses,
+            context.idle,
         )
 
-    def _finished(self, runner: Runner, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+    def _finished(
+        self, runner: Runner, context: GameContext, losses: Array | Feed, offers: Offers
+    ) -> Game:
         runner.finish()
         values = {name: runner.table(name) for name in offers}
         values = {name: x if "t" in offers[name] else x[-1] for name, x in values.items()}
         made = callable(losses) or self.setting.own_losses
         values["loss"] = runner.table("loss") if made else np.asarray(losses)
         if self.is_lemma:
-            values["p"] = Nobody().play(seat, values["loss"], {}).values["p"]
+            values["p"] = Nobody().play(context, values["loss"], {}).values["p"]
         else:
             values["p"] = runner.table("p")
         runner.close()
-        return Game({name: seat.ctx.spread(x, (seat.count,)) for name, x in values.items()})
+        return Game({name: context.ctx.spread(x, (context.count,)) for name, x in values.items()})
 
-    def _inputs(self, seat: Seat) -> Inputs:
-        return {name: seat.inputs[name] for name in self.loop.inputs}
+    def _inputs(self, context: GameContext) -> Inputs:
+        inputs = {name: context.inputs[name] for name in self.loop.inputs}
+        return inputs | {x: context.ctx.join(inputs[x], inputs[x][-1:]) for x in self.held_over}
 
-    def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:
+    def inspect(
+        self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
+    ) -> None:
         stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)
         if stray is not None:
-            raise self.complaint(stray)
+            raise self._complaint(replace(stray, round=stray.round + first - 1))
 
-    def complaint(self, stray: Stray) -> InputError:
+    def _complaint(self, stray: Stray) -> InputError:
         """About a decision that lies outside its set."""
         region = self.setting.decisions.text
         problem = f"lies outside {region}. Use project, or set `decisions`"
@@ -116,11 +131,4 @@ class BuiltIn(Equations):
         self.name, self.trusted = name, setting.plain
         self.parameters, self.quantities = entry.params, entry.offers
         self.arguments = [parse_key(key)[0] for key in self.parameters]
-
-    def _inputs(self, seat: Seat) -> Inputs:
-        """A schedule's last entry also serves for the round after the last."""
-        signatures = self.loop.names.signatures
-        return {
-            name: seat.ctx.join(x, x[-1:]) if signatures[name].rest else x
-            for name, x in super()._inputs(seat).items()
-        }
+        self.held_over = frozenset(x for x in loop.inputs if loop.names.signatures[x].rest)

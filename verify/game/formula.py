@@ -20,7 +20,7 @@ from verify.game import breaches, chance
 from verify.game.breaches import Breach, place_in
 from verify.game.long_games import as_rows, in_bare_balls
 from verify.game.loop import Run, Stepwise
-from verify.game.players import Game, Habits, Offers, Seat, first_stray
+from verify.game.players import Game, GameContext, Habits, Offers, first_stray
 from verify.game.setting import Setting, names_a_set
 from verify.game.signatures import signature
 from verify.language.parse import parse_key
@@ -32,14 +32,16 @@ _T, _D = 6, 3  # of the game that shows a class's habits. Two more are twice as 
 _ON_MATRICES = {"eye", "outer", "solve", "matvec"}
 
 
-def build(cls: type[Forecaster], seat: Seat, d: Any, arguments: Mapping[str, Any]) -> Forecaster:
+def build(
+    cls: type[Forecaster], context: GameContext, d: Any, arguments: Mapping[str, Any]
+) -> Forecaster:
     """The instance gets a ctx and sets of its own, so that nothing it does can reach ours."""
     decisions, losses = (
-        type(region)(seat.ctx, *(x + 0 for x in region.values))
-        for region in (seat.arena.decisions, seat.arena.rows)
+        type(region)(context.ctx, *(x + 0 for x in region.values))
+        for region in (context.arena.decisions, context.arena.rows)
     )
     factory: Callable[..., Forecaster] = cls
-    return factory(seat.ctx.for_game(seat.count, decisions, losses, SETS), d, **arguments)
+    return factory(context.ctx.for_game(context.count, decisions, losses, SETS), d, **arguments)
 
 
 class Direct(Run):
@@ -62,13 +64,17 @@ class Direct(Run):
 class _Guarded(Run):
     """Only copies pass between the game and the class."""
 
-    def __init__(self, cls: type[Forecaster], seat: Seat, arguments: Mapping[str, Any]) -> None:
-        self.cls, self.seat, self.t = cls, seat, 1
+    def __init__(
+        self, cls: type[Forecaster], context: GameContext, arguments: Mapping[str, Any]
+    ) -> None:
+        self.cls, self.context, self.t = cls, context, 1
         own = {name: x if isinstance(x, int) else self._copy(x) for name, x in arguments.items()}
-        self.forecaster: Forecaster = self._call("the constructor", build, cls, seat, seat.d, own)
+        self.forecaster: Forecaster = self._call(
+            "the constructor", build, cls, context, context.d, own
+        )
 
     def _copy(self, x: Array) -> Array:
-        return x.copy() if x.shape[-1] == self.seat.count else x.repeat(self.seat.count, -1)
+        return x.copy() if x.shape[-1] == self.context.count else x.repeat(self.context.count, -1)
 
     def _call(self, what: str, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -76,27 +82,27 @@ class _Guarded(Run):
         except (Unsettled, MemoryError):
             raise
         except (Exception, SystemExit) as error:
-            if isinstance(error, ZeroDivisionError) and isinstance(self.seat.ctx, Multi):
+            if isinstance(error, ZeroDivisionError) and isinstance(self.context.ctx, Multi):
                 raise Unsettled from None  # the other arithmetics have infinities
-            if isinstance(error, IndexError | StopIteration) and self.t > self.seat.T:
+            if isinstance(error, IndexError | StopIteration) and self.t > self.context.T:
                 raise _Ended from None
             when = (
                 what
                 if what == "the constructor"
-                else f"in round {min(self.t, self.seat.T)}, {what}"
+                else f"in round {min(self.t, self.context.T)}, {what}"
             )
             raise breaches.raised(self.cls, when, error) from None
 
     def _taken(self, x: Any) -> Array:
-        return self.seat.ctx.number(x).copy()
+        return self.context.ctx.number(x).copy()
 
     def predict(self) -> Array:
-        p, seat = self._call("predict()", self.forecaster.predict), self.seat
-        if getattr(p, "shape", ()) not in ((seat.d, 1), (seat.d, seat.count)):
+        p, context = self._call("predict()", self.forecaster.predict), self.context
+        if getattr(p, "shape", ()) not in ((context.d, 1), (context.d, context.count)):
             given = f"shape {p.shape}" if hasattr(p, "shape") else type(p).__name__
             raise Breach(
                 f"{place_in(self.cls)}: in round {self.t}, predict() gave {given}, not shape "
-                f"(d, batch) = {seat.d, seat.count}. Return a vector made with ctx, as by "
+                f"(d, batch) = {context.d, context.count}. Return a vector made with ctx, as by "
                 "ctx.full(d, 1) / d."
             )
         found: Array = self._call("predict()", self._taken, p)
@@ -125,9 +131,11 @@ class _Ended(Breach):
 class _Grouped(Run):
     """One instance for each value of the whole parameters, which it gets as Python integers."""
 
-    def __init__(self, player: "Formula", seat: Seat, whole: tuple[str, ...]) -> None:
-        ctx, self.count = seat.ctx, seat.count
-        keys = np.array([np.broadcast_to(ctx.whole(seat.inputs[n]), seat.count) for n in whole]).T
+    def __init__(self, player: "Formula", context: GameContext, whole: tuple[str, ...]) -> None:
+        ctx, self.count = context.ctx, context.count
+        keys = np.array(
+            [np.broadcast_to(ctx.whole(context.inputs[n]), context.count) for n in whole]
+        ).T
         self.groups: list[tuple[Array, Run]] = []
         for key in np.unique(keys, axis=0):
             members = np.flatnonzero((keys == key).all(1))
@@ -135,9 +143,11 @@ class _Grouped(Run):
             def cut(x: Array, members: Array = members) -> Array:
                 return x[..., members % x.shape[-1]]
 
-            arguments: dict[str, Any] = {name: cut(seat.inputs[name]) for name in player.arguments}
+            arguments: dict[str, Any] = {
+                name: cut(context.inputs[name]) for name in player.arguments
+            }
             arguments |= zip(whole, key.tolist(), strict=True)
-            own = replace(seat, arena=seat.arena.of(members), count=len(members))
+            own = replace(context, arena=context.arena.of(members), count=len(members))
             self.groups.append((members, _Guarded(player.cls, own, arguments)))
 
     def _joined(self, parts: list[Array]) -> Array:
@@ -165,11 +175,13 @@ class Formula(Stepwise):
     cls: type[Forecaster]
     plays_long = True
 
-    def __init__(self, name: str, cls: type[Forecaster], setting: Setting, foreign: bool) -> None:
-        self.name, self.cls, self.setting, self.foreign = name, cls, setting, foreign
-        self.audited = foreign
-        self.draws = foreign and chance.names_a_generator(cls)
-        self.trusted = not foreign and setting.plain
+    def __init__(
+        self, name: str, cls: type[Forecaster], setting: Setting, users_code: bool
+    ) -> None:
+        self.name, self.cls, self.setting, self.users_code = name, cls, setting, users_code
+        self.audited, self.traced = users_code, cls
+        self.draws = users_code and chance.names_a_generator(cls)
+        self.trusted = not users_code and setting.plain
         if inspect.isabstract(cls):
             raise InputError("a Forecaster needs both predict() and update(loss). Add them.")
         pairs = cls.parameters.items() if isinstance(cls.parameters, Mapping) else [(None,)]
@@ -186,27 +198,27 @@ class Formula(Stepwise):
                 "Make __init__ and `parameters` agree."
             ) from None
 
-    def start(self, seat: Seat) -> Run:
-        return self._start(seat, self.habits.whole)
+    def start(self, context: GameContext) -> Run:
+        return self._start(context, self.habits.whole)
 
-    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
+    def play_long(self, context: GameContext, losses: Array, offers: Offers) -> Game:
         if self.habits.whole:
             raise Unsettled
-        inputs = {x: as_rows(y, f"{x}[i]" in self.parameters) for x, y in seat.inputs.items()}
-        own = replace(seat, ctx=(ctx := Rows()), arena=self.setting.arena(ctx, inputs))
+        inputs = {x: as_rows(y, f"{x}[i]" in self.parameters) for x, y in context.inputs.items()}
+        own = replace(context, ctx=(ctx := Rows()), arena=self.setting.arena(ctx, inputs))
         try:
-            forecaster = build(self.cls, own, seat.d, {x: inputs[x] for x in self.arguments})
-            return in_bare_balls(forecaster, seat, losses, offers)
+            forecaster = build(self.cls, own, context.d, {x: inputs[x] for x in self.arguments})
+            return in_bare_balls(forecaster, context, losses, offers)
         except (Exception, SystemExit):  # the exact game will say what is wrong, if anything is
             raise Unsettled from None
 
-    def _start(self, seat: Seat, whole: tuple[str, ...]) -> Run:
+    def _start(self, context: GameContext, whole: tuple[str, ...]) -> Run:
         if whole:
-            return _Grouped(self, seat, whole)
-        arguments = {name: seat.inputs[name] for name in self.arguments}
-        if self.foreign:
-            return _Guarded(self.cls, seat, arguments)
-        return Direct(build(self.cls, replace(seat, count=1), seat.d, arguments))
+            return _Grouped(self, context, whole)
+        arguments = {name: context.inputs[name] for name in self.arguments}
+        if self.users_code:
+            return _Guarded(self.cls, context, arguments)
+        return Direct(build(self.cls, replace(context, count=1), context.d, arguments))
 
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
@@ -240,7 +252,7 @@ class Formula(Stepwise):
         inputs |= {name: np.array([-1.0 if "low" in name else 1.0]) for name in self.setting.bounds}
         with np.errstate(all="ignore"):
             run = self._start(
-                Seat(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole
+                GameContext(ctx, self.setting.arena(ctx, inputs), inputs, T, d, 2, False), whole
             )
             built = ctx.calls.total()
             for loss in np.random.default_rng(0).random((T, d, 2)) / d:
@@ -250,10 +262,13 @@ class Formula(Stepwise):
         square = any(isinstance(x, np.ndarray) and x.shape[:-1] == (d, d) for x in state)
         return (ctx.calls.total() - built) / T, square or not _ON_MATRICES.isdisjoint(ctx.calls)
 
-    def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:
+    def inspect(
+        self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
+    ) -> None:
         stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)
         if stray is None:
             return
+        stray = replace(stray, round=stray.round + first - 1)
         what = "weights" if self.setting.experts else "decisions"
         problem = f"lie outside {self.setting.decisions.text}: ({stray.shown}). Use ctx.project"
         if stray.undefined:

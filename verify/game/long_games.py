@@ -8,21 +8,21 @@ from verify.arithmetic import bare
 from verify.arithmetic.base import Array, Unsettled, each
 from verify.arithmetic.real import UNKNOWN, Real
 from verify.arithmetic.rows import Row, Rows
-from verify.game.players import Game, Offers, Seat
+from verify.game.players import Game, GameContext, Offers
 
 _CHECKED = 64  # after so many rounds, its balls are looked at, to see if they are finite
 
 
-def in_bare_balls(forecaster: Any, seat: Seat, losses: Array, offers: Offers) -> Game:
+def in_bare_balls(forecaster: Any, context: GameContext, losses: Array, offers: Offers) -> Game:
     """The game of a forecaster that was built on `Rows`."""
     ctx, axes = Rows(), {"p": ("i", "t"), **offers}
     seen: dict[str, list[Any]] = {name: [] for name in axes}
     decisions = seen["p"]
     for t, loss in enumerate([*bare.once_each(bare.bare, losses)[..., 0].tolist(), None]):
-        if loss is None and not (seat.encore or offers):
+        if loss is None and not (context.predicts_after_end or offers):
             break
         p = forecaster.predict()
-        if not p.is_vector or len(p.entries) != seat.d:
+        if not p.is_vector or len(p.entries) != context.d:
             raise Unsettled
         decisions.append(p.entries)
         for name in offers:
@@ -33,7 +33,7 @@ def in_bare_balls(forecaster: Any, seat: Seat, losses: Array, offers: Offers) ->
         forecaster.update(Row(loss, True))
     values = {"loss": losses}
     for name, own in axes.items():
-        table = _table(seen[name], 1 + seat.T * ("t" in own), (seat.d,) * ("i" in own))
+        table = _table(seen[name], 1 + context.T * ("t" in own), (context.d,) * ("i" in own))
         values[name] = each(Real, table if "t" in own else table[0])
     return Game(values)
 

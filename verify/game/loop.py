@@ -8,7 +8,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.scalars import scalars_of
-from verify.game.players import Feed, Game, Offers, Player, Seat, still_point
+from verify.game.players import Feed, Game, GameContext, Offers, Player, still_point
 from verify.game.setting import ON_PLAY, Setting
 from verify.program.runner import Runner
 
@@ -45,15 +45,15 @@ class Stepwise(Player):
     """A player that predicts and updates in turn."""
 
     @abstractmethod
-    def start(self, seat: Seat) -> Run:
+    def start(self, context: GameContext) -> Run:
         """Make it ready for round 1."""
 
-    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
-        ctx, T, run = seat.ctx, seat.T, self.start(seat)
+    def play(self, context: GameContext, losses: Array | Feed, offers: Offers) -> Game:
+        ctx, T, run = context.ctx, context.T, self.start(context)
         undefined = ctx.number(np.nan)
         axes = {name: own for name, own in {"p": ("i", "t"), **offers}.items() if "t" in own}
         values = {
-            name: np.full((T + 1, *[seat.d] * ("i" in own), seat.count), undefined)
+            name: np.full((T + 1, *[context.d] * ("i" in own), context.count), undefined)
             for name, own in axes.items()
         }
         fed = np.empty_like(values["p"][:T]) if callable(losses) else losses
@@ -81,20 +81,20 @@ class Nobody(Player):
         ON_PLAY, "needs a forecaster. Name one, or define its decision p[t] in the equations."
     )
 
-    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
-        p = still_point(seat)
-        fed = np.stack([losses(t, p) for t in range(seat.T)]) if callable(losses) else losses
-        return Game({"p": np.broadcast_to(p, (seat.T + 1, *p.shape)), "loss": fed})
+    def play(self, context: GameContext, losses: Array | Feed, offers: Offers) -> Game:
+        p = still_point(context)
+        fed = np.stack([losses(t, p) for t in range(context.T)]) if callable(losses) else losses
+        return Game({"p": np.broadcast_to(p, (context.T + 1, *p.shape)), "loss": fed})
 
 
-def losses_from(setting: Setting, seat: Seat, rows: Array | Feed) -> Array | Feed:
+def losses_from(setting: Setting, context: GameContext, rows: Array | Feed) -> Array | Feed:
     """What the player is fed: the adversary's rows, or what a convex family makes of them."""
     loop = setting.environment
     if loop is None:
         return rows
-    scalars = scalars_of(seat.ctx, seat.count)
-    inputs = {name: seat.inputs[name] for name in loop.inputs if name not in ("p", "a")}
-    runner = Runner(loop, scalars, inputs, (seat.T, seat.d))
+    scalars = scalars_of(context.ctx, context.count)
+    inputs = {name: context.inputs[name] for name in loop.inputs if name not in ("p", "a")}
+    runner = Runner(loop, scalars, inputs, (context.T, context.d))
 
     def feed(t: int, p: Array) -> Array:
         for name, x in {"p": p, "a": rows(t, p) if callable(rows) else rows[t]}.items():

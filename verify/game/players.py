@@ -10,13 +10,20 @@ import numpy as np
 
 from verify.arithmetic.base import Arithmetic, Array, Mask, Unsettled
 from verify.arithmetic.floats import FLOATS
+from verify.forecasters.protocol import Forecaster
 from verify.game.setting import Arena, Inputs, strays
 from verify.numbers import decimal_of
+from verify.program.loop import Loop
 from verify.program.names import Axes
 from verify.sets import Set
 
 _INSPECTED = 100  # the first rounds, whose decisions are all checked against their set in balls
 _SUSPECT = 1e-14  # and how far outside it floats must see a later one
+
+# The effort of playing in Python: for a round, for a use of ctx, and for a cell that this touches.
+ROUND_EFFORT, _CALL_EFFORT, _CELL_EFFORT = 3e-5, 3e-6, 1.5e-9
+_ARRAY_CELLS = 800  # of one of a class's arrays, at which NumPy's work equals Python's
+LEAST_WIDTH = 12  # of a batch that is played in Python
 
 Offers = Mapping[str, Axes]  # those of a player's own quantities that are wanted
 Feed = Callable[[int, Array], Array]  # (round from 0, decision) -> the loss vector to hand over
@@ -41,7 +48,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Seat:
+class GameContext:
     """What a player is told of a batch of games."""
 
     ctx: Arithmetic
@@ -50,7 +57,7 @@ class Seat:
     T: int
     d: int
     count: int
-    encore: bool  # whether anyone will read a prediction made after the last round
+    predicts_after_end: bool  # whether anyone will read a prediction made after the last round
     idle: Mask | None = None  # members whose games do not matter
     seed: int = 0  # for an implementation that draws
 
@@ -74,7 +81,18 @@ class Game:
     allowance: float = 0.0  # for the rounding of a narrow type, if its decisions have one
 
 
+@dataclass(frozen=True)
+class Speed:
+    """How the search should size its batches for a player."""
+
+    serial: bool = False  # whether it plays one game at a time, so that its speed must be timed
+    least_batch: int = 8  # the fewest cases that are of any use
+    exhausted_cells: int = 10  # up to this T d, every table of extreme losses is played
+
+
 class Player(ABC):
+    """Other code asks a player to act, or what it can do, and never which subclass it is."""
+
     name = ""
     cls: type | None = None
     parameters: Mapping[str, str] = {}  # the domain of each
@@ -89,19 +107,51 @@ class Player(ABC):
     bandit = False  # whether it is an implementation that chooses one arm, and sees only its loss
     trusted = True  # whether it is known to keep the protocol
     audited = False  # whether `audit` has anything to check
-    foreign = False  # whether it is a user's code, which may have changed since the last run
-    opaque = False  # whether cases must store its predictions
+    users_code = False  # whether it is a user's code, which may have changed since the last run
+    exact = True  # whether it plays in any arithmetic. If not, a case stores its predictions
+    may_fail = False  # whether a game can end in a fault of its own
+    can_record = False  # whether `record` can play a game for a case to store
+    traced: type[Forecaster] | None = None  # a class that may be run on a kernel's arrays
+    loop: Loop | None = None  # its equations, if it has any
+    held_over: frozenset[str] = frozenset()  # schedules whose last entry also serves round T + 1
+    speed = Speed()
     absent: Mapping[str, str] = {}  # the quantities that it leaves without meaning
     plays_long = False  # whether `play_long` is worth a try
     habits = Habits()
 
     @abstractmethod
-    def play(self, seat: Seat, losses: Array | Feed, offers: Offers) -> Game:
+    def play(self, context: GameContext, losses: Array | Feed, offers: Offers) -> Game:
         """Play a batch of games, against a table of losses or against an adversary."""
 
-    def play_long(self, seat: Seat, losses: Array, offers: Offers) -> Game:
+    def play_long(self, context: GameContext, losses: Array, offers: Offers) -> Game:
         """The same for one long game, in bare balls. It raises Unsettled if they will not do."""
         raise Unsettled
+
+    def effort(self, size: tuple[int, int], count: int) -> float:
+        """Of playing so many games in Python."""
+        T, d = size
+        cells = count * d * (d if self.habits.matrices else 1)
+        least, per_coordinate, per_round = self.habits.calls
+        calls = least + per_coordinate * d + per_round * T / 2
+        return T * (ROUND_EFFORT + calls * (_CALL_EFFORT + cells * _CELL_EFFORT))
+
+    def batch_width(self, d: int) -> int:
+        """How many games to play at once in Python."""
+        return max(_ARRAY_CELLS // d, LEAST_WIDTH)
+
+    def paths(
+        self, context: GameContext, losses: Array, seeds: Sequence[int]
+    ) -> tuple[Array, dict[int, int]]:
+        """If it is a bandit implementation: the arms that it chooses from each seed."""
+        raise NotImplementedError
+
+    def paths_effort(self, size: tuple[int, int], count: int) -> float:
+        """Of so many paths, beside the work of the kernels."""
+        return 0.0
+
+    def seeds_itself(self, context: GameContext) -> bool:
+        """Whether some of its randomness is the same on every path."""
+        return False
 
     def lag(self, name: str) -> int:
         """By how many rounds one of its quantities is behind the coming decision."""
@@ -115,24 +165,26 @@ class Player(ABC):
         """How far the predictions of one game are trusted."""
         return max(self.allowance, decimal_of(record.allowance if record else 0))
 
-    def record(self, seat: Seat, feed: Feed) -> Record:
-        """If it is opaque: play one game, for a case to store."""
+    def record(self, context: GameContext, feed: Feed) -> Record:
+        """If it can: play one game, for a case to store."""
         raise NotImplementedError
 
     def fault(self, record: Record, decisions: Set) -> str:
         """How it failed in a stored game, which refutes any claim about it."""
         return ""
 
-    def inspect(self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array]) -> None:  # noqa: B027
-        """Raise InputError if the decisions of one game, in balls, break the protocol."""
+    def inspect(  # noqa: B027
+        self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
+    ) -> None:
+        """Raise InputError if decisions in balls, from round `first` on, break the protocol."""
 
     def audit(self, play: Callable[[Arithmetic, list[int]], Array], exactly: bool) -> None:  # noqa: B027
         """Raise InputError unless it keeps the protocol on these members of three games."""
 
 
-def still_point(seat: Seat) -> Array:
+def still_point(context: GameContext) -> Array:
     """The decision that is nearest to 0."""
-    return seat.arena.decisions.project(seat.ctx.number(np.zeros((seat.d, 1), int)))
+    return context.arena.decisions.project(context.ctx.number(np.zeros((context.d, 1), int)))
 
 
 @dataclass(frozen=True)

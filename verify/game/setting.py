@@ -87,7 +87,7 @@ class Written:
 
 
 @dataclass(frozen=True)
-class Rivals:
+class ComparatorClass:
     """A class of comparison sequences."""
 
     words: str
@@ -96,18 +96,18 @@ class Rivals:
     cone: bool = False  # any vectors of weights, which need not sum to 1
 
 
-_EXPERT_RIVALS = {
-    "nonnegative": Rivals("every comparison sequence of non-negative vectors", cone=True),
-    "simplex": Rivals("every comparison sequence in the simplex"),
-    "moving": Rivals("every comparison sequence in the simplex"),
-    "corners": Rivals("every sequence of corners of the simplex", corners=True),
-    "fixed": Rivals("every fixed point of the simplex", fixed=True),
+_EXPERT_CLASSES = {
+    "nonnegative": ComparatorClass("every comparison sequence of non-negative vectors", cone=True),
+    "simplex": ComparatorClass("every comparison sequence in the simplex"),
+    "moving": ComparatorClass("every comparison sequence in the simplex"),
+    "corners": ComparatorClass("every sequence of corners of the simplex", corners=True),
+    "fixed": ComparatorClass("every fixed point of the simplex", fixed=True),
 }
-_RIVALS = {
-    "fixed": Rivals("every fixed point of that set", fixed=True),
-    "moving": Rivals("every comparison sequence in that set"),
+_CLASSES = {
+    "fixed": ComparatorClass("every fixed point of that set", fixed=True),
+    "moving": ComparatorClass("every comparison sequence in that set"),
 }
-COMPARATORS = tuple(_EXPERT_RIVALS | _RIVALS)
+COMPARATORS = tuple(_EXPERT_CLASSES | _CLASSES)
 
 
 def usual_comparator(decisions: str, names: frozenset[str], point: bool) -> str:
@@ -152,7 +152,7 @@ class Setting:
         named = ("linear", *FAMILIES)
         self.unit = losses in named  # whether its rows lie in [0, 1]
         self.rows = Written.read("losses", "box(0, 1)" if self.unit else losses, named)
-        known = _EXPERT_RIVALS if self.experts else _RIVALS
+        known = _EXPERT_CLASSES if self.experts else _CLASSES
         if comparator not in known:
             raise InputError(
                 f"comparator is {quote(comparator)}, which has no meaning with decisions in "
@@ -163,7 +163,7 @@ class Setting:
                 f"losses is {quote(losses)}, a family on the simplex. With decisions in "
                 f'{decisions}, give the set of the gradients, like "ball(1)".'
             )
-        self.rivals = known[comparator]
+        self.comparator_class = known[comparator]
         self.plain = self.experts and self.unit  # the paper's setting
         self.bounds = self.decisions.bounds | self.rows.bounds
         # With one expert there is nothing to decide; a line is as good a game as any.
@@ -172,7 +172,7 @@ class Setting:
     @property
     def prelude(self) -> dict[str, Equation]:
         """The equations of the game, by name."""
-        weighted, feedback = self.rivals.cone, self.feedback
+        weighted, feedback = self.comparator_class.cone, self.feedback
         return prelude(
             experts=self.experts, weighted=weighted, family=self.family, feedback=feedback
         )
@@ -198,20 +198,22 @@ class Setting:
 
     def arena(self, ctx: Arithmetic, inputs: Inputs) -> Arena:
         decisions = self.decisions.at(ctx, inputs)
-        cone = Box(ctx, ctx.number(0), ctx.number(np.inf)) if self.rivals.cone else decisions
+        cone = (
+            Box(ctx, ctx.number(0), ctx.number(np.inf)) if self.comparator_class.cone else decisions
+        )
         return Arena(decisions, self.rows.at(ctx, inputs), cone)
 
     def solvable(self, names: Collection[str]) -> bool:
         """Whether an affine bound in these quantities is worst at a comparator that we can find."""
-        return "n" not in names or self.rivals.cone or self.rivals.fixed
+        return "n" not in names or self.comparator_class.cone or self.comparator_class.fixed
 
     def onto(self, arena: Arena, u: Array) -> Array:
         """Comparators of this class near u, of shape (T, d, batch), in floats."""
-        if self.rivals.corners:
+        if self.comparator_class.corners:
             return array(
                 np.equal(u.argmax(1)[:, None], np.arange(u.shape[1])[:, None]).astype(float)
             )
-        found = projected(arena.comparators, u[:1] if self.rivals.fixed else u)
+        found = projected(arena.comparators, u[:1] if self.comparator_class.fixed else u)
         return np.broadcast_to(found, (len(u), *found.shape[1:]))
 
 

@@ -46,7 +46,7 @@ def _extent(n: Any) -> Value:
 
 
 class Tracer(Arithmetic):
-    """Its arrays are tensors. Reductions and dear functions are written where they are called."""
+    """Its arrays are tensors. Reductions and costly functions are written where called."""
 
     def __init__(self, builder: Builder) -> None:
         self.builder = builder

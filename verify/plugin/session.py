@@ -19,6 +19,7 @@ from verify.campaigns.memory import previous
 from verify.claims.claim import Claim
 from verify.claims.load import Target, read_claims, resolve
 from verify.claims.model import Model
+from verify.claims.verdict import Verdict
 from verify.errors import InputError
 from verify.files import slug, write_whole
 from verify.plugin.controller import FINISHED, STARTED, Controller
@@ -27,7 +28,7 @@ from verify.reports.plain import described, replay_command
 from verify.reports.site import opened
 from verify.results.records import Run, new_run
 from verify.results.result import Outcome, merged
-from verify.search.examiner import LEVEL, share_of
+from verify.search.sampling.examiner import LEVEL, share_of
 
 _OPTIONS = {  # with their defaults
     "--regret-report": None,
@@ -143,7 +144,7 @@ class ClaimsFile(pytest.File):
         shards = self.config.option.regret_shards
         for model in models:
             # An expected refutation is one test: a shard cannot know whether another found it.
-            count = shards if model.table.expect == "survived" else 1
+            count = shards if model.table.expect == Verdict.SURVIVED else 1
             for k in range(count):
                 name = model.table.id.encode("unicode_escape").decode() + f"[{k + 1}/{count}]" * (
                     count > 1

@@ -116,7 +116,7 @@ class Printer:
         self.source = self._source()
 
     def _source(self) -> str:
-        steps = "".join(map(self._step, self.loop.order))
+        steps = "".join(map(self._step, self.loop.order)) or "pass"
         return "def run(steps):\n    for step in steps:\n" + indent(steps, " " * 8)
 
     def _step(self, name: str) -> str:

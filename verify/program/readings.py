@@ -9,16 +9,40 @@ from collections.abc import Callable, Iterable
 from verify.language.functions import ENTRIES, Function
 from verify.language.parse import constant
 from verify.language.terms import source
-from verify.language.tree import Big, Bin, Call, Choice, Link, Node
+from verify.language.tree import (
+    Big,
+    Bin,
+    Call,
+    Choice,
+    Expansion,
+    Gradient,
+    Link,
+    Neg,
+    Node,
+    Part,
+    children,
+    walk,
+)
 from verify.program.names import Names, Shape
 
 # These mean the same for a matrix and for its entries.
 _LINEAR = ("E", "P", "bernoulli", ENTRIES)
+_OF_VECTORS = ("@", "dot", "norm", "KL")  # what only a vector is given to
 
 
 def is_marked(node: Node) -> bool:
     """Whether the user has asked that it be taken entry by entry."""
     return isinstance(node, Call) and node.function == ENTRIES
+
+
+def _operator(part: Part) -> str:
+    return part.op if isinstance(part, Bin) else part.function if isinstance(part, Call) else ""
+
+
+def _is_shifted(part: Part, variable: Node) -> bool:
+    """Whether it is the variable, up to its sign and other terms."""
+    passes = isinstance(part, Expansion | Neg) or _operator(part) in ("+", "-")
+    return part == variable or (passes and any(_is_shifted(x, variable) for x in children(part)))
 
 
 def is_square(shape: Shape) -> bool:
@@ -71,6 +95,36 @@ class Readings:
         name, A = call.function, source(squares[0])
         whole = f"{name} of a matrix as a whole is not available; logdet(A) and solve(A, x) are."
         return _of_a_matrix(name, whole, f"{name}(entries({A})), or {name}(A[i,j])")
+
+    def needs_vector(self, gradient: Gradient) -> bool:
+        """Whether the function shows that its open argument is a vector, as in norm(x - c)."""
+        parts = walk(gradient.body) if self._is_open(gradient) else ()
+        takers = (x for x in parts if _operator(x) in _OF_VECTORS)
+        return any(_is_shifted(y, gradient.variable) for x in takers for y in children(x))
+
+    def of_gradient(self, gradient: Gradient) -> str:
+        """In sum(x*z) the x may be a vector of weights, or one factor on all of z."""
+        for part in walk(gradient.body) if self._is_open(gradient) else ():
+            if isinstance(part, Bin | Call) and self.shape_of(part):
+                operands = (part.left, part.right) if isinstance(part, Bin) else part.arguments
+                numbers = (x for x in operands if not (self.shape_of(x) or is_marked(x)))
+                if any(gradient.variable in walk(x) for x in numbers):
+                    return (
+                        f"{source(gradient.variable)} may be a vector, or one number that the "
+                        "function spreads over a vector. For a vector, give its start value a "
+                        "coordinate, as in x[i,1] = 0. For one number, write entries(...) around "
+                        "it where it meets the vector."
+                    )
+        return ""
+
+    def _is_open(self, gradient: Gradient) -> bool:
+        """Whether it is taken at a recurrence that is a number only for want of other evidence."""
+        names = self.names
+        if self.shape_of(gradient.variable):
+            return False
+        numbers = (x for x in gradient.variable.free & names.uses.keys() if x in names.signatures)
+        numbers = (x for x in numbers if not names.signatures[x].shape)
+        return any(x in names.reached_from(names.uses[x]) for x in numbers)
 
     def of_product(self, big: Big) -> str:
         if big.op != "prod" or not self._squares([big.body]) or is_marked(big.body):

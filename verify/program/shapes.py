@@ -153,6 +153,9 @@ class Shapes:
             case Gradient():
                 self.require_number(node.body, "a function whose derivative is taken")
                 shape = self.common((node.variable, *node.direction))
+                self.refuse(node.column, self._readings.of_gradient(node))
+                if not self.strict and self._readings.needs_vector(node):
+                    shape = (EXPERTS,)
                 return () if node.direction else shape
             case Big(op="vector"):
                 return self._vector(node)

@@ -22,6 +22,7 @@ from verify.reports.document import (
 )
 from verify.reports.inputs import steady_schedules
 from verify.reports.story import Story
+from verify.results import phrases
 from verify.results.narration import listed
 from verify.results.records import Evidence, Worked
 from verify.results.result import Outcome
@@ -144,10 +145,10 @@ class Account:
         side = "the bound" if link.op != "==" else "the right side"
         marks = ["≈ " * bool(judgement.sample and mean) for mean in self.story.means]
         totals: list[list[Text]] = [
-            [["the rate" if self.outcome.rate else side], [marks[1] + words.short(large)]],
+            [["the rate" if self.outcome.rate else side], [marks[1] + phrases.short(large)]],
             [
                 [Tex(latex(as_own(link.small, self.outcome.own_names)))],
-                [marks[0] + words.short(small)],
+                [marks[0] + phrases.short(small)],
             ],
         ]
         rows = terms * (len(terms) > 1) + totals

@@ -3,13 +3,15 @@
 from pathlib import Path
 
 from verify.cases.phases import SHORT
+from verify.claims.verdict import Verdict
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.typeset import as_own, latex, pieces
-from verify.reports import figures, rates, references, repairs, searches, words
+from verify.reports import figures, references, repairs, searches, words
 from verify.reports.account import Account
 from verify.reports.case_figures import plots_of
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
+    Badge,
     Block,
     Command,
     Grid,
@@ -25,7 +27,6 @@ from verify.reports.document import (
     Strong,
     Tex,
     Text,
-    Verdict,
 )
 from verify.reports.growth import growth
 from verify.reports.plain import replay_command
@@ -34,14 +35,16 @@ from verify.reports.referee import referee
 from verify.reports.scripts.script import imports, script
 from verify.reports.statement import statement
 from verify.reports.stored import case_files
+from verify.results import phrases
+from verify.results.kinds import rate as rates
 from verify.results.records import Evidence, Repair, Sharpened
 from verify.results.result import Outcome
 
 # What a verdict rests on, and its class in style.css.
 _STANDING = {
-    "refuted": ("Certified.", "certificate"),
-    "rejected": ("Evidence only.", "evidence"),
-    "growing": ("Evidence only.", "evidence"),
+    Verdict.REFUTED: ("Certified.", "certificate"),
+    Verdict.REJECTED: ("Evidence only.", "evidence"),
+    Verdict.GROWING: ("Evidence only.", "evidence"),
 }
 
 
@@ -81,12 +84,12 @@ class ClaimPage:
         grade, verdict = proofs.label(claim.id), outcome.verdict
         finding = f" {words.finding(outcome)}" + f" {words.reach(outcome)}" * (not outcome.smallest)
         standing, style = _STANDING.get(verdict, ("", ""))
-        style += " slight" * Verdict(verdict, grade).quiet
+        style += " slight" * Badge(verdict, grade).quiet
         label: list[Inline] = [" ", Strong(standing)] if standing else []
-        self.add(Paragraph([Verdict(verdict, grade), *label, finding], f"lead {style}".strip()))
+        self.add(Paragraph([Badge(verdict, grade), *label, finding], f"lead {style}".strip()))
         texts: list[Text] = [[f"Warning: {text}"] for text in outcome.outline.warnings]
         if not outcome.expected:
-            meant = "true" if claim.expect == "survived" else "false"
+            meant = "true" if claim.expect == Verdict.SURVIVED else "false"
             texts.append([f"This was not expected: the claim was put forward as {meant}."])
         texts.append([" ".join(filter(None, (words.GRADES.get(grade), claim.note)))])
         if (
@@ -96,7 +99,7 @@ class ClaimPage:
         ):
             texts.append(self._preview(outcome.smallest))
         if status := references.status(proofs, claim.id, "../"):
-            texts.append([f"It {'is ' * (verdict != 'survived')}{verdict}, ", *status, "."])
+            texts.append([f"It {'is ' * (verdict != Verdict.SURVIVED)}{verdict}, ", *status, "."])
         mends = proofs.repairs(claim.id)
         related = {
             "Corrected: ": mends,
@@ -151,7 +154,7 @@ class ClaimPage:
             "referee.tex": "words it for a referee's report",
         }
         self.add(
-            Paragraph([words.certificate(outcome)]),
+            Paragraph([outcome.kind.certificate()]),
             Heading("Check it yourself"),
             Paragraph(
                 [
@@ -164,7 +167,7 @@ class ClaimPage:
         )
         severe = outcome.tightest
         if severe and severe.judgement.falls and severe.case != smallest.case:
-            ratio = words.ratio(severe.judgement.ratio) + words.interval(severe.judgement)
+            ratio = phrases.ratio(severe.judgement.ratio) + phrases.interval(severe.judgement)
             told = "It is stored" if ratio.startswith("–") else f"The ratio of the sides is {ratio}"
             self.add(
                 Heading(
@@ -180,7 +183,7 @@ class ClaimPage:
         """Whether nothing else on the page shows, or may stand for, a higher ratio."""
         outcome, ratio = self.outcome, case.judgement.ratio or 0
         factors = [float(row.factor) for row in outcome.sharpened if row.factor]
-        highest = max([outcome.tightness or 0, words.unconfirmed(outcome) or 0, *factors])
+        highest = max([outcome.tightness or 0, outcome.kind.unconfirmed() or 0, *factors])
         return ratio >= highest and not any(row.evidence for row in outcome.repairs)
 
     def _tightest(self, tightest: Evidence) -> None:
@@ -197,7 +200,7 @@ class ClaimPage:
 
     def _by_size(self) -> None:
         ratios, sizes = self.outcome.ratios, self.outcome.tightness_by_size
-        rows = [[[f"{least:,}"], [words.ratio(ratio)]] for least, ratio in sizes.items()]
+        rows = [[[f"{least:,}"], [phrases.ratio(ratio)]] for least, ratio in sizes.items()]
         self.add(
             Heading("Tightness by size"),
             Paragraph([words.BY_SIZE]),

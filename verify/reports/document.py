@@ -11,10 +11,17 @@ import jinja2
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
+from verify.claims.verdict import Verdict
 from verify.language.spelling import GREEK_NAMES
 from verify.language.typeset import width_of
 
-MARKS = {"refuted": "✗", "rejected": "!", "growing": "↗", "survived": "✓", "inconclusive": "?"}
+MARKS = {
+    Verdict.REFUTED: "✗",
+    Verdict.REJECTED: "!",
+    Verdict.GROWING: "↗",
+    Verdict.SURVIVED: "✓",
+    Verdict.INCONCLUSIVE: "?",
+}
 LESSER = ("false step", "omission", "typo")  # the grades of faults that change no result
 _SIGNS = {  # in LaTeX
     "–": "--",
@@ -54,8 +61,8 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    verdict: str
+class Badge:
+    verdict: Verdict
     grade: str = ""
     lesser: bool = False  # whether to play it down, although no grade is shown
 
@@ -78,7 +85,7 @@ class Tex:
         return width_of(self.latex) > _PHONE_WIDTH
 
 
-Inline = str | Code | Strong | Link | Verdict | Tex
+Inline = str | Code | Strong | Link | Badge | Tex
 Text = Sequence[Inline]
 
 
@@ -173,7 +180,7 @@ def joined(texts: Iterable[Text], separator: str) -> list[Inline]:
 def plain(text: Text) -> str:
     """For a terminal."""
     return "".join(
-        x if isinstance(x, str) else str(x) if isinstance(x, Verdict) else x.text for x in text
+        x if isinstance(x, str) else str(x) if isinstance(x, Badge) else x.text for x in text
     )
 
 
@@ -204,7 +211,7 @@ def _markdown(text: Text, in_table: bool = False) -> str:
                 return (
                     f"[{_markdown_text(x.text)}]({x.target}{'README.md' * x.target.endswith('/')})"
                 )
-            case Verdict():
+            case Badge():
                 return str(x) if x.quiet else f"**{x}**"
             case Tex():
                 return (

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from verify.arithmetic.base import Array
+from verify.claims.verdict import Verdict
 from verify.reports.document import MARKS, one_line
 
 INK, RED = "#7d8590", "#e5534b"
@@ -181,7 +182,7 @@ def _powers_of_ten(axis: Axis, logs: Array) -> None:
 def graph(
     places: Mapping[str, tuple[int, float]],
     edges: Sequence[tuple[str, str]],
-    verdicts: Mapping[str, str],
+    verdicts: Mapping[str, Verdict],
 ) -> str:
     """Claims at (column, row), with a line from each to the steps on its right that it uses."""
     columns, rows = (max(place[k] for place in places.values()) + 1 for k in (0, 1))
@@ -200,7 +201,7 @@ def graph(
             lw=0.7,
         )
     for name, (x, y) in places.items():
-        refuted = verdicts[name] == "refuted"
+        refuted = verdicts[name] == Verdict.REFUTED
         axes.text(
             x,
             y,

@@ -7,13 +7,14 @@ from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio
 from verify.language.tree import Bin
 from verify.language.typeset import as_own, latex
-from verify.reports import figures, rates
+from verify.reports import figures
 from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Tex, Text
+from verify.results.kinds import rate as rates
 from verify.results.rates import Rate, levelling, span, variable
 from verify.results.result import Outcome
-from verify.search.fits import fitted
-from verify.search.growth import Trend
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
+from verify.search.rates.fits import fitted
+from verify.search.rates.growth import Trend
 
 
 def growth(outcome: Outcome, rate: Rate, files: dict[str, str]) -> list[Block]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula
 from verify.language.typeset import pieces
 from verify.reports import figures, references, searches, totals, words
 from verify.reports.document import (
     LESSER,
+    Badge,
     Block,
     Grid,
     Heading,
@@ -18,10 +20,10 @@ from verify.reports.document import (
     Pictures,
     Tex,
     Text,
-    Verdict,
     plain,
 )
 from verify.reports.proofs import Proofs
+from verify.results import phrases
 from verify.results.result import Outcome
 from verify.search.sizes import LONG_GAME
 
@@ -36,7 +38,7 @@ def _link(outcome: Outcome, proofs: Proofs) -> Inline:
 
 def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
     name = outcome.claim.id
-    text: list[Inline] = [Verdict(outcome.verdict, proofs.label(name)), " ", _link(outcome, proofs)]
+    text: list[Inline] = [Badge(outcome.verdict, proofs.label(name)), " ", _link(outcome, proofs)]
     text.append(f". {words.gist(outcome)}")
     if corrections := proofs.repairs(name)[:1]:
         text += [" See ", *references.links(proofs, corrections), "."]
@@ -51,9 +53,9 @@ def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     groups = {
         "Unexpected verdicts": [o for o in outcomes if not o.expected],
         words.counted(len(kinds["error"]), "error"): kinds["error"],
-        "Refuted statements": [o for o in kinds[""] if o.verdict == "refuted"],
-        "Rejected statements": [o for o in kinds[""] if o.verdict == "rejected"],
-        "Rates that keep growing": [o for o in kinds[""] if o.verdict == "growing"],
+        "Refuted statements": [o for o in kinds[""] if o.verdict == Verdict.REFUTED],
+        "Rejected statements": [o for o in kinds[""] if o.verdict == Verdict.REJECTED],
+        "Rates that keep growing": [o for o in kinds[""] if o.verdict == Verdict.GROWING],
         "On the given losses": [o for o in outcomes if o.data and o.expected and not o.smallest],
     }
     blocks: list[Block] = []
@@ -87,16 +89,16 @@ def _table(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         name, section, cases = o.claim.id, o.claim.section, o.count("cases")
         status, grade, (T, d) = references.status(proofs, name), kinds.get(name, ""), o.reached
         verdict: Text = [
-            Verdict(o.verdict, lesser=proofs.label(name) in LESSER),
+            Badge(o.verdict, lesser=proofs.label(name) in LESSER),
             " (unexpected)" * (not o.expected),
             ", " * bool(status),
         ]
         long = words.long_tightness(o)
-        tightness = words.tightness(o), words.ratio(long)
+        tightness = o.kind.tightness(), phrases.ratio(long)
         texts = grade, section, *tightness, *words.reached(o), f"{cases:,}"
         rows.append([[_link(o, proofs)], [*verdict, *status], *([text] for text in texts)])
         ratios: list[str | float] = [
-            "" if x is None else x for x in (words.unconfirmed(o) or o.tightness, long)
+            "" if x is None else x for x in (o.kind.unconfirmed() or o.tightness, long)
         ]
         keys.append([f"{words.title(o)} {name}", o.verdict, grade, section, *ratios, T, d, cases])
     columns = ["Claim", "Verdict", "Grade", "Section", "Tightness", "Long games", "T", "d", "Cases"]
@@ -160,15 +162,17 @@ def _subject(outcomes: Sequence[Outcome]) -> str:
 def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     outcomes = list(proofs.outcomes.values())
     verdicts = {o.verdict for o in outcomes}
-    rejected, evidence = "rejected" in verdicts, verdicts & {"rejected", "growing"}
+    rejected, evidence = Verdict.REJECTED in verdicts, any(x.is_evidence for x in verdicts)
     lead = (
         f"Checked: {words.counted(len(outcomes), 'claim')}{_subject(outcomes)}. "
         + " ".join(
             filter(None, (totals.upshot(proofs), totals.tally(outcomes), totals.breakdown(proofs)))
         )
         + " "
-        + "A refutation is a certified counterexample. " * ("refuted" in verdicts or not evidence)
-        + "A growing ratio is evidence against a rate, and no proof. " * ("growing" in verdicts)
+        + "A refutation is a certified counterexample. "
+        * (Verdict.REFUTED in verdicts or not evidence)
+        + "A growing ratio is evidence against a rate, and no proof. "
+        * (Verdict.GROWING in verdicts)
         + "A rejection is statistical evidence, and no proof. " * rejected
         + f"Surviving a search is no proof. {words.level(outcomes)}"
     ).rstrip()

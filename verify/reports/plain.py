@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from verify.claims.verdict import Verdict
 from verify.forecasters.registry import is_import
 from verify.reports import repairs, words
 from verify.reports.account import Account
@@ -24,7 +25,7 @@ def _case(account: Account) -> list[str]:
     else:
         rows = _aligned(table) + ["..."] * (not account.is_short) if table else []
     told = [story.summary(), *account.worked.traceback.splitlines()]
-    return [*(f"  {row}" for row in rows), *told, words.certificate(account.outcome)]
+    return [*(f"  {row}" for row in rows), *told, account.outcome.kind.certificate()]
 
 
 def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str:
@@ -48,6 +49,6 @@ def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str
 
 
 def replay_command(outcome: Outcome, path: Path) -> str:
-    recorded = outcome.outline.plain and outcome.verdict != "rejected"
+    recorded = outcome.outline.plain and outcome.verdict != Verdict.REJECTED
     flag = " --allow-import" * (is_import(outcome.claim.forecaster) and not recorded)
     return f"regret-verify replay {shlex.quote(path.as_posix())}{flag}"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from verify.claims.verdict import Verdict
 from verify.reports import names
 from verify.reports.document import MARKS
 from verify.results.result import Outcome
@@ -112,10 +113,12 @@ class Proofs:
             verdicts = {self.outcomes[step].verdict for step in self.faults(claim)}
             worst = next(verdict for verdict in MARKS if verdict in verdicts)
             return "at this step:" if self.refuted(claim) else f"but its proof has a {worst} step:"
-        if outcome.verdict != "survived" or not outcome.claim.uses:
+        if outcome.verdict != Verdict.SURVIVED or not outcome.claim.uses:
             return ""
         wanted = {step for name in (claim, *steps) for step in self.outcomes[name].claim.uses}
-        if all(s in self.outcomes and self.outcomes[s].verdict != "inconclusive" for s in wanted):
+        if all(
+            s in self.outcomes and self.outcomes[s].verdict != Verdict.INCONCLUSIVE for s in wanted
+        ):
             return "with all its steps" + ", typos apart" * any(map(self.refuted, steps))
         return "but some of its steps were not checked"
 

@@ -1,5 +1,6 @@
 """A counterexample in LaTeX, for a referee who has nothing else at hand."""
 
+from verify.claims.verdict import Verdict
 from verify.reports import words
 from verify.reports.account import Account
 from verify.reports.document import Block, Heading, Items, Paragraph, plain, template
@@ -20,7 +21,7 @@ def referee(outcome: Outcome, evidence: Evidence) -> str:
         for x in inputs
     ]
     exact: list[Block] = [Heading("The exact inputs"), Items([(0, x) for x in items])]
-    rejected = outcome.verdict == "rejected"
+    rejected = outcome.verdict == Verdict.REJECTED
     blocks: list[Block] = [
         Paragraph([outcome.claim.note]),
         *statement(outcome),
@@ -28,7 +29,7 @@ def referee(outcome: Outcome, evidence: Evidence) -> str:
         Paragraph([words.finding(outcome, presumed=False)]),
         *account.blocks([], main=True),
         *(exact if items else []),
-        Paragraph([words.certificate(outcome)]),
+        Paragraph([outcome.kind.certificate()]),
     ]
     return template("referee.tex").render(
         title=words.title(outcome),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from verify.reports.document import Code, Inline, Link, Verdict, joined
+from verify.reports.document import Badge, Code, Inline, Link, joined
 from verify.reports.proofs import Proofs
 
 
@@ -21,7 +21,7 @@ def entry(proofs: Proofs, name: str, root: str = "") -> list[Inline]:
         return [Code(name), ", which was not run"]
     outcome = proofs.outcomes[name]
     return [
-        Verdict(outcome.verdict, proofs.label(name)),
+        Badge(outcome.verdict, proofs.label(name)),
         " ",
         *links(proofs, [name], root),
         f": {outcome.claim.title}" * bool(outcome.claim.title),

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from verify.claims.load import built_in
 from verify.claims.table import Table
+from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula
 from verify.results.records import Repair
 from verify.results.result import Outcome
@@ -35,7 +36,11 @@ def factor(row: Repair) -> str:
 def remark(row: Repair) -> str:
     """Why no factor will do; or how sure the factor is."""
     sampled = row.evidence and row.evidence.judgement.sample
-    falls = f"{row.refuted} is {'rejected' if sampled else 'refuted'}" if row.refuted else ""
+    falls = (
+        f"{row.refuted} is {Verdict.REJECTED if sampled else Verdict.REFUTED}"
+        if row.refuted
+        else ""
+    )
     if row.factor is None:
         return f"no factor will do: {row.reason}"
     rising = f"the factor needed still rises with {' and '.join(row.rising)}" * bool(row.rising)
@@ -51,7 +56,7 @@ def mended(outcome: Outcome) -> list[Table]:
             claim,
             id=f"{claim.id[:_LONGEST_ID]}-repaired" + f"-{k}" * (len(rows) > 1),
             statement=row.statement,
-            comparator=claim.rivals if outcome.outline.comparator else claim.comparator,
+            comparator=claim.comparator_name if outcome.outline.comparator else claim.comparator,
             expect="survived",
             **dict.fromkeys(("grade", "note", "title", "source", "ours"), ""),
         )
@@ -61,7 +66,7 @@ def mended(outcome: Outcome) -> list[Table]:
 
 def obstacle(outcome: Outcome) -> str:
     """Why no factor on a term could mend the claim, if that is plain from its form."""
-    if outcome.verdict == "growing":
+    if outcome.verdict == Verdict.GROWING:
         return "No constant mends a rate that is growing."
     if not outcome.smallest:
         return "It did not fall, so there is nothing to mend."

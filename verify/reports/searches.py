@@ -48,8 +48,8 @@ def searched(outcome: Outcome) -> list[Text]:
         f"unresolved, and found a side undefined in {count('undefined'):,}."
     )
     lines.append(
-        f"{counted(count('escalations'), 'case')} went to high precision; {count('phantoms'):,} "
-        "had seemed to violate the claim and did not."
+        f"{counted(count('escalations'), 'case')} went to high precision; "
+        f"{count('false_positives'):,} had seemed to violate the claim and did not."
     )
     lines += filter(None, [level([outcome])])
     lines += [f"A search did not finish: {s.failure}" for s in searches if s.failure]

@@ -157,7 +157,7 @@ def scope(outcome: Outcome) -> Text:
         where = "the simplex" if claim.decisions == "simplex" else Code(claim.decisions)
         parts.append(["decisions in ", where])
     if outline.comparator:
-        parts.append([outcome.setting.rivals.words, " as the comparator"])
+        parts.append([outcome.setting.comparator_class.words, " as the comparator"])
     return joined(parts, ", ")
 
 

@@ -103,8 +103,7 @@ def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
             {
                 "term": r.term,
                 "factor": r.factor,
-                "verdict": r.evidence
-                and ("rejected" if r.evidence.judgement.sample else "refuted"),
+                "verdict": r.evidence and r.evidence.verdict,
                 "case": (r.evidence and r.evidence.case) or None,
             }
             for r in details.sharpened

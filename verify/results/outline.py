@@ -8,7 +8,7 @@ from verify.cases.phases import has_losses
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.claims.slips import slips
-from verify.engine.plan import Plan
+from verify.engine.problem import Problem
 from verify.files import printable
 from verify.forecasters.sources import source_of
 from verify.language.terms import equation_source
@@ -35,7 +35,7 @@ def _file(model: Model) -> str:
 def outline_of(model: Model) -> Outline:
     names, player = model.program, model.player
     lets = (*names.written.values(), names.functions.equations.values())
-    own = player.cls if player.foreign else None
+    own = player.cls if player.users_code else None
     return Outline(
         ranges={
             key_of(name, p.axes): p.region or str(p.range)
@@ -46,8 +46,8 @@ def outline_of(model: Model) -> Outline:
         inputs=model.inputs,
         arguments=list(player.arguments),
         offers=model.offers,
-        plain=player.opaque,
-        local=Plan(model).local,
+        plain=not player.exact,
+        local=Problem(model).local,
         comparator=model.uses_comparator,
         definitions=dict(map(equation_source, (x for own in lets for x in own if x.let))),
         schedules=names.schedules,

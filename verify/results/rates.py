@@ -10,9 +10,9 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.base import Array
-from verify.search.fits import fitted
-from verify.search.growth import Trend, is_steep, may_change_regime, slope, trends, weakens
 from verify.search.ladders import FEWEST_RUNGS, Ladder, usable
+from verify.search.rates.fits import fitted
+from verify.search.rates.growth import Trend, is_steep, may_change_regime, slope, trends, weakens
 
 _HUGE = 1e9  # no paper hides such a constant, so a ratio past it is more likely unbounded
 _PRECISION = 0.004  # a factor that fits to within this share fits as well as any

@@ -5,9 +5,10 @@ import time
 import uuid
 from importlib.metadata import PackageNotFoundError, version
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from verify.cases.judgement import Judgement
+from verify.claims.verdict import Verdict
 from verify.files import printable
 from verify.search.ladders import Ladder
 
@@ -48,7 +49,7 @@ class Searched(Record):
     unresolved: int = 0
     undefined: int = 0
     escalations: int = 0
-    phantoms: int = 0
+    false_positives: int = field(default=0, name="phantoms")
     covered: int = 0  # cases for which the solver ruled on every comparator
     sizes: list[tuple[int, int, float | None]] = []  # T, d, and the best ratio there in floats
     exhausted: list[tuple[int, int]] = []  # sizes at which every binary loss table was played
@@ -63,7 +64,7 @@ class Searched(Record):
     ladders: list[Ladder] = []  # of a rate
 
 
-COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "phantoms", "covered")
+COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "false_positives", "covered")
 STRETCHES = 12  # of a comparator that are told; one more is stored, to show that it goes on
 SHADES = "ihgfedcba0123456789"  # of a heat map, from -9 to 9
 Series = list[float | None]
@@ -126,6 +127,11 @@ class Evidence(Record):
     judgement: Judgement
     worked: Worked
     case: str = ""  # the case file's text; in results.json, its path. A huge table has none
+
+    @property
+    def verdict(self) -> Verdict:
+        """Of a claim that falls to it."""
+        return Verdict.REJECTED if self.judgement.sample else Verdict.REFUTED
 
     @property
     def kind(self) -> str:

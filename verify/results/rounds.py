@@ -142,7 +142,7 @@ class Numbers:
         }
         for name, axes in model.inputs.items():
             if name in names.equations and "t" in axes:
-                columns[name] = self._computed(stage.seat.inputs[name])
+                columns[name] = self._computed(stage.context.inputs[name])
         if has_losses(model) and not setting.own_losses:
             columns[names.built_in[setting.row]] = self._given(case.losses)
         made = ["loss"] * bool(setting.family or setting.own_losses)
@@ -174,7 +174,7 @@ class Numbers:
         value = self.stage.scope(2).value(node, grid).flat[0]
         if not holds_expectation(self.model.program, node):
             return _text(value)
-        return "–" if self.model.player.opaque else f"≈{_text(value, ESTIMATE_DIGITS)}"
+        return "–" if not self.model.player.exact else f"≈{_text(value, ESTIMATE_DIGITS)}"
 
     def _parameters(self) -> dict[str, str]:
         """Those that have no column."""

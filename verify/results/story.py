@@ -124,7 +124,7 @@ class _Story:
         subject = "decision" if p.shape[1] == 1 and not self.experts else subject
         if not self.model.chance.averages:
             return f"its {subject} {movement(p[:, i])}{self._total(phase.of(suffered))}"
-        if self.model.player.opaque:
+        if not self.model.player.exact:
             return f"on one path, its {subject} {movement(p[:, i])}"
         return f"its mean {subject} {mean_movement(p[:, i], self.timeline.noise)}"
 

@@ -70,7 +70,7 @@ class Timeline:
         self._stopped: dict[int, Array] = {}
         # Some statements have no value for a part of the game.
         final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
-        one_path = model.chance.averages and model.player.opaque
+        one_path = model.chance.averages and not model.player.exact
         timed = any("T" in x.last.free or x.index not in judgement.at for x in self.link.clauses)
         divisible = not (timed or final or judgement.reason or one_path)
         agrees = divisible and self._agrees()
@@ -204,7 +204,7 @@ class Timeline:
             return cut(stage.scope(2).whole(name))
 
         scope = Scope(FLOATS, program, t, stage.case.d, stage.count, lookup)
-        inputs = stage.seat.inputs.items()
+        inputs = stage.context.inputs.items()
         scope.known |= {n: cut(x) if "t" in model.inputs.get(n, ()) else x for n, x in inputs}
         scope.known |= {
             n: cut(stage.scope(2).whole(n)) for n in model.used & {*program.recurrences}

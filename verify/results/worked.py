@@ -48,7 +48,7 @@ def _with_own_losses(model: Model, case: Case) -> Case:
 
 def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     paths = 1
-    if model.chance.averages and not model.player.opaque:
+    if model.chance.averages and model.player.exact:
         paths = int(np.clip(_PATH_CELLS // case.losses.size, *_PATHS))
     rough = Stage(FLOATS, model, case, shown=True, count=paths)
     if case.record:  # the reader must see the values that the class was given
@@ -74,9 +74,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         **curves(timeline, phasing.table, times, ranked),
     }
     rounds = telling_rounds(timeline, (passed, fields["fails_in"]))
-    small = (
-        case.losses.size <= _BALL_CELLS and not player.opaque and judgement.outcome != "undecided"
-    )
+    small = case.losses.size <= _BALL_CELLS and player.exact and judgement.outcome != "undecided"
     small &= not model.chance.averages
     with balls(max(judgement.bits, 128)) as ctx:
         stage = Stage(ctx, model, case, shown=True)

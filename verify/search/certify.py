@@ -22,7 +22,7 @@ from verify.claims.model import Model
 from verify.engine.caps import fit_exactly
 from verify.engine.equalities import met_exactly
 from verify.engine.limits import within_limits
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
@@ -58,16 +58,16 @@ def affordable_bits(model: Model, size: Size, effort: float) -> float:
     return bits if effort == math.inf else min(bits, _TABLE_BITS / math.prod(size))
 
 
-def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
+def exact(problem: Problem, case: Case, tight: bool = False) -> Case:
     """Mend what rounding did to the ends of ranges, the sets and the caps."""
-    model, params = plan.model, dict(case.params)
+    model, params = problem.model, dict(case.params)
     for name, parameter in model.program.parameters.items():
         for end in (parameter.range.low, parameter.range.high):
             if isinstance(end, Fraction) and end in parameter.range and abs(end) < _LARGEST_END:
                 at_end = floats(params[name]) == float(end)
                 if at_end.any() and params[name].dtype != object:
                     params[name] = np.where(at_end, np.array(end), fractions(params[name]))
-    case = met_exactly(plan, within_limits(model, replace(case, params=params)))
+    case = met_exactly(problem, within_limits(model, replace(case, params=params)))
     if model.setting.experts:
         case = replace(case, comparator=summing_to_one(case.comparator))
     if model.regions:
@@ -78,54 +78,56 @@ def exact(plan: Plan, case: Case, tight: bool = False) -> Case:
             case = replace(case, params=case.params | drawn)
     if not model.setting.plain:
         with balls(FIRST_BITS) as ctx, suppress(Unsettled):
-            arena = (stage := Stage(ctx, model, case)).seat.arena
+            arena = (stage := Stage(ctx, model, case)).context.arena
             if not model.setting.own_losses:
                 case = replace(case, losses=inside(stage, arena.rows, case.losses))
-            if model.uses_comparator and not model.setting.rivals.cone:
+            if model.uses_comparator and not model.setting.comparator_class.cone:
                 case = replace(case, comparator=inside(stage, arena.comparators, case.comparator))
-    if model.player.opaque:  # it plays only once the hypotheses on parameters hold
-        case = fit_exactly(model, [cap for cap in plan.caps if cap.static], case, tight)
-    if plan.caps:
-        case = fit_exactly(model, plan.caps, recorded(model, case), tight)
+    if not model.player.exact:  # it plays only once the hypotheses on parameters hold
+        case = fit_exactly(model, [cap for cap in problem.caps if cap.static], case, tight)
+    if problem.caps:
+        case = fit_exactly(model, problem.caps, recorded(model, case), tight)
     return recorded(model, case)
 
 
-def certified(plan: Plan, case: Case, *, quick: bool = False, effort: float = math.inf) -> Judged:
+def certified(
+    problem: Problem, case: Case, *, quick: bool = False, effort: float = math.inf
+) -> Judged:
     """`quick` lets mpmath dismiss a satisfied case, whose sides are then not reported.
 
     It raises NeedsMoreBits if the precision that the case needs would take more than `effort`.
     """
-    case = exact(plan, case)
-    if plan.setting.own_losses and _on_the_edge(plan, case):
+    case = exact(problem, case)
+    if problem.setting.own_losses and _on_the_edge(problem, case):
         for share in _INWARD:
-            inner = exact(plan, _drawn_in(plan, case, share))
-            found = Judged(inner, judge(plan.model, inner, thorough=False))
+            inner = exact(problem, _drawn_in(problem, case, share))
+            found = Judged(inner, judge(problem.model, inner, thorough=False))
             if found.judgement.outcome == "violated":
                 break
         return found
-    bits = affordable_bits(plan.model, case.size, effort)
+    bits = affordable_bits(problem.model, case.size, effort)
     decide = settle if quick else judge
-    return Judged(case, decide(plan.model, case, affordable=bits))
+    return Judged(case, decide(problem.model, case, affordable=bits))
 
 
-def _on_the_edge(plan: Plan, case: Case) -> bool:
+def _on_the_edge(problem: Problem, case: Case) -> bool:
     """Whether balls cannot tell that the equations' losses lie in their set.
 
     A mean of ones is 1, but under irrational weights it is a ball around 1, at any precision.
     """
     with balls(FIRST_BITS) as ctx, suppress(Unsettled):
-        stage = Stage(ctx, plan.model, case)
-        excess = stage.seat.arena.rows.excess(stage.game.values["loss"].swapaxes(0, 1))
+        stage = Stage(ctx, problem.model, case)
+        excess = stage.context.arena.rows.excess(stage.game.values["loss"].swapaxes(0, 1))
         in_doubt = np.isinf(ctx.signs(excess))
         near = np.abs(ctx.floats(excess)) < _NEAR_THE_EDGE
         return bool((in_doubt & near).any())
     return False
 
 
-def _drawn_in(plan: Plan, case: Case, share: Fraction) -> Case:
+def _drawn_in(problem: Problem, case: Case, share: Fraction) -> Case:
     """Entries at an end of their range, unless that is 0, move this share of the way to 0."""
     params = dict(case.params)
-    for name, parameter in plan.model.program.parameters.items():
+    for name, parameter in problem.model.program.parameters.items():
         span, x = parameter.range, fractions(params[name])
         if parameter.axes and not (span.integer or parameter.region):
             inner = x * (1 - share)
@@ -139,9 +141,9 @@ def finer_than_floats() -> Arithmetic:
     return EXTENDED if LONG_DOUBLE_BITS > sys.float_info.mant_dig else multi(_QUADRUPLE)
 
 
-def estimated(plan: Plan, case: Case, ctx: Arithmetic = EXTENDED) -> Judged | None:
-    """For a case too dear for balls: a second opinion, which never refutes."""
-    model, case = plan.model, recorded(plan.model, case)
+def estimated(problem: Problem, case: Case, ctx: Arithmetic = EXTENDED) -> Judged | None:
+    """For a case too expensive for balls: a second opinion, which never refutes."""
+    model, case = problem.model, recorded(problem.model, case)
     try:
         compared = list(map(Stage(ctx, model, case).scope(2).sides, model.statement.links))
     except (Unsettled, ZeroDivisionError):  # mpmath has no infinite quotients

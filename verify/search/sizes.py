@@ -9,7 +9,7 @@ import numpy as np
 
 from verify import limits
 from verify.engine.eager import scope_of
-from verify.engine.plan import Plan, Size
+from verify.engine.problem import Problem, Size
 from verify.errors import InputError
 from verify.language.parse import constant
 from verify.language.tree import Formula, Node, Num, Part, walk
@@ -32,9 +32,9 @@ _MOST_DIGITS = 16  # of a size that is probed; floats tell whole numbers apart n
 _LARGEST = 1e300  # of a named size that is probed, so that it is still a finite float
 
 
-def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Size], str]:
+def admissible_sizes(problem: Problem, extra: list[Size], only: bool) -> tuple[list[Size], str]:
     """The sizes to search; or none, and the hypothesis that is in the way."""
-    model = plan.model
+    model = problem.model
     tests = [(k, f) for k, f in enumerate(model.hypotheses) if model.stage(f) == 0]
     bodies = [
         entry.body for entry in model.program.definitions.values() if isinstance(entry.body, Num)
@@ -66,7 +66,7 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
         for k, formula in tests:
             key = k, *(n * (name in needs[k]) for name, n in zip("Td", size, strict=True))
             if key not in known:
-                known[key] = _holds(plan, formula, size)
+                known[key] = _holds(problem, formula, size)
             if not known[key]:
                 blocked = max(blocked, k)
                 return False
@@ -80,7 +80,9 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
         }
         if found:
             model.require_width(min(d for _, d in found))
-            return sorted({*varied(plan, sorted(found), allowed), *found.intersection(extra)}), ""
+            return sorted(
+                {*varied(problem, sorted(found), allowed), *found.intersection(extra)}
+            ), ""
     text = model.hypotheses[blocked].text
     far = None if only else _far_size(allowed, [*parts, *bodies])
     if far and math.prod(far) > limits.SEARCH_CELLS:
@@ -91,14 +93,14 @@ def admissible_sizes(plan: Plan, extra: list[Size], only: bool) -> tuple[list[Si
     return ([far], "") if far else ([], text)
 
 
-def allows(plan: Plan, size: Size) -> bool:
+def allows(problem: Problem, size: Size) -> bool:
     """Whether it meets the hypotheses that are on the sizes alone."""
-    model = plan.model
-    return all(_holds(plan, x, size) for x in model.hypotheses if model.stage(x) == 0)
+    model = problem.model
+    return all(_holds(problem, x, size) for x in model.hypotheses if model.stage(x) == 0)
 
 
-def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
-    scope = scope_of(plan.model, size, {}, 1)
+def _holds(problem: Problem, formula: Formula, size: Size) -> bool:
+    scope = scope_of(problem.model, size, {}, 1)
     for link in formula.links:
         small, large, grid = scope.sides(link)
         near = np.isclose(small, large, _ROUNDING, 0)
@@ -110,15 +112,15 @@ def _holds(plan: Plan, formula: Formula, size: Size) -> bool:
     return True
 
 
-def varied(plan: Plan, sizes: list[Size], allowed: Callable[[Size], bool]) -> list[Size]:
+def varied(problem: Problem, sizes: list[Size], allowed: Callable[[Size], bool]) -> list[Size]:
     """Of a size on which the claim does not depend, only the least values stay."""
-    model, program, setting = plan.model, plan.model.program, plan.setting
+    model, program, setting = problem.model, problem.model.program, problem.setting
     formulas = [model.statement, *(f for f in model.hypotheses if model.stage(f))]
     used = frozenset().union(*(program.depends(link) for f in formulas for link in f.links))
     if "loss" in used:
         used |= frozenset().union(*map(program.depends, model.bounds.values()))
     # A whole parameter may be an index, or the end of a span that only a larger game can reach.
-    if any(plan.domains[name].span.integer for name in used & plan.domains.keys()):
+    if any(problem.domains[name].span.integer for name in used & problem.domains.keys()):
         return sizes
     played = used & program.of_the_game
     tabled = any(program.signatures[name].rest for name in used & program.signatures.keys())

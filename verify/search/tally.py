@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from verify.engine.batches import Batch
-from verify.engine.plan import Size
+from verify.engine.problem import Size
 
 
 @dataclass
@@ -15,7 +15,7 @@ class Tally:
     unresolved: int = 0
     undefined: int = 0
     escalations: int = 0
-    phantoms: int = 0
+    false_positives: int = 0
     covered: int = 0
     blocked: Counter[int] = field(default_factory=Counter)  # by the first hypothesis that fails
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -41,11 +41,11 @@ class Tally:
         if batch.size not in self.compared and (scores.compared.any() or scores.violated.any()):
             self.compared.add(batch.size)
         self.cases += count
-        self.covered += count * batch.plan.exact
+        self.covered += count * batch.problem.exact
         self.ties += int(scores.tied.sum())
         self.unresolved += int(scores.unresolved.sum())
         self.undefined += int(scores.undefined.sum())
-        for name in batch.plan.domains:  # a table is gone through only once at each size
+        for name in batch.problem.domains:  # a table is gone through only once at each size
             x = (batch.table(name) if first else batch.parameter(name))[..., admissible]
             low, high = self.ranges.get(name, (math.inf, -math.inf))
             self.ranges[name] = min(low, float(x.min())), max(high, float(x.max()))

@@ -23,6 +23,7 @@ from verify.reports.scripts import lines
 from verify.reports.scripts.body import Body
 from verify.reports.scripts.library import library
 from verify.reports.scripts.printer import Printer
+from verify.results import phrases
 from verify.results.records import Evidence, Outline
 from verify.results.result import Outcome
 from verify.sets import SETS
@@ -77,12 +78,14 @@ def _hypotheses(outcome: Outcome, model: Model, fault: bool) -> list[Link]:
     setting, names = model.setting, model.program.built_in
     u = names["u"]
     texts = [] if setting.own_losses else setting.rows.holding(names[setting.row])
-    if setting.rivals.cone and outcome.outline.comparator:
+    if setting.comparator_class.cone and outcome.outline.comparator:
         texts.append(f"all(min({u}[t]) >= 0 for t in rounds)")
     elif outcome.outline.comparator:
         texts += setting.decisions.holding(u, timed=True)
-        texts += [f"all(max(abs({u}[t] - {u}[1])) == 0 for t in rounds)"] * setting.rivals.fixed
-        texts += [f"all(max({u}[t]) == 1 for t in rounds)"] * setting.rivals.corners
+        texts += [
+            f"all(max(abs({u}[t] - {u}[1])) == 0 for t in rounds)"
+        ] * setting.comparator_class.fixed
+        texts += [f"all(max({u}[t]) == 1 for t in rounds)"] * setting.comparator_class.corners
     endless = {Ref("inf"), Neg(Ref("inf"))}
     ranges = [link for formula in outcome.ranges for link in formula.links]
     formulas = [Formula("", tuple(x for x in ranges if not endless & {x.small, x.large}))]
@@ -233,7 +236,7 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         crash=_crashed(evidence),
         imports=classes and imports(outcome, evidence),
         one_path=words.one_path(outcome),
-        allowance=words.allowance_of(outcome, evidence),
+        allowance=phrases.allowance_of(outcome, evidence),
         # A fault needs no precision of its own, but the arguments must round to the same floats.
         bits=AMPLE_BITS if fault else evidence.judgement.bits,
         data=_inline(evidence, text, _CASE_KEYS if classes else ("losses",)),

@@ -1,0 +1,116 @@
+"""The search for one case that violates a bound, on a single game or in the mean."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from verify.search.candidates.genes import PLAINEST
+from verify.search.candidates.moves import BREED, Carry, Plainest
+from verify.search.core.run import LEEWAY, MOMENT, Budget, Search
+from verify.search.sizes import LONG_GAME, LONGEST, fair
+
+_LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long games do not help
+# The lengths at which the plainest games are played, and how many. A black box's exp() underflows
+# within the middle three at a rate of 1, 0.1 or 0.025.
+_PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
+_PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
+_AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
+_LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
+
+
+class BoundSearch(Search):
+    """Effort goes to the sizes at which the bound is tightest for their cost."""
+
+    effort = 1.8  # the default. All but a few bounds that are 1% too small fall within it
+    slow_effort = 3.2  # the same where the rounds are played in Python, which gets through fewer
+    overtime = 3  # times as much, for as long as the bound looks about to fall
+
+    def usual_effort(self) -> float:
+        usual = self.slow_effort if self.slow else self.effort
+        if self.problem.local:
+            return usual * _LOCAL_SHARE
+        return usual * self.overtime if self.schedule.closing_in else usual
+
+    def explore(self, budget: Budget) -> None:
+        if not self.tally.tried:  # else this run continues an earlier one
+            self.replay_seeds(budget)
+            self._open(budget)
+        while not self.smallest and not budget.interrupted():
+            remaining = self.remaining(budget)
+            if not (self._play_plainest(remaining) or self.step(remaining)):
+                break
+        if not (self.problem.local or self.slow or budget.interrupted()):
+            self.lengthen()
+
+    @cached_property
+    def _plainest(self) -> list[tuple[int, int]]:
+        """The lengths of `_PLAINEST` that are still to be played."""
+        return list(_PLAINEST) * self.engine.adversary
+
+    def lengthen(self) -> None:
+        """A short game that is tight draws all the effort. So grow it into a long one."""
+        archive, goal = self.archive, self.spent * (1 + _LENGTHENING)
+        long = archive.T >= LONG_GAME
+        if not long.any() or archive.ratio[long].max() >= archive.ratio.max() - _AS_TIGHT:
+            return
+        source = int(np.where(long, -np.inf, archive.fitness[:, 0].max(1)).argmax())
+        wide = archive.d == max(archive.d[source], min(2, archive.d.max()))
+        longer = wide & (archive.T > archive.T[source]) & (archive.T < 2 * LONG_GAME)
+        longer &= self.schedule.allowed & np.isfinite(self.expected[0])
+        for k in np.flatnonzero(longer).tolist():
+            known = np.isfinite(archive.fitness[source, 0]).any()
+            if (
+                self.smallest
+                or not known
+                or self.spent + self.population.cost(archive.sizes[k], _CARRIED) > goal
+            ):
+                return
+            self.visit(k, Carry(source, _CARRIED))
+            source = k
+
+    def _open(self, budget: Budget) -> None:
+        """The cheapest size, then one that is a fair trial, before effort goes where it pays."""
+        sizes, cost = self.archive.sizes, self.expected[0]
+        trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
+        for k in dict.fromkeys([int(cost.argmin()), trial]):
+            late = self.elapsed() + cost[k] > LEEWAY * (budget.seconds or math.inf)
+            if (
+                self.smallest
+                or budget.interrupted()
+                or (late and self.tally.tried and not budget.patient)
+            ):
+                break
+            self.visit(k, BREED)
+
+    def _play_plainest(self, remaining: float) -> bool:
+        """Long games in which nothing changes, each once the rest of the search has cost as much.
+
+        For a black box they come on top of the effort.
+        """
+        if not self._plainest:
+            return False
+        rounds, count = self._plainest[0]
+        sizes, serial = self.archive.sizes, self.model.player.speed.serial
+        size = min(fair(sizes), key=lambda x: (x[1], abs(math.log(x[0] / rounds))))
+        k = sizes.index(size)
+        effort = self.schedule.cost[k]
+        if serial:
+            effort *= count / self.expected[1, k]
+        most = 2 * remaining + MOMENT if self.slow else remaining * _PLAINEST_SHARE
+        if self.spent < min(effort, remaining) or effort > most:
+            return False
+        self._plainest.pop(0)
+        if self.schedule.allowed[k]:
+            effort = Plainest(count if serial else len(PLAINEST)).make(self.population, k)
+            self.effort_of_moves += 0 if serial else effort
+        return True
+
+
+class MeanSearch(BoundSearch):
+    """For a claim with E or P. Each case takes many paths, and so more effort."""
+
+    effort, slow_effort, overtime = 6.0, 14.0, 2
+
+    def lengthen(self) -> None:
+        """Do nothing: the paths of a long game would cost more than the whole search."""

@@ -1,0 +1,1 @@
+"""What every search does: pick a size, make a move, and send cases to the judge."""

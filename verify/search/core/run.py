@@ -1,0 +1,310 @@
+"""One search of one claim, from the first batch to the certified evidence."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from verify.arithmetic.base import Array
+from verify.cases.case import Case, bulk
+from verify.claims.model import Model
+from verify.engine.batches import Batch
+from verify.engine.engine import Engine
+from verify.engine.problem import Problem, Size
+from verify.game.watchdog import Hang
+from verify.program.evaluate import TooLarge
+from verify.search.candidates.archive import Archive
+from verify.search.candidates.moves import ASCEND, BREED, DRAW, EDIT, EXHAUST, Move
+from verify.search.candidates.plans import AdversaryPlans
+from verify.search.candidates.population import Population
+from verify.search.certify import Judged, judging_effort
+from verify.search.core.certification import CertificationQueue
+from verify.search.core.pace import Pace
+from verify.search.core.schedule import Schedule, Shares
+from verify.search.ladders import Ladder
+from verify.search.sampling.examiner import FIRST_FRESH_SEED, LEVEL, Examiner
+from verify.search.shrinking.shrink import Shrinker
+from verify.search.sizes import LONGEST, admissible_sizes, fair
+from verify.search.tally import Tally
+
+# Effort is a model of running time, in seconds of a typical core. See `Engine`.
+# Run at least this many batches, even if each costs more than the whole budget. A given table gets
+# more, since it has no cheaper size to learn from.
+_LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
+
+# After the first counterexample, smaller ones are looked for, and then the smallest is shrunk.
+_POLISH_SHARE, _LEAST_POLISH, _MOST_POLISH = 1 / 3, 0.05, 1.0  # of the effort so far
+_READABLE_CELLS = 24  # any game this small may give a plainer one
+_SHRINK, _BANDIT_SHRINK = 0.6, 4  # the effort of shrinking, and a factor for a black box's paths
+
+# Of the effort at a size. Edits need many cases, so slow code gets mostly plans.
+# So does a claim whose rate is free, since a plan adapts to a new rate and a table does not.
+_SHARES: Shares = {BREED: 1.0, EDIT: 1.3, ASCEND: 0.7}
+_PLAN_SHARES: Shares = {BREED: 1.0, EDIT: 0.3, ASCEND: 0.15}
+_DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
+_FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
+_DRAWN_CELLS = 64  # its cases are small
+_CLIMBED_CELLS = 170_000  # a larger table has too many entries for edits to find those that matter
+_FEW_BATCHES = 0.02  # a batch that costs this share of all the effort is too expensive for edits
+_ASCENT_AFTER = 0.1  # this effort, and with as much left, a gradient repays compiling it
+_WIDE = 16  # from this d on, a call that does not return in time may only be slow
+_CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
+LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
+MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
+
+
+@dataclass
+class Budget:
+    """Effort is counted and so reproducible; `seconds`, if given, replaces it with the clock."""
+
+    effort: float | None = None
+    seconds: float | None = None
+    grace: float = 2.0  # further seconds for shrinking
+    interrupted: Callable[[], bool] = lambda: False
+    patient: bool = False  # whether to get past the smallest sizes, however short the time
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A starting point from an earlier search: a case, or a plan."""
+
+    size: Size
+    case: Case | None = None
+    plan: Array | None = None
+
+
+class Search(ABC):
+    """Each kind of claim has a subclass, which says in `explore` where its effort goes.
+
+    Add any `seeds` before it runs. `table` has the losses, if they are given. `level` bounds the
+    chance that it rejects a true claim.
+    """
+
+    population_type = Population
+
+    def __init__(
+        self, model: Model, seed: Sequence[int], table: Array | None = None, level: float = LEVEL
+    ) -> None:
+        self.started = time.monotonic()
+        self.model, self.problem, self.table = model, Problem(model), table
+        self.rng = np.random.default_rng(list(seed))
+        # Half of the range, so that the seeds of a black box's paths stay below those of tests.
+        noise = int(np.random.default_rng([*seed, 0, 1]).integers(FIRST_FRESH_SEED // 2))
+        self.engine = Engine(self.problem, table, noise)
+        self.examiner = Examiner(self.engine, seed, level)
+        self.plans = AdversaryPlans(self.problem)
+        self.tally = Tally()
+        self.queue = CertificationQueue(self.examiner, self.tally, self.rng, lambda: self.spent)
+        self.seeds: list[Seed] = []
+        self.effort_of_moves = self._drawing = 0.0
+        self.replaying = False
+
+    @property
+    def spent(self) -> float:
+        return self.effort_of_moves + self.queue.spent
+
+    @property
+    def smallest(self) -> Judged | None:
+        return self.queue.smallest
+
+    @cached_property
+    def admissible(self) -> tuple[list[Size], str]:
+        """The sizes to search; or none, and the hypothesis that is in the way."""
+        if self.table is not None:
+            return admissible_sizes(self.problem, [(len(self.table), self.table.shape[1])], True)
+        return admissible_sizes(self.problem, [seed.size for seed in self.seeds], False)
+
+    @cached_property
+    def archive(self) -> Archive:
+        return Archive(self.problem, self.plans, self.admissible[0])
+
+    @cached_property
+    def population(self) -> Population:
+        return self.population_type(
+            self.engine, self.archive, self.rng, self.absorb, lambda: self.schedule.promise
+        )
+
+    @cached_property
+    def slow(self) -> bool:
+        """Whether the player runs in Python."""
+        return bool(sizes := self.admissible[0]) and self.engine.is_eager(fair(sizes)[0])
+
+    @cached_property
+    def _rate_is_free(self) -> bool:
+        rate = self.plans.roles.rate
+        return not self.model.program.reached_from([rate]).isdisjoint(self.problem.domains)
+
+    @cached_property
+    def expected(self) -> Array:
+        """The cost of a batch at each size, and its width."""
+        return np.array([self.population.estimate(size) for size in self.archive.sizes]).T
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        cost, width = self.expected
+        capped = self.archive.T.max() < _CAPPED and self.table is None
+        return Schedule(self.problem, self.archive, cost.copy(), cost / width, capped, self.slow)
+
+    @cached_property
+    def _pace(self) -> Pace:
+        return Pace(self.archive.d)
+
+    @abstractmethod
+    def usual_effort(self) -> float:
+        """The budget of a claim that asks for no other."""
+
+    @abstractmethod
+    def explore(self, budget: Budget) -> None:
+        """Make moves, with `visit` or `step`, until the budget ends or the claim falls."""
+
+    def run(self, budget: Budget, *, polish: bool = True) -> None:
+        """Search until the budget ends or the claim falls. `polish` then makes the case plain."""
+        with np.errstate(all="ignore"):
+            if self.admissible[0]:
+                self.explore(budget)
+            if not budget.interrupted():
+                self.queue.judge_postponed()
+            if self.smallest and polish:
+                self._polish(budget, self.smallest)
+
+    def ladders(self) -> list[Ladder]:
+        """The worst ratios along growing sizes, if this search follows any."""
+        return []
+
+    def tightest(self, allowance: float, known: float = -math.inf) -> Judged | None:
+        """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""
+        with np.errstate(all="ignore"):
+            self.engine.release()  # a long game in balls needs as much memory again
+            return self.queue.tightest(self.archive, allowance, known)
+
+    def close(self) -> None:
+        """Free its tables now. Its parts refer to one another, so Python would keep them long."""
+        vars(self).clear()
+
+    def elapsed(self) -> float:
+        """The seconds of searching. Compiling takes a moment that no budget could shorten."""
+        return time.monotonic() - self.started - self.engine.preparing
+
+    def remaining(self, budget: Budget) -> float:
+        """The effort that is left."""
+        if budget.seconds is not None:
+            elapsed = self.elapsed()
+            pace = (self.spent + MOMENT) / (elapsed + MOMENT)
+            return (budget.seconds - elapsed) * min(1.0, pace)
+        effort = budget.effort or self.model.effort * self.usual_effort()
+        batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
+        return max(effort, batches * float(self.schedule.cost.min())) - self.spent
+
+    def replay_seeds(self, budget: Budget) -> None:
+        """Stored cases come first, and are judged afresh."""
+        self.replaying = True
+        for size in sorted({seed.size for seed in self.seeds}, key=lambda x: (math.prod(x), x)):
+            k = self.archive.sizes.index(size) if size in self.archive.sizes else None
+            if k is None or not np.isfinite(self.expected[0, k]):
+                continue
+            elapsed = self.elapsed() + LEEWAY * self.population.cost(size, 1)
+            if budget.interrupted() or (budget.seconds and elapsed > budget.seconds / 2):
+                break
+            own = [seed for seed in self.seeds if seed.size == size]
+            if plans := [seed.plan for seed in own if seed.plan is not None]:
+                self.population.play(k, np.stack(plans, 1))
+            if cases := [seed.case for seed in own if seed.case]:
+                self.absorb(k, self.engine.cases(cases))
+                if math.prod(size) <= _CLIMBED_CELLS and not self.smallest:
+                    self.population.adopt(k, cases)
+        self.replaying = False
+
+    def step(self, remaining: float) -> bool:
+        """Make the move that is due at the size that is due, if any can be afforded."""
+        if (k := self.schedule.size(remaining)) is not None:
+            self.visit(k, self._move(k, remaining))
+        return k is not None
+
+    def _move(self, k: int, remaining: float) -> Move:
+        size, engine = self.archive.sizes[k], self.engine
+        cells = math.prod(size)
+        expensive = self.slow and self.schedule.cost[k] > _FEW_BATCHES * (self.spent + remaining)
+        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS or expensive:
+            return BREED
+        tiny = engine.adversary and cells <= self.model.player.speed.exhausted_cells
+        if tiny and size in self.tally.sizes - self.tally.exhausted:
+            self.tally.exhausted.add(size)
+            return EXHAUST
+        due = self.spent >= min(_FIRST_DRAW, remaining)
+        due &= self._drawing <= _DRAW_SHARE * self.spent
+        if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
+            return DRAW
+        shares = dict(_PLAN_SHARES if self.slow or self._rate_is_free else _SHARES)
+        costs = {x: x.cost(self.population, k) for x in shares}
+        shares = {x: share for x, share in shares.items() if x is BREED or costs[x] <= remaining}
+        if ASCEND in shares and min(self.spent, remaining) < _ASCENT_AFTER:
+            del shares[ASCEND]
+        move = self.schedule.move(k, shares, costs)
+        if move is ASCEND and not engine.has_gradient(size):
+            del shares[ASCEND]
+            return self.schedule.move(k, shares, costs)
+        return move
+
+    def visit(self, k: int, move: Move) -> None:
+        """Make a move at size k, and count its effort."""
+        size, schedule, before = self.archive.sizes[k], self.schedule, self.archive.top[k].copy()
+        begun = self.elapsed()
+        try:
+            effort = move.make(self.population, k)
+        except TooLarge:
+            schedule.allowed[k] = False
+            if not schedule.allowed.any() and not self.tally.cases:
+                raise
+            return
+        except Hang:
+            if size[1] < _WIDE or not 0 < self._pace.widest < size[1]:
+                raise
+            schedule.allowed &= self.archive.d < size[1]
+            return
+        if self.model.player.speed.serial:
+            if move.only_plays:
+                self._pace.note(size[1], effort, self.elapsed() - begun)
+                schedule.cost = self.expected[0] * self._pace.factors()
+            effort *= self._pace.slowdown(size[1])
+        self.effort_of_moves += effort
+        self._drawing += effort * (move is DRAW)
+        schedule.record(k, move, effort, before)
+
+    def absorb(self, k: int, batch: Batch) -> None:
+        """Count a batch, judge what it leaves in doubt, and keep its best cases."""
+        if not self.replaying:
+            self.tally.add(batch)
+        self.queue.examine(batch)
+        self.archive.note(k, batch)
+
+    def _polish(self, budget: Budget, found: Judged) -> None:
+        """Look for smaller and more severe counterexamples, then shrink the smallest."""
+        queue, schedule, deadline = self.queue, self.schedule, math.inf
+        if budget.seconds is not None:
+            deadline = max(self.started + budget.seconds, time.monotonic()) + budget.grace
+
+        def over() -> bool:
+            return budget.interrupted() or time.monotonic() > deadline
+
+        # A large case is certified again after shrinking, so shrinking it repays more effort.
+        judging = judging_effort(self.model, found.case.size)
+        goal = self.spent + max(_LEAST_POLISH, min(self.spent * _POLISH_SHARE, _MOST_POLISH))
+        bulks = np.array([bulk(size, self.problem.setting.least)[0] for size in self.archive.sizes])
+        schedule.spent[:] = schedule.stale[:] = 0
+        # Shrinking matters more, so it keeps half of the time.
+        while not over() and time.monotonic() < deadline - budget.grace / 2:
+            most = queue.bulk(queue.smaller or found.case)[0] - (judging > _SHRINK)
+            schedule.allowed &= bulks <= max(most, _READABLE_CELLS)
+            if not self.step(goal - self.spent):
+                break
+        if queue.smaller and not budget.interrupted():
+            queue.judge_smaller()
+        allowance = max(_SHRINK * (_BANDIT_SHRINK if self.model.player.bandit else 1), judging / 2)
+        shrinker = Shrinker(
+            self.examiner, queue.smallest or found, lambda x: x > allowance or over()
+        )
+        queue.smallest = shrinker.run()

@@ -1,0 +1,161 @@
+"""Decide the cases of one search: by the judge, or where it cannot sum the paths, by a test."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from verify import limits
+from verify.cases.case import Case
+from verify.cases.judge import admitted, judge, with_means
+from verify.cases.judgement import Judgement, Sample
+from verify.cases.recording import recorded
+from verify.cases.sums import MOST_CELLS, can_sum
+from verify.claims.model import Model
+from verify.engine.engine import Engine
+from verify.engine.problem import Problem
+from verify.search.certify import Judged, certified, exact, judging_effort
+from verify.search.sampling.rejection import NARROWEST, NOT_REJECTED, Test
+from verify.search.sampling.samples import Samples
+
+LEVEL = 1e-9  # the greatest chance that one command rejects a true claim
+
+# The search's seeds lie below this, and those of tests above. All fit in 32 bits.
+FIRST_FRESH_SEED = 2**31
+_HOPE = 2  # standard errors, within which a case may yet turn out to violate
+_LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors multiplies the effort
+_CELL = 2.5e-5  # the effort of one coordinate of one state, in a sum over all paths
+_CHEAP_SUM = 0.15  # a sum that takes no more is made even for a case that seems to hold
+
+
+class _Allowance(NamedTuple):
+    """For one test."""
+
+    first: int  # paths
+    reported: int  # paths for an estimate that is shown
+    ample: float  # unless they take more than this effort
+    most: float  # effort
+
+
+_NATIVE = _Allowance(first=256, reported=4096, ample=0.2, most=2.5)
+_PLAYED = _Allowance(first=16, reported=128, ample=1.5, most=12.0)  # by a black box
+
+
+def share_of(level: float, number: int) -> float:
+    """For one of any number of tests, counted from 1. The shares add up to less than the whole.
+
+    >>> sum(share_of(1, k) for k in range(1, 1000)) < 1
+    True
+    """
+    return level / (number * (number + 1))
+
+
+class Examiner:
+    """`level` is for all of its tests together. `seed` must be of this examiner alone."""
+
+    def __init__(self, engine: Engine, seed: Sequence[int], level: float) -> None:
+        self.engine, self.problem, self.model, self.level = (
+            engine,
+            engine.problem,
+            engine.model,
+            level,
+        )
+        self.rng, self.tests = np.random.default_rng([*seed, FIRST_FRESH_SEED]), 0
+        self.spent = 0.0  # the effort of sums and of samples
+        self.estimate = -math.inf  # the score of the last case that was sampled, less its noise
+
+    def judged(
+        self, case: Case, quick: bool = False, seems_false: bool = False, effort: float = math.inf
+    ) -> Judged:
+        """`quick` and `effort` are as for `certified`."""
+        if not self.model.chance.averages:
+            return certified(self.problem, case, quick=quick, effort=effort)
+        sampler, self.estimate = self.engine.sampler, -math.inf
+        case = exact(
+            self.problem, replace(case, seed=sampler.faulty_seed or sampler.seed, means=None)
+        )
+        if settled := admitted(self.model, case):
+            return Judged(case, settled)
+        cost = _CELL * case.d * sampler.count_of_paths(case.size)
+        if first := (cost > 0 and (seems_false or cost <= _CHEAP_SUM)):
+            found = self._summed(case, cost)
+            if found.judgement.outcome != "undecided" or (quick and not seems_false):
+                return found
+        before = sampler.effort
+        found, hopeful = self._tested(case, reported=not seems_false)
+        self.spent += sampler.effort - before
+        if hopeful and not first and self.model.player.exact and can_sum(self.model):
+            summed = self._summed(case, _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T))
+            return found if summed.judgement.outcome == "undecided" else summed
+        return found
+
+    def offshoot(self, model: Model) -> "Examiner":
+        """For another claim, with a share of this one's level."""
+        engine = Engine(Problem(model), self.engine.table, self.engine.sampler.seed)
+        return Examiner(engine, [int(self.rng.integers(2**63))], self.share())
+
+    def share(self) -> float:
+        """A part of its level, for one more test or for another examiner."""
+        self.tests += 1
+        return share_of(self.level, self.tests)
+
+    def _summed(self, case: Case, cost: float) -> Judged:
+        self.spent += cost
+        judgement = judge(self.model, case, thorough=False)
+        return Judged(with_means(case), judgement)
+
+    def _tested(self, case: Case, reported: bool) -> tuple[Judged, bool]:
+        """The case on fresh paths; and whether they make it worth summing all of them."""
+        sampler = self.engine.sampler
+        seed = int(self.rng.integers(FIRST_FRESH_SEED, limits.SEED))
+        begun, samples = sampler.effort, Samples(self.engine, replace(case, seed=seed))
+        test, failure = Test(samples, self.share()), None
+        allowed = _PLAYED if self.model.player.speed.serial else _NATIVE
+        count, wanted = allowed.first, allowed.reported * reported
+        while True:
+            samples.extend(count)
+            if samples.faulty_seed is not None:
+                case = recorded(self.model, replace(case, seed=samples.faulty_seed))
+                return Judged(case, judge(self.model, case)), False
+            if samples.broken:
+                return Judged(case, test.judgement(None)), False
+            errors, spent = samples.standard_errors(), sampler.effort - begun
+            plain, doubted = samples.score(errors, 0), samples.score(errors, 1)
+            noise = plain - doubted if math.isfinite(doubted) else 0.0
+            self.estimate = doubted
+            if samples.score(errors, NARROWEST) > 0:
+                self.spent += judging_effort(self.model, case.size)
+                if (failure := test.rejects()) or (not test.can_reject and test.is_clear()):
+                    break
+            likely = samples.score(errors, _LIKELY) > 0 and test.can_reject
+            most = allowed.most * (_LIKELY_FACTOR if likely else 1)
+            room = min(most / spent, limits.SAMPLES / count)  # a factor on the paths
+            detectable = NARROWEST * noise / math.sqrt(room)
+            promising = samples.score(errors, _HOPE) > 0
+            promising |= self._is_inequality and plain + _HOPE * noise > detectable
+            if room < 2 or not (promising or (count < wanted and 2 * spent < allowed.ample)):
+                break
+            count *= 2
+        judgement = test.judgement(failure, reported)
+        hopeful = judgement.outcome != NOT_REJECTED
+        hopeful |= self._is_inequality and plain + _HOPE * noise > 0
+        return Judged(test.case, judgement), hopeful
+
+    @property
+    def _is_inequality(self) -> bool:
+        """The noise alone makes the sides of an equality differ."""
+        return all(link.op != "==" for link in self.model.statement.links)
+
+
+def repeated(model: Model, case: Case, sample: Sample) -> Judgement:
+    """The test of a stored case, on the same paths. It is no new evidence."""
+    if settled := admitted(model, case):
+        return settled
+    samples = Samples(Engine(Problem(model)), case)
+    samples.extend(sample.size)
+    if samples.faulty_seed is not None:
+        return judge(model, recorded(model, replace(case, seed=samples.faulty_seed)))
+    test = Test(samples, sample.level)
+    return test.judgement(test.rejects())
