@@ -335,3 +335,34 @@ def test_a_function_tells_the_shape_of_its_iterates(function, start, second):
 def test_an_iterate_that_may_be_a_number_or_a_vector_is_refused(function):
     with pytest.raises(InputError, match=r"x\[t\] may be a vector.*x\[i,1\] = 0.*entries"):
         claim("x[2] <= 1", None, algorithm=ITERATES.format(function, ""), params=TABLE)
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [
+        ("sqrt(w)^2", 0),
+        ("(w^3)^(1/3)", 0),
+        ("exp(ln(w))", 0),
+        ("1/(1/w)", 0),
+        ("sign(w)*abs(w)", 0),
+        ("w*floor(w)", 1),
+        ("w if w != 0 else 0", 0),
+        ("w*ln(w) if w > 0 else 0", 0),
+        ("sum(w*v if w*v != 0 else 0)", 0),
+    ],
+)
+def test_a_derivative_is_undefined_where_the_chain_rule_fails(function, x):
+    keys = {"params": {"x": REAL}, "let": {"f(w)": function, "v[i]": "1"}}
+    claimed = model("grad(f, x) <= -99", None, **keys)
+    assert judge(claimed, case([[0]], x=x)).outcome == "undefined"
+    assert judge(claimed, case([[0]], x="5/2")).outcome == "violated"
+
+
+def test_where_two_smooth_branches_meet_the_one_that_is_taken_gives_the_slope():
+    keys = {"params": {"x": REAL}, "let": {"f(w)": "3 - 3*w if w <= 1 else 0"}}
+    assert scripted(model("grad(f, x) <= -99", None, **keys), case([[0]], x=1)) == ("-3", -3)
+
+
+def test_a_let_that_may_be_meant_to_follow_an_argument_is_refused():
+    with pytest.raises(InputError, match=r"c depends on x, .* as a function, c\(x\)"):
+        claim("grad(f, x) >= 0", None, params={"x": REAL}, let={"c": "x^2", "f(x)": "x*c"})

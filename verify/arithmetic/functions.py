@@ -29,6 +29,7 @@ class Elementary:
         slope: Its derivative, as such a formula in x and y. That of a step function is "0".
         turns: The points at which it changes between falling and rising. Its enclosure on an
             interval is the hull of its values at the ends and at the turns in between.
+        jumps: For a step function, a formula in x and y that is 0 where it jumps.
         least: It is undefined below this.
         latex: How it is typeset. If this is empty, only a forecaster's class can call it.
         legend: What a page says about it, if readers may not know it by sight.
@@ -43,6 +44,7 @@ class Elementary:
     kernel: str
     slope: str
     turns: tuple[float, ...]
+    jumps: str = ""
     least: float = -math.inf
     latex: str
     legend: str = ""
@@ -218,6 +220,7 @@ ELEMENTARY = {
         balls=real.floor,
         kernel="floor(x)",
         slope="0",
+        jumps="x - y",
         turns=(),
         latex=r"\left\lfloor {0} \right\rfloor",
         script=_FLOOR_SCRIPT,
@@ -229,6 +232,7 @@ ELEMENTARY = {
         balls=lambda a: -real.floor(-a),
         kernel="-floor(-x)",
         slope="0",
+        jumps="x - y",
         turns=(),
         latex=r"\left\lceil {0} \right\rceil",
         script="ceil = lambda x: -floor(-x)",

@@ -73,11 +73,12 @@ def _named(name: str) -> str:
 
 def _elementary(name: str) -> Function:
     rules = ELEMENTARY[name]
+    slope = f"0/({rules.jumps})" if rules.jumps else rules.slope
     return Function(
         axes="*",
         rule=lambda ctx, x: ctx.function(name, x),
         latex=rules.latex,
-        slopes=("0" if rules.is_step else re.sub(r"\by\b", "z", f"w*({rules.slope})"),),
+        slopes=(re.sub(r"\by\b", "z", f"w*({slope})"),),
         legend=rules.legend,
         script=rules.script,
         whole=rules.is_step,
@@ -171,7 +172,7 @@ FUNCTIONS: dict[str, Function] = {
     "sign": Function(
         axes="*",
         meaning="1 if x > 0 else -1 if x < 0 else 0",
-        slopes=("0",),
+        slopes=("w*0/x",),  # undefined at its jump
         latex=_named("sign"),
         script="sign = lambda x: each(lambda y: Real((y > 0) - (y < 0)), x)",
         whole=True,
@@ -179,7 +180,7 @@ FUNCTIONS: dict[str, Function] = {
     "mod": Function(
         axes="*,*",
         meaning="x - y*floor(x/y)",
-        slopes=("w", "-w*floor(x/y)"),
+        slopes=("w*z/z", "-w*floor(x/y)*z/z"),
         latex=_named("mod"),
         legend=r"$\mathrm{mod}(x, y)$ is the remainder of $x / y$",
         script="mod = lambda x, y: x - y*floor(Real(1)*x/y)",

@@ -3,8 +3,12 @@
 It goes from the result back to the variable. Each part gets a weight, which is the derivative of
 the result in that part, and hands it on to its operands by the `slopes` of its function.
 At a kink it takes the mean of the two sides, or for a vector the first of its equal entries.
+
+Where a step of the formula has no finite slope, the chain rule does not hold: it would give 0 for
+sqrt(x)^2 at 0, since 0 times infinity is 0 here. So the derivative is undefined at such a point.
 """
 
+import re
 from dataclasses import replace
 from functools import cache, reduce
 
@@ -45,6 +49,9 @@ _OPERATIONS = {
 }
 _TWO = integer(2)
 _parsed = cache(parse_expression)
+_QUOTIENT_OR_LOGARITHM = re.compile(r"[^0]/[^2]|ln")  # other than 0/x and x/2
+_UNDEFINED = _parsed("0/0")
+_FINITE_ONLY = _parsed("w if abs(x) < inf else 0/0")  # a weight w, where the slope x is finite
 
 
 def derivative(gradient: Gradient, shapes: Shapes) -> Node:
@@ -72,11 +79,20 @@ def _without_ones(part: P) -> Node | P:
     return own
 
 
+def _may_be_infinite(node: Bin | Call, slope: str) -> bool:
+    """Whether a slope can be infinite at finite operands."""
+    if isinstance(node, Bin) and node.op in ("/", "**"):
+        right = constant(node.right)
+        return not right or (node.op == "**" and right < 1)
+    is_norm = isinstance(node, Call) and node.function == "norm"  # its slopes are at most 1
+    return not is_norm and bool(_QUOTIENT_OR_LOGARITHM.search(slope))
+
+
 class _Derivative:
     def __init__(self, gradient: Gradient, shapes: Shapes) -> None:
         self.label, self.column, self.shapes = gradient.variable.label, gradient.column, shapes
 
-    def _varies(self, node: Node) -> bool:
+    def _varies(self, node: Node | Link) -> bool:
         return any(isinstance(x, Expansion) and x.label == self.label for x in walk(node))
 
     def filled(self, weight: Node, node: Node) -> Node:
@@ -128,6 +144,9 @@ class _Derivative:
             if slope is None or "pi" in _parsed(slope).free & self.shapes.names.signatures.keys():
                 raise self._refusal(name)
             own = _without_ones(with_arguments(_parsed(slope), values, node))
+            if _may_be_infinite(node, slope) and not (applied and applied.function.gives):
+                alone = _without_ones(with_arguments(_parsed(slope), values | {"w": ONE}, node))
+                own = with_arguments(_FINITE_ONLY, {"w": own, "x": alone}, node)
             spread_over = next((x for x in (node, *operands) if self.shapes.of(x)), None)
             parts.append(self._to_operand(operand, own, spread_over))
         return _added(parts)
@@ -139,13 +158,25 @@ class _Derivative:
         return self.pulled(operand, weight)
 
     def _choice(self, node: Choice, weight: Node) -> Node:
+        """The slope of the branch that is taken.
+
+        A branch for one point, as in x/x if x != 0 else 1, says nothing of the slope there. Nor
+        does one that guards the other's singularity, as in x*ln(x) if x > 0 else 0.
+        """
         whole = node if self.shapes.of(node) else None
-        if not any(map(self.shapes.of_link, node.tests)):
-            branches = (self._to_operand(x, weight, whole) for x in (node.then, node.otherwise))
-            return Choice(node.tests, *branches)
-        then = self._to_operand(node.then, Choice(node.tests, weight, ZERO), whole)
-        otherwise = self._to_operand(node.otherwise, Choice(node.tests, ZERO, weight), whole)
-        return _added([then, otherwise])
+        entrywise = any(map(self.shapes.of_link, node.tests))
+        weights = Choice(node.tests, weight, ZERO), Choice(node.tests, ZERO, weight)
+        then = self._to_operand(node.then, weights[0] if entrywise else weight, whole)
+        otherwise = self._to_operand(node.otherwise, weights[1] if entrywise else weight, whole)
+        both = _added([then, otherwise])
+        parts = [both if entrywise else Choice(node.tests, then, otherwise)]
+        for test in node.tests:
+            pointwise = test.op in ("==", "!=")
+            if self._varies(test) and (pointwise or not entrywise):
+                at_tie = _UNDEFINED if pointwise else Bin("*", ZERO, both)
+                tie = Choice((replace(test, op="=="),), at_tie, ZERO)
+                parts.append(Call("sum", (tie,)) if self.shapes.of_link(test) else tie)
+        return _added(parts)
 
     def _big(self, big: Big, weight: Node) -> Node:
         clause = big.clauses[0]

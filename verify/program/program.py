@@ -160,6 +160,20 @@ class Program(Names):
             for ref in (x for x in walk(equation.body) if isinstance(x, Ref) and x.name in unknown):
                 with located(equation.place):
                     self._checks(self.shapes(equation.text)).check(ref, {})
+            self._require_plain_arguments(equation)
+
+    def _require_plain_arguments(self, function: Equation) -> None:
+        """After r = A @ x, the r in f(x) = norm(r) may or may not be meant to follow f's x."""
+        timed = {name for name, own in self.written.items() if own[0].timed}
+        timed |= {name for name, signature in self.signatures.items() if signature.rest}
+        shadowed = {*function.parameters} & self.taken - timed
+        for name in sorted(function.free - {*function.parameters}):
+            for argument in sorted(shadowed & self.reached_from([name])):
+                raise function.error(
+                    f"{name} depends on {argument}, and {function.name} has an argument of that "
+                    f"name too. If {name} is to follow the argument, define it as a function, "
+                    f"{name}({argument}). If not, give the argument another name."
+                )
 
     def _expanded(self, equation: Equation) -> Equation:
         with located(equation.place):
