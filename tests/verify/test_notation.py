@@ -111,6 +111,7 @@ def test_plain_u_on_the_simplex_needs_no_comparator_key():
         ({"x[t]": "non-increasing (0, 1/t]"}, "x[T] <= 1/T", "x[T] <= 1/(T + 1/9)"),
         ({"A[i,j]": "[0, i/j]"}, "A[1,d] <= 1/d", "A[d,1] <= d - 1/2"),
         ({"y[t]": "{-1, 1}"}, "y[T]^2 == 1", "sum(y[t]*(-1)^t for t in rounds) <= 5"),
+        ({"x": "{0, ±2}"}, "x^3 == 4*x", "x >= 0"),
         ({"x": "{1/3, 0.5, 7}"}, "abs(x - 1) >= 1/2", "abs(3*x - 1) >= 1e-30"),
         ({"G": "(0, 9]", "x[i]": "{-G, G/3}"}, "3*norm(x, 1) >= d*G", "max(abs(x)) >= G/2"),
     ],
@@ -348,6 +349,7 @@ def test_an_iterate_that_may_be_a_number_or_a_vector_is_refused(function):
         ("w*floor(w)", 1),
         ("w if w != 0 else 0", 0),
         ("w*ln(w) if w > 0 else 0", 0),
+        ("sum(w*ln(w) for i in experts if w > 0)", 0),
         ("sum(w*v if w*v != 0 else 0)", 0),
     ],
 )

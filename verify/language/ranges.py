@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from verify import limits
@@ -37,7 +37,9 @@ def extent_of(text: str) -> Extent:
     ('(0, inf)', ('0', 'min(1, B)'))
     """
     if text.strip().startswith("{") and text.strip().endswith("}"):
-        return _finite_set(text, _parts(tidy(text.strip()[1:-1])))
+        members = _parts(tidy(text.strip()[1:-1]))
+        signed = ((f"-{x[1:]}", x[1:]) if x.startswith("±") else (x,) for x in members)
+        return _finite_set(text, tuple(chain.from_iterable(signed)))
     match = _INTERVAL.fullmatch(tidy(text))
     ends = _parts(match[3]) if match else ()
     if not match or len(ends) != 2 or not any(map(_is_formula, ends)):

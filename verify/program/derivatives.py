@@ -16,6 +16,7 @@ from verify.language.expansion import with_arguments
 from verify.language.parse import constant, parse_expression
 from verify.language.spelling import pointed
 from verify.language.tree import (
+    BIG_OPERATORS,
     ONE,
     VECTOR,
     ZERO,
@@ -30,7 +31,9 @@ from verify.language.tree import (
     Neg,
     Node,
     P,
+    Part,
     Ref,
+    children,
     integer,
     mapped,
     walk,
@@ -92,8 +95,15 @@ class _Derivative:
     def __init__(self, gradient: Gradient, shapes: Shapes) -> None:
         self.label, self.column, self.shapes = gradient.variable.label, gradient.column, shapes
 
-    def _varies(self, node: Node | Link) -> bool:
+    def _varies(self, node: Node) -> bool:
         return any(isinstance(x, Expansion) and x.label == self.label for x in walk(node))
+
+    def _can_tie(self, part: Part) -> bool:
+        """Whether a test has a side that moves with the variable. An index only jumps."""
+        if isinstance(part, Call) and part.function in ("argmin", "argmax"):
+            return False
+        is_variable = isinstance(part, Expansion) and part.label == self.label
+        return is_variable or any(map(self._can_tie, children(part)))
 
     def filled(self, weight: Node, node: Node) -> Node:
         """A weight that is one number, spread over the shape of its part."""
@@ -170,17 +180,22 @@ class _Derivative:
         otherwise = self._to_operand(node.otherwise, weights[1] if entrywise else weight, whole)
         both = _added([then, otherwise])
         parts = [both if entrywise else Choice(node.tests, then, otherwise)]
+        fixed = [test for test in node.tests if not self._can_tie(test)]  # they may guard an index
         for test in node.tests:
             pointwise = test.op in ("==", "!=")
-            if self._varies(test) and (pointwise or not entrywise):
+            if self._can_tie(test) and (pointwise or not entrywise):
                 at_tie = _UNDEFINED if pointwise else Bin("*", ZERO, both)
-                tie = Choice((replace(test, op="=="),), at_tie, ZERO)
-                parts.append(Call("sum", (tie,)) if self.shapes.of_link(test) else tie)
+                tie = Choice((*fixed, replace(test, op="==")), at_tie, ZERO)
+                parts.append(Call("sum", (tie,)) if entrywise else tie)
         return _added(parts)
 
     def _big(self, big: Big, weight: Node) -> Node:
         clause = big.clauses[0]
         index = Ref(clause.index)
+        if varying := tuple(filter(self._can_tie, clause.conditions)):
+            fixed = tuple(x for x in clause.conditions if x not in varying)
+            term = Choice(varying, big.inner, BIG_OPERATORS[big.op].empty)
+            return self._big(Big(big.op, term, (replace(clause, conditions=fixed),)), weight)
         if big.op == VECTOR:
             weight = At(weight, (index,)) if self.shapes.of(weight) else weight
         elif big.op == "prod":
