@@ -37,12 +37,12 @@ class Rounds(Protocol):
     """A player in a kernel. Round t is counted from 0."""
 
     def predict(self, t: Value) -> Any: ...
-    def update(self, t: Value, loss: Any) -> None: ...
+    def update(self, t: Value, loss: Tensor) -> None: ...
     def read(self, name: str, t: Value) -> Any:
         """A quantity as round t begins: its entry for that round, or the newest before."""
 
 
-def _held_over(ctx: Tracer, x: Any) -> Any:
+def _held_over(ctx: Tracer, x: Tensor) -> Any:
     """A schedule whose last entry serves once more."""
     return ctx.array([ROUNDS + 1, *x.extents[1:]], lambda t, *k: x.at(smaller(t, ROUNDS - 1), *k))
 
@@ -63,7 +63,7 @@ class _Stepping:
     def predict(self, t: Value) -> Any:
         return self.read("p", t) if self.stepper and "p" in self.stepper.tables else self.still
 
-    def update(self, t: Value, loss: Any) -> None:
+    def update(self, t: Value, loss: Tensor) -> None:
         if self.stepper:
             self.stepper.advance(t + 1, loss)
 
@@ -152,7 +152,7 @@ class _Watch:
         self.builder.store(self.least, (), 1.0)
         space.ctx.lowest = lowest if space.setting.experts else None
 
-    def round(self, context: GameContext, t: Value, p: Any, loss: Any) -> None:
+    def round(self, context: GameContext, t: Value, p: Any, loss: Tensor) -> None:
         space, builder = self.space, self.builder
 
         def terms(i: Value) -> list[tuple[str, Value]]:

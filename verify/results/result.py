@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import msgspec
 
@@ -83,14 +82,14 @@ class Outcome(Findings):
         return ""
 
 
-def plainness(evidence: Evidence) -> tuple[Any, ...]:
+def plainness(evidence: Evidence) -> tuple[bool, bool, tuple[int, int], int, str]:
     """Lower is better. The text breaks ties, so that no choice depends on order."""
     sides = f"{evidence.judgement.lhs}{evidence.judgement.rhs}"
     size = bulk((evidence.worked.T, evidence.worked.d))
     return bool(evidence.judgement.sample), "inf" in sides, size, len(evidence.case), evidence.case
 
 
-def severity(evidence: Evidence) -> tuple[Any, ...]:
+def severity(evidence: Evidence) -> tuple[float, int, str]:
     return evidence.judgement.least_ratio, -len(evidence.case), evidence.case
 
 
