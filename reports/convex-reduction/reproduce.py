@@ -5,9 +5,9 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'convex-reduction'
-case = {'params': {'eta': '2', 'alpha': '0.1', 'steep': ['1', '2', '1'], 'base': [['1', '0'], ['0', '0'], ['0', '0']]},
-        'losses': [['0', '0'], ['0', '1'], ['1', '0']],
-        'comparator': [['1', '1'], ['1', '1'], ['0', '1']]}
+case = {'params': {'eta': '2', 'alpha': '0.01', 'steep': ['3', '2'], 'base': [['0', '0', '0', '0'], ['0', '0', '0', '0']]},
+        'losses': [['0', '1', '1', '1'], ['1', '0', '0', '0']],
+        'comparator': [['1', '1/2', '1/2', '1/2'], ['1', '1/2', '1/2', '1/2']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))
@@ -26,13 +26,14 @@ def recompute():
         v[t+1] = normalize(p[t]*exp(-eta*loss[t]))
         p[t+1] = alpha/d + (1 - alpha)*v[t+1]
     u = table(case["comparator"])
-    U = number(sum(sum(u[t]) for t in rounds))
+    norm = Formula(lambda t: sum(u[t]))
+    U = number(sum(norm[t] for t in rounds))
     f_p = Formula(lambda t: max(dot(base[t], p[t]), dot(1 - steep[t]*(1 - a[t]), p[t])))
     f_u = (Formula(lambda t: (max(dot(base[t], normalize(u[t])), dot(1 - steep[t]*(1 - a[t]),
-        normalize(u[t]))) if sum(u[t]) > 0 else number(0))))
-    convex_regret = number(sum(sum(u[t])*(f_p[t] - f_u[t]) for t in rounds))
-    m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
-    norm = Formula(lambda t: sum(u[t]))
+        normalize(u[t]))) if norm[t] > 0 else number(0))))
+    convex_regret = number(sum(norm[t]*(f_p[t] - f_u[t]) for t in rounds))
+    tv = Formula(lambda t: sum(number(maximum([u[t] - u[t-1], 0]))))
+    m = number(sum(tv[t] for t in span(2, T)))
     hypotheses = [0 < eta, 0 <= alpha, alpha <= 1, all(0 <= steep[t] for t in rounds), all(0 <=
         base[t][i] for t in rounds for i in experts), all(base[t][i] <= 1 for t in rounds for i in
         experts), all(0 <= min(a[t]) for t in rounds), all(max(a[t]) <= 1 for t in rounds),

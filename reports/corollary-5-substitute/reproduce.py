@@ -19,8 +19,9 @@ def recompute():
     gamma = m0/(n0*T)
     loss = table(case["losses"])
     u = table(case["comparator"])
-    m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
-    n = sum(spread(maximum(u[t] for t in rounds), d))
+    tv = Formula(lambda t: sum(number(maximum([u[t] - u[t-1], 0]))))
+    m = number(sum(tv[t] for t in span(2, T)))
+    n = number(sum(max([u[t][i] for t in rounds], default=-inf) for i in experts))
     hypotheses = [0 < eta, 0 <= alpha, alpha <= 1, 0 < m0, 0 < n0, all(0 <= min(loss[t]) for t in
         rounds), all(max(loss[t]) <= 1 for t in rounds), all(min(u[t]) >= 0 for t in rounds),
         all(sum(u[t]) == 1 for t in rounds), 0 < gamma, gamma < inf, m <= m0, n <= n0]
@@ -79,8 +80,10 @@ class Vector(Operators, list):
 
 inf = Real(mp.inf)
 log = entrywise(lambda x: mp.log(x) if x >= 0 else mp.nan, exact=False)
-spread = lambda x, *sizes: x + Vector(spread(0, *sizes[1:]) for _ in span(1, sizes[0])) if sizes else x
 maximum = lambda xs: each(lambda *ys: max(ys, default=-inf), *xs)
+class Formula(dict):
+    __init__ = lambda self, f: setattr(self, "f", f)
+    __missing__ = lambda self, k: self.setdefault(k, self.f(*k) if type(k) is tuple else self.f(k))
 
 def worst(pairs):
     gap = lambda x, y: abs(number(x) - y) if number(x) > y else number(0)

@@ -30,9 +30,11 @@ def recompute():
         if t >= 1:
             p[t+1] = (1 - alpha)*v[t+1] + alpha*w[t+1]/Z[t+1]
     u = table(case["comparator"])
-    m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
-    n = sum(spread(maximum(u[t] for t in rounds), d))
-    regret = number(sum(dot(p[t], loss[t]) - dot(u[t], loss[t]) for t in rounds))
+    tv = Formula(lambda t: sum(number(maximum([u[t] - u[t-1], 0]))))
+    m = number(sum(tv[t] for t in span(2, T)))
+    n = number(sum(max([u[t][i] for t in rounds], default=-inf) for i in experts))
+    suffered = Formula(lambda t: dot(p[t], loss[t]))
+    regret = number(sum(suffered[t] - dot(u[t], loss[t]) for t in rounds))
     hypotheses = [0 < eta, 0 <= alpha, alpha <= 1, 0 < m0, 0 < n0, all(0 <= min(loss[t]) for t in
         rounds), all(max(loss[t]) <= 1 for t in rounds), all(min(u[t]) >= 0 for t in rounds),
         all(sum(u[t]) == 1 for t in rounds), 0 < gamma, gamma < inf, m <= m0, n <= n0]
@@ -95,6 +97,9 @@ dot = lambda x, y: sum(x*y)
 normalize = lambda x: x/sum(x)
 spread = lambda x, *sizes: x + Vector(spread(0, *sizes[1:]) for _ in span(1, sizes[0])) if sizes else x
 maximum = lambda xs: each(lambda *ys: max(ys, default=-inf), *xs)
+class Formula(dict):
+    __init__ = lambda self, f: setattr(self, "f", f)
+    __missing__ = lambda self, k: self.setdefault(k, self.f(*k) if type(k) is tuple else self.f(k))
 
 def worst(pairs):
     gap = lambda x, y: abs(number(x) - y) if number(x) > y else number(0)

@@ -22,10 +22,12 @@ def recompute():
         v[t+1] = normalize(p[t]*exp(-eta*loss[t]))
         p[t+1] = alpha/d + (1 - alpha)*v[t+1]
     u = table(case["comparator"])
-    U = number(sum(sum(u[t]) for t in rounds))
-    m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
     norm = Formula(lambda t: sum(u[t]))
-    regret = number(sum(sum(u[t])*dot(p[t], loss[t]) - dot(u[t], loss[t]) for t in rounds))
+    U = number(sum(norm[t] for t in rounds))
+    tv = Formula(lambda t: sum(number(maximum([u[t] - u[t-1], 0]))))
+    m = number(sum(tv[t] for t in span(2, T)))
+    suffered = Formula(lambda t: dot(p[t], loss[t]))
+    regret = number(sum(norm[t]*suffered[t] - dot(u[t], loss[t]) for t in rounds))
     hypotheses = [0 < eta, 0 <= alpha, alpha <= 1, all(0 <= min(loss[t]) for t in rounds),
         all(max(loss[t]) <= 1 for t in rounds), all(min(u[t]) >= 0 for t in rounds)]
     # In each pair, the first should be at most the second.

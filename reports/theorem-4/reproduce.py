@@ -24,9 +24,11 @@ def recompute():
         v[t+1] = normalize(p[t]**(eta[t]/before[t])*exp(-eta[t]*loss[t]))
         p[t+1] = alpha[t]/d + (1 - alpha[t])*v[t+1]
     u = table(case["comparator"])
-    m = number(sum(sum(number(maximum([u[t] - u[t-1], 0]))) for t in span(2, T)))
+    tv = Formula(lambda t: sum(number(maximum([u[t] - u[t-1], 0]))))
+    m = number(sum(tv[t] for t in span(2, T)))
     norm = Formula(lambda t: sum(u[t]))
-    regret = number(sum(sum(u[t])*dot(p[t], loss[t]) - dot(u[t], loss[t]) for t in rounds))
+    suffered = Formula(lambda t: dot(p[t], loss[t]))
+    regret = number(sum(norm[t]*suffered[t] - dot(u[t], loss[t]) for t in rounds))
     hypotheses = [all(0 < eta[t] for t in rounds), all(eta[t] <= eta[t-1] for t in span(2, T)), all(0 <
         alpha[t] for t in rounds), all(alpha[t] <= 1 for t in rounds), all(alpha[t] <= alpha[t-1] for t
         in span(2, T)), all(0 <= min(loss[t]) for t in rounds), all(max(loss[t]) <= 1 for t in rounds),
