@@ -7,7 +7,9 @@ import pytest
 import verify
 from tests.support import ROOT, search_of
 from verify.campaigns.job import Job, perform
+from verify.cases.files import model_of, read_json
 from verify.claims.load import packs, read_claims, resolve
+from verify.language.parse import parse_formula
 from verify.results.records import new_run
 from verify.search.core.run import Budget
 
@@ -72,6 +74,7 @@ def test_a_short_search_refutes_no_true_claim_of_a_pack(name):
 def test_each_false_bound_has_a_witness(name, tmp_path):
     path = tmp_path / "case.json"
     path.write_bytes(gzip.decompress((FOLDER / "witnesses" / f"{name}.json.gz").read_bytes()))
-    assert f'"statement": "{FALSE[name].table.statement}"' in path.read_text()
+    stored = model_of(read_json(path), allow_import=True).table  # in today's spelling
+    assert parse_formula(stored.statement).links == parse_formula(FALSE[name].table.statement).links
     sure = "violated", *["rejected"] * (name in SETS["random-long"])
     assert verify.replay(path, allow_import=True).outcome in sure
