@@ -68,6 +68,11 @@ class Page:
         return self.shown()
 
     def shown(self, column="Claim"):
+        # Going back may return before the page has loaded its script.
+        for _ in range(200):
+            if self.value("document.readyState") == "complete":
+                break
+            time.sleep(0.05)
         return self.each(f'.claims tr:not([hidden]) td[data-label="{column}"]', "x.textContent")
 
     def require_fit(self):
