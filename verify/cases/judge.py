@@ -318,9 +318,9 @@ def _statement(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     margin = "0" if outcome == "tie" else decimal(gap)
     found = Judgement(outcome, decimal(sides[0]), decimal(sides[1]), margin, ratio, bits, "", k, at)
     if outcome == "violated":
-        return found, not stage.model.player.exact or all(map(_accurate, (*sides, gap)))
+        return found, _are_final(stage, (*sides, gap))
     open_cells = any(np.isinf(c.signs).any() for c in cells)
-    return found, not open_cells and (not stage.model.player.exact or all(map(_accurate, sides)))
+    return found, not open_cells and _are_final(stage, sides)
 
 
 def _rate(stage: Stage, cells: Comparison, radius: float, bits: int) -> tuple[Judgement, bool]:
@@ -339,7 +339,12 @@ def _rate(stage: Stage, cells: Comparison, radius: float, bits: int) -> tuple[Ju
     at = {name: int(index[j]) for name, index in cells.indices.items()}
     lhs, rhs = map(decimal, sides)
     found = Judgement(outcome, lhs, rhs, None, ratio if known else None, bits, at=at)
-    return found, not stage.model.player.exact or all(map(_accurate, sides))
+    return found, _are_final(stage, sides)
+
+
+def _are_final(stage: Stage, numbers: tuple[Real, ...]) -> bool:
+    """Whether more bits would not improve them. A black box's allowance keeps them wide."""
+    return not stage.model.player.exact or all(map(_accurate, numbers))
 
 
 def _accurate(x: Real) -> bool:

@@ -41,9 +41,9 @@ class Chance:
         self._require_fit(setting)
 
     def _require_fit(self, setting: Setting) -> None:
-        player, plain = self.player, self.player.exact and not self.player.traced
+        player = self.player
         for draw in self.program.draws.values():
-            if not plain:
+            if player.traced or not player.exact:
                 message = "a class cannot be combined with draws. Write the algorithm as equations."
                 raise draw.equation.error(message, draw.column)
             if setting.family:

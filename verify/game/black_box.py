@@ -103,9 +103,8 @@ class _Instances(Run):
         return self.predict() if self.context.predicts_after_end else None
 
     def update(self, loss: Array) -> None:
-        rows = np.broadcast_to(
-            loss.T, (self.context.count, self.context.d)
-        )  # each trial copies its own
+        # Each trial copies its own row.
+        rows = np.broadcast_to(loss.T, (self.context.count, self.context.d))
         for b, trial in self.trials.items():
             if not trial.over:
                 trial.update(rows[b])
@@ -156,7 +155,9 @@ _decimals = np.frompyfunc(lambda x: Fraction(repr(x)), 1, 1)
 class BlackBox(Stepwise):
     """Without its class, it can only play back what a case has stored."""
 
-    users_code, exact, may_fail = True, False, True
+    users_code = True
+    exact = False
+    may_fail = True
     speed = Speed(serial=True, least_batch=3, exhausted_cells=6)
     trial = Trial
     chance_names: tuple[str, ...] = ()  # the arguments that we supply for each path

@@ -1,7 +1,6 @@
 """Equations as a player: a claim's own, or those of a built-in forecaster."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -100,9 +99,11 @@ class Equations(Player):
     def inspect(
         self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
     ) -> None:
-        stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)
+        stray = (
+            None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least, first)
+        )
         if stray is not None:
-            raise self._complaint(replace(stray, round=stray.round + first - 1))
+            raise self._complaint(stray)
 
     def _complaint(self, stray: Stray) -> InputError:
         """About a decision that lies outside its set."""

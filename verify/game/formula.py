@@ -265,10 +265,11 @@ class Formula(Stepwise):
     def inspect(
         self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
     ) -> None:
-        stray = None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least)
+        stray = (
+            None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least, first)
+        )
         if stray is None:
             return
-        stray = replace(stray, round=stray.round + first - 1)
         what = "weights" if self.setting.experts else "decisions"
         problem = f"lie outside {self.setting.decisions.text}: ({stray.shown}). Use ctx.project"
         if stray.undefined:

@@ -204,10 +204,13 @@ class Stray:
         return ", ".join(f"{v:.6g}" for v in self.values[:6]) + ", ..." * (len(self.values) > 6)
 
 
-def first_stray(ctx: Arithmetic, decisions: Set, p: Array, least: int) -> Stray | None:
+def first_stray(
+    ctx: Arithmetic, decisions: Set, p: Array, least: int, first: int = 1
+) -> Stray | None:
     """Among the decisions of one game, in balls. With d below `least`, they may be undefined.
 
-    In a long game, the later rounds are looked at only if floats suspect them.
+    `p` begins with round `first`. In a long game, the later rounds are looked at only if floats
+    suspect them.
     """
     rounds = np.arange(len(p))
     if len(p) > _INSPECTED:
@@ -219,5 +222,5 @@ def first_stray(ctx: Arithmetic, decisions: Set, p: Array, least: int) -> Stray 
     infinite &= ~(signs <= 0)  # a box may have infinite ends
     # With one expert, log(d) and d - 1 are 0, and nobody means a formula to cover that.
     for t in np.flatnonzero((signs == 1) | infinite & (len(x) >= least)).tolist():
-        return Stray(int(rounds[t]) + 1, ctx.floats(x[:, t, 0]), bool(np.asarray(infinite)[t]))
+        return Stray(int(rounds[t]) + first, ctx.floats(x[:, t, 0]), bool(np.asarray(infinite)[t]))
     return None

@@ -61,9 +61,10 @@ def derivative(gradient: Gradient, shapes: Shapes) -> Node:
     """A formula for it, in the language of vectors."""
     own = _Derivative(gradient, shapes)
     slope = own.filled(own.pulled(gradient.body, ONE), gradient.variable)
-    for direction in gradient.direction:
-        return Call("dot", (slope, direction)) if shapes.of(slope) else Bin("*", slope, direction)
-    return slope
+    if not gradient.direction:
+        return slope
+    (direction,) = gradient.direction
+    return Call("dot", (slope, direction)) if shapes.of(slope) else Bin("*", slope, direction)
 
 
 def _added(parts: list[Node]) -> Node:
@@ -95,15 +96,17 @@ class _Derivative:
     def __init__(self, gradient: Gradient, shapes: Shapes) -> None:
         self.label, self.column, self.shapes = gradient.variable.label, gradient.column, shapes
 
+    def _is_variable(self, part: Part) -> bool:
+        return isinstance(part, Expansion) and part.label == self.label
+
     def _varies(self, node: Node) -> bool:
-        return any(isinstance(x, Expansion) and x.label == self.label for x in walk(node))
+        return any(map(self._is_variable, walk(node)))
 
     def _can_tie(self, part: Part) -> bool:
-        """Whether a test has a side that moves with the variable. An index only jumps."""
+        """Whether it varies continuously with the variable, which an argmin does not."""
         if isinstance(part, Call) and part.function in ("argmin", "argmax"):
             return False
-        is_variable = isinstance(part, Expansion) and part.label == self.label
-        return is_variable or any(map(self._can_tie, children(part)))
+        return self._is_variable(part) or any(map(self._can_tie, children(part)))
 
     def filled(self, weight: Node, node: Node) -> Node:
         """A weight that is one number, spread over the shape of its part."""
@@ -142,7 +145,8 @@ class _Derivative:
 
     def _function(self, node: Bin | Call, weight: Node) -> Node:
         name = node.op if isinstance(node, Bin) else node.function
-        applied = None if name in "+-**/" else self.shapes.application(node)
+        is_arithmetic = isinstance(node, Bin) and name != "@"
+        applied = None if is_arithmetic else self.shapes.application(node)
         slopes = applied.function.slopes if applied else _OPERATIONS[name]
         operands = (node.left, node.right) if isinstance(node, Bin) else node.arguments
         weight = self.filled(weight, node) if applied and applied.sizes else weight

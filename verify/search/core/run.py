@@ -32,6 +32,7 @@ from verify.search.sizes import LONGEST, admissible_sizes, fair
 from verify.search.tally import Tally
 
 # Effort is a model of running time, in seconds of a typical core. See `Engine`.
+
 # Run at least this many batches, even if each costs more than the whole budget. A given table gets
 # more, since it has no cheaper size to learn from.
 _LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
