@@ -173,7 +173,7 @@ def test_a_shown_claim_has_its_equations_and_means_the_same(tmp_path):
         ("p[1] = 0; p[t+1] = eye(d)*p[t]", "For a product, use @"),
         ("p[1] = 0; p[i,t+1] = loss[t]", "p[i,t+1] is one entry"),
         ("p[1] = 0; p[i,t+1] = loss[t,i]", "the last index of loss is time"),
-        ("p[1] = 0; p[t+1] = eye(d)^-1 @ p[t]", "solve(A, x)"),
+        ("p[1] = 0; p[t+1] = eye(d)^-1 @ p[t]", "inv(A)"),
         ("p[1] = 0; p[t+1] = p[t]^T @ eye(d)", "Write A.T"),
         ("p[t] = dot(1, 2)", "dot needs a vector"),
         ("p_1 = 1/d", "Write p[1]"),

@@ -13,11 +13,11 @@ from verify.arithmetic.balls import balls
 from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.multi import multi
 from verify.cases.stage import Stage
-from verify.forecasters.registry import BUILT_IN
+from verify.forecasters.algorithms import ALGORITHMS
 from verify.language.tree import Ref
 
 SIZES = st.tuples(st.integers(1, 7), st.integers(2, 5))
-ON_EXPERTS = [name for name in BUILT_IN if name not in reference_convex.DECISIONS]
+ON_EXPERTS = [name for name in ALGORITHMS if name not in reference_convex.DECISIONS]
 RATES = st.integers(1, 19).map(lambda k: k / 20)
 
 

@@ -29,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in int
 POINTS = [-30.5, -2.25, -0.75, -1e-9, 1e-9, 0.375, 1.5, 7.25, 30.5]
 # Python's own library is the independent value.
 NAIVE = {"abs": abs, "sigmoid": lambda x: 1 / (1 + math.exp(-x))}
+LOWEST_AT = dict.fromkeys(["gamma", "lgamma"], 1.4616321449683623)
 
 
 def naive(name):
@@ -64,7 +65,8 @@ def test_each_function_of_one_number_has_one_value_one_slope_and_a_true_enclosur
         with balls(128):
             (enclosure,) = Intervals().function(name, np.array([between(low, high)]))
             least, most = enclosure.ends()
-        inside = [f(x) for x in (*np.linspace(low, high, 33), min(max(0, low), high))]
+        turn = min(max(LOWEST_AT.get(name, 0), low), high)
+        inside = [f(x) for x in (*np.linspace(low, high, 33), turn)]
         assert [least, most] == pytest.approx([min(inside), max(inside)], rel=1e-12, abs=0)
 
 
@@ -83,11 +85,16 @@ ARGUMENTS = {
     "vector": "x + y*x[1]",
     "matrix": "A + outer(x, y)",
 }
+DEFINITE = "(A @ A.T + outer(x, x))"
+NO_DERIVATIVE = ("sort", "logdet", "window_min", "binom", "gamma", "lgamma")
+NO_DERIVATIVE += ("opnorm", "eigmin", "eigmax", "sqrtm")
 SPELLINGS = {
     **{f"{op} of": op + "({})" for op in ("sum", "prod", "min", "max")},
     **{f"norm {q}": f"norm({{}}, {q})" for q in ("1", "2", "inf")},
     "norm q": "norm({}, 3)",
     "entry of": "({})[2]",
+    "diag of": "diag({})",
+    **{name: f"{name}({DEFINITE})" for name in ("sqrtm", "eigmin", "eigmax")},
     "onehot": "onehot(2)",
     "eye": "eye(d)",
     "window_min": "window_min({}, 2)",
@@ -134,7 +141,7 @@ def test_each_entry_agrees_in_every_back_end_and_with_differences(name):
 
     keys = {"params": RANGES, "let": {"f(x)": text}}
     statement = "grad(f, x)[1] + 10*grad(f, x)[2] + 100*grad(f, x)[3] <= -1e6"
-    if name in ("sort", "logdet", "window_min"):
+    if name in NO_DERIVATIVE:
         with pytest.raises(InputError, match=f"no derivative is known for {name}"):
             model(statement, None, **keys)
         return

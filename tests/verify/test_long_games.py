@@ -22,8 +22,8 @@ from verify.search.core import certification
 from verify.search.core.run import Budget
 
 T = 101
-ON_THE_SIMPLEX = ("hedge", "share", "past", "time", "prod", "betting")
-CLASSES = [outsiders.Inverse, outsiders.Cubic, outsiders.Lazy, outsiders.VariableShare, "projected"]
+ON_THE_SIMPLEX = ("hedge", "share", "past", "time", "prod", "betting", "projected", "scale")
+CLASSES = [outsiders.Inverse, outsiders.Cubic, outsiders.Lazy, outsiders.VariableShare]
 
 
 def ordinary(claimed):

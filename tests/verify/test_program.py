@@ -51,6 +51,10 @@ VALUES = {
     "sum(x if x > 0 else y) + sum(i for i in experts if i != 2 and i > 1)": 7 + 3,
     "exp(0) + log(1) + sqrt(4) + ceil(1/2) + erf(0) + h(0)": 4,
     "cosh(log(2)) + 10*sinh(log(2)) + 100*tanh(log(2))": 5 / 4 + 30 / 4 + 60,
+    "gamma(5) + gamma(1/2)^2 + lgamma(3) + binom(5, 2) + binom(2, 3)": 34 + math.pi + math.log(2),
+    "cumsum(x)[2] + trace(A) + diag(A)[3] + diag(x)[2,2] + diag(x)[1,2]": -1 + 3 + 3 - 4,
+    "inv(A)[1,2] + opnorm(A)": np.linalg.inv(A)[0, 1] + np.linalg.norm(A, 2),
+    "sqrtm(outer(y, y))[1,2] + eigmax(outer(y, y)) + eigmin(eye(d) + outer(y, y))": 2 / 3 + 9 + 1,
     "sigmoid(log(3)) + prod(x + 1)": 3 / 4 - 12,
 }
 RANGES = dict.fromkeys(["x[i]", "y[i]", "A[i,j]"], "(-inf, inf)")

@@ -23,7 +23,7 @@ from tests.support import (
 )
 from tests.verify.test_forecasters import ON_EXPERTS
 from verify.campaigns.job import Job
-from verify.forecasters.registry import BUILT_IN
+from verify.forecasters.algorithms import ALGORITHMS
 from verify.reports.document import Math, Page
 from verify.reports.figures import best_by_size
 from verify.reports.statement import algorithm
@@ -202,7 +202,7 @@ def test_a_page_lists_each_hypothesis_once_and_shows_the_update():
 
 
 def test_every_built_in_update_typesets():
-    for name in BUILT_IN:
+    for name in ALGORITHMS:
         lines = algorithm(Job(model("p[1,1] <= 1", name), new_run("test", 0)).unfinished())
         html = Page("", list(map(Math, lines))).html()
         assert html.count("<math") >= len(lines) > 0

@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import flint
@@ -15,9 +16,14 @@ import numpy as np
 from verify.arithmetic import real
 from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array, each
 from verify.arithmetic.functions import ELEMENTARY
+from verify.arithmetic.multi import Multi, multi
 from verify.arithmetic.real import Real
 
 _CHUNK = 64  # terms of a sum. So few rationals cannot grow much taller than the tallest
+_SPARE_BITS = 16  # that a guess has beyond the balls which check it
+_RATIONAL_BITS = 2048  # a longer guess is quicker as a ball
+_SLOPE_BITS = 24  # the slope at a root is taken over 1/2^this of the root's size
+_WIDENINGS = (1, 4, 2**8, 2**24, 2**56, 2**120)  # of the bracket that the slope suggests
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -77,15 +83,6 @@ class Balls(Arithmetic):
             return super().softmax(x - self.max(x))
         return weights
 
-    def tsallis(self, x: Array) -> Array:
-        lag = self.max(x) - x
-
-        def weights(level: Array) -> Array:
-            return array(1 / ((level + lag) * (level + lag)))
-
-        level = self.root(lambda y: self.sum(weights(y)) - 1, 1, self.number(len(x) + 1))
-        return self.normalize(weights(level))
-
     def power(self, x: Operand, y: Operand) -> Array:
         return self._apply(real.power, x, y)
 
@@ -95,7 +92,10 @@ class Balls(Arithmetic):
     def around(self, x: Array, radius: Array) -> Array:
         """Balls that hold every number within `radius` of x."""
         unit = flint.arb(0, 1)
-        return each(lambda a, r: Real(a.x + unit * r.x), x, radius)
+        return array(
+            x
+            + each(lambda r: r if type(r.x) is float or not r.sign() else Real(unit * r.x), radius)
+        )
 
     def signs(self, x: Array) -> Array:
         return each(Real.sign, x).astype(float)
@@ -113,43 +113,62 @@ class Balls(Arithmetic):
             ordered[:, b] = real.ordered(list(x[:, b]))
         return ordered.reshape(shape)
 
+    def holds(self, x: Array) -> Array:
+        return each(_holds, x)
+
+    def slack(self) -> Array:
+        return self.number(0)
+
+    tiny = slack
+
+    def rough(self) -> Multi:
+        """The arithmetic in which to make guesses, which balls then check."""
+        return multi(flint.ctx.prec + _SPARE_BITS)
+
+    def midpoints(self, x: Array) -> Array:
+        """In the rough arithmetic."""
+        return each(partial(_midpoint, self.rough().mp), x)
+
+    def exactly(self, x: Array) -> Array:
+        """From the rough arithmetic."""
+        return each(_exactly, x)
+
+    def eigenvectors(self, A: Array) -> Array:
+        return self.exactly(self.rough().eigenvectors(self.midpoints(A)))
+
     def root(self, f: Callable[[Array], Array], low: Operand, high: Operand) -> Array:
-        """Find it roughly, then widen a bracket until the signs at its ends are sure."""
         low, high = self.number(low), self.number(high)
         rise = self.signs(f(high) - f(low))
         turn = self.number(np.where(rise == -1, -1, 1))
-        x = self._approach(lambda x: f(x) * turn, low, high)
-        step, bits = self.abs(x) + (high - low) / 2**60, flint.ctx.prec
-        ends = []
-        for side, end in ((-1, low), (1, high)):
-            found, waiting = end, np.ones(x.shape, bool)
-            for shift in (bits - 16, bits - 32, bits * 5 // 8, bits // 2, bits // 4, bits // 8):
-                y = each(real.midpoint, x + side * step / 2**shift)
-                y = self.minimum(self.maximum(y, low), high)
-                beyond = self.signs(f(y) * turn) == side
-                found, waiting = np.where(waiting & beyond, y, found), waiting & ~beyond
-                if not waiting.any():
-                    break
-            ends.append(found)
-        root = np.where(np.abs(rise) == 1, each(real.hull, *ends), self.unknown())
+        root = self.crossing(lambda x: f(x) * turn, low, high)
+        root = np.where(np.abs(rise) == 1, root, self.unknown())
         return np.where(self.signs(high - low) == 0, low, root)
 
-    def _approach(self, f: Callable[[Array], Array], a: Array, b: Array) -> Array:
-        """Near the root of a rising f: by halving, and then by secants."""
+    def crossing(
+        self, f: Callable[[Array], Array], low: Array, high: Array, tolerance: Operand = 0
+    ) -> Array:
+        """Find it roughly, then widen a bracket until the signs at its ends are sure."""
 
-        def rough(x: Array) -> Array:
-            return each(real.midpoint, x)
+        def rough_value(x: Array) -> Array:
+            y = f(self.exactly(x))
+            return self.rough().where(1 - np.isinf(self.signs(y)), self.midpoints(y), 0)
 
-        for _ in range(48):
-            x = rough((a + b) / 2)
-            past = self.signs(rough(f(x))) == 1
-            a, b = np.where(past, a, x), np.where(past, x, b)
-        x, y, fx, fy = a, b, rough(f(a)), rough(f(b))
-        for _ in range(int(flint.ctx.prec).bit_length() * 3 // 2 - 4):
-            z = rough(self.minimum(self.maximum(y - fy * (y - x) / (fy - fx), a), b))
-            z = np.where(np.isfinite(self.floats(z)) & (self.signs(fy - fx) != 0), z, y)
-            x, y, fx, fy = y, z, fy, rough(f(z))
-        return y
+        x = self.exactly(self.rough().crossing(rough_value, *map(self.midpoints, (low, high))))
+        scale = self.abs(x) + (high - low) / 2**_SLOPE_BITS
+        step = self.where(2 * x - low - high, -1, 1) * scale / 2**_SLOPE_BITS
+        y = f(x)
+        radius = each(_beyond, y * step / (f(x + step) - y), scale)
+        ends = []
+        for side, end in ((-1, low), (1, high)):
+            found, waiting = end, np.ones(radius.shape, bool)
+            for factor in _WIDENINGS:
+                z = self.minimum(self.maximum(x + side * factor * radius, low), high)
+                beyond = self.signs(f(z)) == side
+                found, waiting = np.where(waiting & beyond, z, found), waiting & ~beyond
+                if not (waiting & (self.signs(z - end) != 0)).any():
+                    break
+            ends.append(found)
+        return each(real.hull, *ends)
 
     def operation(self, name: str, x: Array, y: Array) -> Array:
         if name in _OPERATIONS and not self.shares and x.dtype == y.dtype == object:
@@ -172,6 +191,39 @@ class Balls(Arithmetic):
 
     def unknown(self) -> Array:
         return self.number(real.UNKNOWN)
+
+
+def _holds(a: Real) -> Real:
+    """A ball that holds both 0 and 1, if the sign is in doubt."""
+    if real.is_unknown(a):
+        return real.hull(real.ZERO, real.ONE)
+    if a.sign() != real.UNKNOWN_SIGN:
+        return real.ONE if a.sign() >= 0 else real.ZERO
+    return real.ONE if a.x >= 0 else real.hull(real.ZERO, real.ONE)
+
+
+def _midpoint(mp: Any, a: Real) -> Any:
+    if type(a.x) is float or real.is_unknown(a):
+        return mp.mpf(a.x if type(a.x) is float else math.nan)
+    return mp.mpf(tuple(map(int, flint.arb(a.x).mid().man_exp())))
+
+
+def _exactly(x: Any) -> Real:
+    """A rational, unless that would be very long."""
+    if not x.context.isfinite(x):
+        return real.UNKNOWN if x != x else Real(float(x))
+    sign, mantissa, exponent, length = x._mpf_
+    if abs(exponent) + length > _RATIONAL_BITS:
+        return Real(flint.arb(x))
+    return Real(flint.fmpq(-int(mantissa) if sign else int(mantissa)) * flint.fmpq(2) ** exponent)
+
+
+def _beyond(error: Real, scale: Real) -> Real:
+    """An exact number a little above an error, and above the rounding at this scale."""
+    parts = (flint.arb(a.x).abs_upper() for a in (error, scale) if type(a.x) is not float)
+    sizes = [x if x.is_finite() else flint.arb(0) for x in parts]
+    least = sum(sizes[-1:], flint.arb(0)) * flint.arb(2) ** (2 - flint.ctx.prec)
+    return Real((sum(sizes[:-1], least) * 9 / 8).abs_upper())
 
 
 def _total(terms: list[Any]) -> Real:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from verify.arithmetic.elimination import eliminated
+from verify.arithmetic.secants import zero_between
 from verify.errors import InputError, quote
 
 # The batch axis is last. The entries are floats, mpmath numbers or balls.
@@ -24,7 +25,8 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 
 _PLAIN = {"+": operator.add, "-": operator.sub}
 _METHODS = {"*": "multiply", "/": "divide", "**": "power", "min": "minimum", "max": "maximum"}
-_NEWTON_STEPS = 5  # from below, on a concave function. Each doubles the digits
+TINY = 1e-300  # a float below this may have lost its digits to underflow
+_SLACK_BITS = 13  # that the roundings of a sum or of an elimination may have spoilt
 
 
 class Unsettled(ArithmeticError):
@@ -179,27 +181,89 @@ class Arithmetic(ABC):
     def root(self, f: Callable[[Array], Array], low: Operand, high: Operand) -> Array:
         """Where a monotone f crosses 0 in [low, high]; failing that, the end nearer to doing so."""
         a, b = self.number(low), self.number(high)
-        rise = f(b) - f(a)
-        for _ in range(self.digits):
-            x = (a + b) / 2
-            y = f(x)
-            past = self.where(rise, y, -y)
-            a, b = self.where(past, a, x), self.where(past, x, b)
-        return array((a + b) / 2)
+        turn = self.where(f(a) - f(b), -1, 1)
+        return self.crossing(lambda x: turn * f(x), a, b)
 
     # The rest is for the harness and the built-in forecasters.
 
-    digits = 72  # halvings that use up this arithmetic's precision, with some to spare
+    bits = 53  # of a number's mantissa
     takes_both = False  # whether `either` looks at its arguments
 
-    def tsallis(self, x: Array) -> Array:
-        """The weights 1/(level - x)^2, at the level at which they sum to 1. By Newton's method."""
-        lag, level = self.max(x) - x, self.number(1)
-        for _ in range(_NEWTON_STEPS + (self.digits // 64).bit_length()):
-            roots = 1 / (level + lag)
-            total = self.sum(roots * roots)
-            level = level + total * (self.sqrt(total) - 1) / self.sum(roots * roots * roots)
-        return self.normalize(1 / ((level + lag) * (level + lag)))
+    @property
+    def keeps_gradients(self) -> bool:
+        """Whether a derivative will be taken of what is worked out."""
+        return False
+
+    def constant(self, x: Array) -> Array:
+        """The same value, through which no derivative passes."""
+        return x
+
+    def stored(self, x: Array) -> Array:
+        """The same value, worked out once however often it is read."""
+        return x
+
+    def surely(self, x: Array) -> bool:
+        """Whether every entry is already known to be positive."""
+        return bool((self.signs(x) == 1).all())
+
+    def holds(self, x: Array) -> Array:
+        """1 where x is at least 0, and 0 where it is negative. It is never 1 for a NaN."""
+        return self.where(-x, 0, self.where(x + 1, 1, 0))
+
+    def rounding(self) -> Array:
+        """The relative error of one operation."""
+        return self.number(Fraction(1, 2**self.bits))
+
+    def slack(self) -> Array:
+        """The relative error that a test must forgive, after many operations."""
+        return array(self.rounding() * 2**_SLACK_BITS)
+
+    def tiny(self) -> Array:
+        """A number that is too small to matter, and by which it is still safe to divide."""
+        return self.number(TINY)
+
+    def iterate(
+        self, step: Callable[..., list[Array]], state: list[Array], most: int, usual: int
+    ) -> list[Array]:
+        """Take steps in each member of the batch, while its `state[0]` is above 0.
+
+        `step` takes the rest of the state, and gives all of the next. It is taken at `most` so many
+        times. The `usual` number is for estimates of effort.
+        """
+        for _ in range(most):
+            if not (going := self.signs(state[0]) == 1).any():
+                break
+            new = step(*state[1:])
+            pairs = zip(new, state, strict=True)
+            state = new if going.all() else [self.select(going, x, y) for x, y in pairs]
+        return state
+
+    def crossing(
+        self, f: Callable[[Array], Array], low: Array, high: Array, tolerance: Operand = 0
+    ) -> Array:
+        """Like `root`, for an f that rises. Floats stop once |f| is within the tolerance."""
+        return array(zero_between(self, f, low, high, tolerance))
+
+    def identity_like(self, A: Array) -> Array:
+        """The identity matrix, with as many axes as A."""
+        return self.eye(len(A)).reshape(len(A), len(A), *[1] * (A.ndim - 2))
+
+    def inverse(self, A: Array) -> Array:
+        """It is undefined if A is singular."""
+        return self.solve(A[:, :, None], self.identity_like(A))
+
+    def pivots(self, A: Array) -> Array:
+        """Of elimination in the order of the rows. A pivot of 0 passes if its row is 0 too."""
+        found = []
+        while len(A):
+            found.append(pivot := A[0, 0])
+            ratios = self.where(self.abs(A[0, 1:]), self.divide(A[0, 1:], pivot), 0)
+            A = A[1:, 1:] - self.multiply(A[1:, 0, None], ratios[None])
+        return np.stack(np.broadcast_arrays(*found))
+
+    def eigenvectors(self, A: Array) -> Array:
+        """Of a symmetric matrix, as rows. They need not be exact."""
+        return self.spread(self.unknown(), A.shape)
 
     def window_minimum(self, x: Array, width: Array) -> Array:
         """For each entry, the least of it and of the `width` - 1 entries before it.
@@ -253,14 +317,6 @@ class Arithmetic(ABC):
     def whole(self, x: Array) -> Indices:
         """A whole number as an index. Floats may clip it, since they only propose."""
         return array(np.clip(np.nan_to_num(self.floats(x)), -1e9, 1e9).astype(int))
-
-    def carry(self, weights: Array, normalized: Array) -> Array:
-        """Weights to take into the next round, where any positive multiple will do.
-
-        Dividing by the sum doubles a ball's radius every round, so only floats, which could
-        underflow, do it.
-        """
-        return weights
 
     def join(self, *parts: Array) -> Array:
         return np.concatenate(parts)

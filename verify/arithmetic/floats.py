@@ -12,7 +12,6 @@ from verify.arithmetic.base import Arithmetic, Array, Operand, array
 from verify.arithmetic.functions import ELEMENTARY
 from verify.numbers import float_of
 
-TINY = 1e-300  # a weight below this may have lost its digits to underflow
 SOFTMAX_FLOOR = -640.0  # keeps weights above TINY, and out of the slow subnormal range
 
 
@@ -75,8 +74,10 @@ class Floats(Arithmetic):
     def unknown(self) -> Array:
         return self.number(np.nan)
 
-    def carry(self, weights: Array, normalized: Array) -> Array:
-        return normalized
+    def eigenvectors(self, A: Array) -> Array:
+        matrices = np.moveaxis(A, (0, 1), (-2, -1)).astype(float)
+        vectors = np.linalg.eigh(np.where(np.isfinite(matrices), matrices, 0)).eigenvectors
+        return np.moveaxis(vectors, (-1, -2), (0, 1))
 
     def multiply(self, x: Array, y: Array) -> Array:
         product = array(x * y)

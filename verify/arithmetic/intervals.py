@@ -16,7 +16,7 @@ from flint import arb, fmpq
 from verify.arithmetic import real
 from verify.arithmetic.base import Arithmetic, Array, Indices, Operand, Unsettled, array, each
 from verify.arithmetic.functions import ELEMENTARY
-from verify.arithmetic.real import INFINITY, ONE, ZERO, Real
+from verify.arithmetic.real import INFINITY, ONE, Real
 
 _LONGEST = 256  # bits of a rational end. A longer one is rounded, to stay quick
 _HUGE = arb(2) ** 1024  # an end beyond this is moved outward, to stop towers of exponentials
@@ -171,8 +171,9 @@ def _function(name: str, x: Interval) -> Interval:
     """The hull of its values at the ends of x, and wherever it turns in between."""
     rules = ELEMENTARY[name]
     low = _more(x.low, real.real(rules.least))
-    turns = (_more(low, _less(real.real(turn), x.high)) for turn in rules.turns)
-    values = map(rules.balls, (low, *turns, x.high))
+    turns = [real.real(turn) for turn in rules.turns]
+    inside = (a for a in turns if not (_below(_end(a, 1), low) or _below(x.high, _end(a, -1))))
+    values = map(rules.balls, (low, *inside, x.high))
     return reduce(hull, (Interval(y, y) for y in values))
 
 
@@ -249,9 +250,6 @@ class Intervals(Arithmetic):
 
     def softmax(self, x: Array) -> Array:
         return self.minimum(super().softmax(x - self.max(x)), 1)
-
-    def tsallis(self, x: Array) -> Array:
-        return self.spread(self.number(Interval(ZERO, ONE)), x.shape)
 
     def sort(self, x: Array) -> Array:
         """Each entry lies between the least and the greatest."""

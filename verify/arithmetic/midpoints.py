@@ -11,7 +11,7 @@ import numpy as np
 
 from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
-from verify.arithmetic.base import Arithmetic, Array, Operand, array
+from verify.arithmetic.base import Array, Operand, array
 
 _middle = np.frompyfunc(lambda x: real.midpoint(real.real(x)), 1, 1)
 
@@ -23,7 +23,6 @@ def _of_midpoints(choose: Callable[..., Any]) -> Any:
 class Midpoints(Balls):
     """Use it within `balls`, which sets the precision."""
 
-    digits = 256
     larger = _of_midpoints(real.larger)
     smaller = _of_midpoints(real.smaller)
 
@@ -38,6 +37,3 @@ class Midpoints(Balls):
 
     def where(self, x: Array, positive: Operand, otherwise: Operand) -> Array:
         return super().where(_middle(x), positive, otherwise)
-
-    def tsallis(self, x: Array) -> Array:
-        return array(_middle(Arithmetic.tsallis(self, x)))

@@ -151,5 +151,8 @@ class Rows(Arithmetic):
     def signs(self, *_: Any, **__: Any) -> Any:
         raise Unsettled
 
-    # Halving and Newton's method alone would prove nothing.
-    floats = whole = entry = root = tsallis = signs
+    def surely(self, x: Any) -> bool:
+        return all(y > bare.ZERO for y in _row(x).entries)
+
+    # Secants alone would prove nothing.
+    floats = whole = entry = root = crossing = signs

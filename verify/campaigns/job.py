@@ -179,6 +179,11 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
             obstacle = f"at high precision, no case met the hypothesis {queue.rejection}"
     elif tally.cases:
         obstacle = shortcoming(tally, sizes)
+    unsolved = queue.unsolved.unsolved if queue.unsolved else ""
+    if queue.unsolved and not confirmed:
+        if queue.unsolved.outcome == "undefined":
+            raise InputError(f"{unsolved}.")
+        obstacle = "no case could be decided"
     ranked = sorted(zip(sizes, search.archive.ratio, strict=True))  # a rate has some sizes twice
     ratios = {size: ratio for size, ratio in ranked if size in tally.sizes}
     return replace(
@@ -190,7 +195,8 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         ],
         exhausted=sorted(tally.exhausted),
         ranges=tally.ranges,
-        obstacle=obstacle,
+        obstacle=f"{obstacle}: {unsolved}" if obstacle and unsolved else obstacle,
+        unsolved=unsolved,
         reached=tally.reached,
         engine=NUMPY if search.slow else search.engine.backend,
         longest=1 if search.problem.local else max((T for T, _ in sizes), default=0),

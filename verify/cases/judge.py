@@ -25,6 +25,7 @@ from verify.claims.model import Model
 from verify.game.players import Record
 from verify.garbage import without_collecting
 from verify.language.tree import Formula
+from verify.minimisers.faults import inquiry
 from verify.program.terms_in_time import OutOfReach
 
 FIRST_BITS = 128
@@ -75,7 +76,11 @@ def admitted(model: Model, case: Case) -> Judgement | None:
     """What keeps a case from being sampled, if anything does. It leaves out hypotheses on means."""
     if reason := _outside_ranges(model, case) or (case.record and case.record.unplayed):
         return Judgement("outside", reason=reason)
-    with balls(4 * FIRST_BITS) as ctx, closing(Stage(ctx, model, case)) as stage:
+    with (
+        balls(4 * FIRST_BITS) as ctx,
+        closing(Stage(ctx, model, case)) as stage,
+        inquiry(strict=True),
+    ):
         try:
             return _inadmissible(stage, 4 * FIRST_BITS, means=False)
         except Unsettled:
@@ -100,7 +105,7 @@ def _at_rising_precision(
 ) -> Judgement:
     """Raise the precision until the outcome is certain, or a tie, or the balls stop narrowing."""
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
-    earlier = math.inf
+    earlier, strict = math.inf, model.is_rate
     usual = 8192 if thorough and case.losses.size <= 400 and model.player.exact else 512
     if model.chance.averages:  # each try sums all the paths again, so the first is ample
         bits = usual = FIRST_BITS + _BITS_A_ROUND * min(case.T, _MOST_SUMMED)
@@ -110,13 +115,20 @@ def _at_rising_precision(
             np.errstate(all="ignore"),
             without_collecting() if bare else nullcontext(),
             closing(Stage(ctx, model, case, bare=bare)) as stage,
+            inquiry(strict=strict) as minimisers,
         ):
             try:
-                attempt, final = _in_balls(stage, bits)
+                with minimisers.explaining():
+                    attempt, final = _in_balls(stage, bits)
             except OutOfReach:
                 return Judgement("undecided", bits=bits, reason=TOO_MANY_PATHS)
             except Unsettled:
                 attempt, final = Judgement("undecided", bits=bits), False
+            if attempt.outcome == "violated" and minimisers.met_ties and not strict:
+                strict = True  # it must fail for every one of the minimisers
+                continue
+            if attempt.outcome in ("undecided", "undefined") and (fault := minimisers.fault):
+                attempt, final = replace(attempt, unsolved=fault.reason), not fault.may_pass
             if bare and "game" not in vars(stage) and not final:  # bare balls cannot play it
                 return attempt
             progress = before if final else _progress(stage)
@@ -188,6 +200,7 @@ def second_opinion(model: Model, case: Case) -> str:
 def settle(model: Model, case: Case, *, affordable: float = math.inf) -> Judgement:
     """Like `judge`, but mpmath may dismiss a case that is clearly satisfied."""
     cheap = case.losses.size <= _MPMATH_CELLS and model.player.trusted and model.player.exact
+    cheap &= not any(solver.is_general for solver in model.solvers)
     plain = all(link.op != "==" for link in model.statement.links) and not model.program.draws
     opinion = second_opinion(model, case) if cheap and plain else ""
     if opinion == "satisfied":

@@ -42,6 +42,7 @@ class Judgement:
     link: int = 0  # which comparison of a chain, from 0
     at: dict[str, int] = field(default_factory=dict)  # the indices of `all(...)`
     sample: Sample | None = None
+    unsolved: str = ""  # which minimiser left it undecided or undefined, and why
 
     @property
     def falls(self) -> bool:

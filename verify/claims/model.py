@@ -12,6 +12,7 @@ from verify.game.loop import losses_from
 from verify.game.players import Feed, Game, GameContext
 from verify.game.setting import ON_PLAY, Inputs
 from verify.language.tree import Formula, Ref
+from verify.minimisers.solver import Solver
 from verify.program.costs import Count
 from verify.program.evaluate import Scope, TooLarge
 from verify.program.loop import Loop
@@ -39,6 +40,23 @@ class Model(Assembly):
         return count
 
     @cached_property
+    def _counts(self) -> list[Count]:
+        """With that of the player's equations."""
+        if (loop := self.player.loop) is None:
+            return [self.count]
+        (played := Count(loop.names)).add_loop(loop, (Ref("T"),))
+        return [self.count, played]
+
+    @cached_property
+    def solvers(self) -> set[Solver]:
+        """Of all the minimisers that a case needs."""
+        return {solver for count in self._counts for _, solver in count.solves}
+
+    def solving_effort(self, size: tuple[int, int]) -> float:
+        """Of those minimisers, for one case in balls."""
+        return sum(count.solving_effort(*size) for count in self._counts)
+
+    @cached_property
     def loops(self) -> list[Loop]:
         """Those that are run apart from the game."""
         needed = self.used | self.program.reached_from(self.inputs)
@@ -47,7 +65,8 @@ class Model(Assembly):
     @property
     def has_matrices(self) -> bool:
         shapes = (signature.shape for signature in self.program.signatures.values())
-        return self.player.habits.matrices or any(shape.count(Ref("d")) > 1 for shape in shapes)
+        hidden = self.player.habits.matrices or any(x.is_general for x in self.solvers)
+        return hidden or any(shape.count(Ref("d")) > 1 for shape in shapes)
 
     def on_play(self, formula: Formula) -> bool:
         """Whether it speaks of what the forecaster did."""

@@ -56,6 +56,7 @@ _ROUGH = 1e-6  # a value with a larger relative error has lost digits to more th
 # A running bound doubles with each normalisation, though true errors do not. So a recurrence's
 # relative error is held at this size, unless it passes _ROUGH within one round.
 _SETTLED = 1e-11
+_SOLVER_ERROR = 1e-13  # of a minimiser, beyond what the errors of its data do to it
 
 
 def _is_short(x: Value) -> Value:
@@ -177,7 +178,9 @@ class _Doubting(Formulas):
         if node.function == "draw":  # rounding its weights changes the law of a path by as little
             rough = anywhere(lambda y, _: ~(y.error < _ROUGH) | ~defined(y.value))
             return Estimate(found.value).unless(rough, UNKNOWN)
-        error = found.error + (_TINY if node.function in ("softmax", "tsallis") else 0.0)
+        error = found.error + (_TINY if node.function == "softmax" else 0.0)
+        if node.rule:
+            error += _SOLVER_ERROR * (1 + magnitude(found.value))
         if len(node.indices) == len(x.values.extents) == 1:
             own = x.within([(self.index(node.indices[0], indices), 1, x.values.extents[0])])
             error *= _mark(own.value)

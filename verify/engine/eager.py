@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Mask
-from verify.arithmetic.floats import FLOATS, TINY
+from verify.arithmetic.base import TINY, Array, Mask
+from verify.arithmetic.floats import FLOATS
 from verify.cases.case import extents, shaped
 from verify.cases.rounding import computed_inputs, unfit
 from verify.claims.model import Model

@@ -31,6 +31,7 @@ from verify.garbage import without_collecting
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.instructions import Listing
 from verify.kernel.statements import POOL_SIZE
+from verify.minimisers.faults import inquiry
 from verify.program.evaluate import TooLarge
 
 # Effort is a model of time, in seconds of a typical core. It is counted and never clocked, so that
@@ -99,7 +100,8 @@ class Engine:
                 name in ("paths", "doubts"),
             )
             try:
-                with without_collecting():
+                # What may become evidence must not rest on a choice among equal minimisers.
+                with without_collecting(), inquiry(strict=name == "doubts" or self.model.is_rate):
                     self._writers[name](space)
                     self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor

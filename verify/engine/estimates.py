@@ -143,7 +143,7 @@ class Estimates:
             )
         found = function(name, point)
         if rules.error:
-            error = larger(formula(rules.error, y=found, dx=x.error), ZERO)
+            error = larger(formula(rules.error, x=point, y=found, dx=x.error), ZERO)
         elif not rules.is_step:
             error = product(larger(abs(formula(rules.slope, x=point, y=found)), ZERO), x.error)
         else:

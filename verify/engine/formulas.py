@@ -31,7 +31,7 @@ from verify.kernel.values import (
     smaller,
     value,
 )
-from verify.language.functions import EVENT, function_named
+from verify.language.functions import EVENT, function_named, rule_of
 from verify.language.tree import (
     Big,
     Bin,
@@ -283,8 +283,7 @@ class Formulas:
         return [Tensor.of(builder, table) for table in tables]
 
     def _entry(self, node: Entry, indices: Indices) -> Estimate:
-        numbers, rule = self.numbers, function_named(node.function).rule
-        assert rule is not None
+        numbers, rule = self.numbers, rule_of(node)
 
         def write() -> Series:
             given = [self._written(whole, indices) for whole in node.arguments]
@@ -295,7 +294,7 @@ class Formulas:
             return Series(found.values.stored(), found.errors)
 
         free = frozenset[str]().union(*(whole.free for whole in node.arguments))
-        found = self._shared((node.function, *node.arguments), free, indices, write)
+        found = self._shared((node.function, node.rule, *node.arguments), free, indices, write)
         places = [self.index(index, indices) for index in node.indices]
         return found.within([(k, 1, n) for k, n in zip(places, found.values.extents, strict=True)])
 

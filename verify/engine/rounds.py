@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from verify.arithmetic.floats import TINY
+from verify.arithmetic.base import TINY
 from verify.engine.adversary import Adversary
 from verify.engine.classes import TracedClass
 from verify.engine.formulas import ROUNDS

@@ -10,10 +10,9 @@ from contextlib import ExitStack
 from verify.kernel.statements import Block, Builder, Table, place_of
 from verify.kernel.tensors import Tensor
 from verify.kernel.values import INDEX, Value
-from verify.language.tree import Big, Clause, Link, Part, Ref, Whole, children
+from verify.language.tree import Part, form_of
 
 Indices = Mapping[str, Value]  # those in force, by name
-_LABELS = ("name", "op", "function", "value")  # what tells parts of one type apart
 
 
 def shared(
@@ -39,7 +38,7 @@ def shared(
         depth = min([depth, *(k for k in loops if builder.open[k].head is not within)])
     own = [builder.open[k].head for k in loops if k >= depth and builder.open[k].head in used]
     bound = {name: _index_form(index, own) for name, index in indices.items()}
-    key = tuple(_form(part, bound) if isinstance(part, Part) else part for part in parts)
+    key = tuple(form_of(part, bound) if isinstance(part, Part) else part for part in parts)
     with builder.hoisted(depth):
         known = next((block.known for block in builder.open if key in block.known), None)
         if known is None:
@@ -75,17 +74,3 @@ def _index_form(index: Value, own: list[Value]) -> Hashable:
     if index.kind is not INDEX:
         return index
     return index.op, *(_index_form(operand, own) for operand in index.operands)
-
-
-def _form(part: Part, bound: Mapping[str, Hashable], depth: int = 0) -> Hashable:
-    """The same for parts that differ only in the names of their indices."""
-    if isinstance(part, Ref) and not part.indices and part.name in bound:
-        return bound[part.name]
-    if isinstance(part, Big | Link | Whole):
-        bound = {**bound, **{x.index: (Clause, depth, k) for k, x in enumerate(part.clauses)}}
-    labels = (getattr(part, label, None) for label in _LABELS)
-    return (
-        type(part).__name__,
-        *labels,
-        *(_form(child, bound, depth + 1) for child in children(part)),
-    )

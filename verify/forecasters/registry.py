@@ -11,20 +11,12 @@ from importlib.machinery import PathFinder
 from operator import attrgetter
 
 from verify.errors import InputError, quote, suggest
-from verify.forecasters import implicit
 from verify.forecasters.algorithms import ALGORITHMS
-from verify.forecasters.protocol import Forecaster
-
-CLASSES: dict[str, type[Forecaster]] = {
-    "projected": implicit.Projected,
-    "multi-scale": implicit.MultiScale,
-}
-BUILT_IN = (*ALGORITHMS, *CLASSES)
 
 
 def name_of(cls: type) -> str:
-    built_in = next((name for name, known in CLASSES.items() if known is cls), None)
-    return built_in or f"{cls.__module__}:{cls.__qualname__}"
+    """As a claim names a class."""
+    return f"{cls.__module__}:{cls.__qualname__}"
 
 
 def is_import(name: str) -> bool:
@@ -59,12 +51,10 @@ def working_directory_on_path() -> Iterator[None]:
 
 
 def find(name: str) -> type:
-    """A built-in class, or `module:Class` imported with the working directory on the path."""
-    if name in CLASSES:
-        return CLASSES[name]
+    """`module:Class`, imported with the working directory on the path."""
     if not is_import(name):
         raise InputError(
-            f"unknown forecaster {quote(name)}. {suggest(name, BUILT_IN)} "
+            f"unknown forecaster {quote(name)}. {suggest(name, ALGORITHMS)} "
             "Your own is written as equations, or as module:Class."
         )
     module_name, attribute = name.split(":")

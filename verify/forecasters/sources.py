@@ -70,9 +70,3 @@ def code_of(*wanted: Callable[..., object]) -> str:
     for x in wanted:
         take(x.__module__, x.__name__)
     return "\n".join([*sorted(imports), *parts]).strip() + "\n"
-
-
-def module_of(cls: type) -> str:
-    """One of our own classes as a user's module, which imports only public names."""
-    head = "from numpy import ndarray as Array\n\nfrom verify import Arithmetic, Forecaster\n"
-    return f"{head}\n\n{code_of(cls)}"

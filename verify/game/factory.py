@@ -4,7 +4,6 @@ from collections.abc import Container, Mapping
 from fractions import Fraction
 
 from verify.errors import InputError, located
-from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.protocol import Forecaster
 from verify.game.bandits import BanditBox
@@ -39,7 +38,7 @@ def player_of(
     if cls is None or not issubclass(cls, Forecaster):
         return BlackBox(name, cls, allowance, given, mentioned, integers, setting.experts)
     with located(name):
-        return Formula(name, cls, setting, registry.is_import(name))
+        return Formula(name, cls, setting)
 
 
 def _require_arms(name: str, cls: type | None, setting: Setting) -> None:

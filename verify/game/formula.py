@@ -44,23 +44,6 @@ def build(
     return factory(context.ctx.for_game(context.count, decisions, losses, SETS), d, **arguments)
 
 
-class Direct(Run):
-    """For a class that changes no array in place, or for arrays that cannot be changed."""
-
-    def __init__(self, forecaster: Forecaster) -> None:
-        self.forecaster = forecaster
-
-    def predict(self) -> Array:
-        return self.forecaster.predict()
-
-    def update(self, loss: Array) -> None:
-        self.forecaster.update(loss)
-
-    def read(self, name: str) -> Array:
-        found: Array = getattr(self.forecaster, name)
-        return found
-
-
 class _Guarded(Run):
     """Only copies pass between the game and the class."""
 
@@ -173,15 +156,12 @@ class _Grouped(Run):
 
 class Formula(Stepwise):
     cls: type[Forecaster]
-    plays_long = True
+    plays_long = audited = users_code = True
+    trusted = False
 
-    def __init__(
-        self, name: str, cls: type[Forecaster], setting: Setting, users_code: bool
-    ) -> None:
-        self.name, self.cls, self.setting, self.users_code = name, cls, setting, users_code
-        self.audited, self.traced = users_code, cls
-        self.draws = users_code and chance.names_a_generator(cls)
-        self.trusted = not users_code and setting.plain
+    def __init__(self, name: str, cls: type[Forecaster], setting: Setting) -> None:
+        self.name, self.cls, self.setting, self.traced = name, cls, setting, cls
+        self.draws = chance.names_a_generator(cls)
         if inspect.isabstract(cls):
             raise InputError("a Forecaster needs both predict() and update(loss). Add them.")
         pairs = cls.parameters.items() if isinstance(cls.parameters, Mapping) else [(None,)]
@@ -216,9 +196,7 @@ class Formula(Stepwise):
         if whole:
             return _Grouped(self, context, whole)
         arguments = {name: context.inputs[name] for name in self.arguments}
-        if self.users_code:
-            return _Guarded(self.cls, context, arguments)
-        return Direct(build(self.cls, replace(context, count=1), context.d, arguments))
+        return _Guarded(self.cls, context, arguments)
 
     @cached_property
     def habits(self) -> Habits:  # type: ignore[override]
@@ -265,9 +243,7 @@ class Formula(Stepwise):
     def inspect(
         self, ctx: Arithmetic, decisions: Set, p: Callable[[], Array], first: int = 1
     ) -> None:
-        stray = (
-            None if self.trusted else first_stray(ctx, decisions, p(), self.setting.least, first)
-        )
+        stray = first_stray(ctx, decisions, p(), self.setting.least, first)
         if stray is None:
             return
         what = "weights" if self.setting.experts else "decisions"

@@ -56,7 +56,7 @@ class Adjoint:
                 self._reverse_block(statement)
 
     def _reverse_block(self, block: Block) -> None:
-        if not any(store.table in self.weights for store in stores(block)):
+        if block.going is not None or not any(x.table in self.weights for x in stores(block)):
             return
         folds = [
             (fold, self._weight_of(fold)) for fold in block.folds if fold.table in self.weights

@@ -21,7 +21,10 @@ class Operand(NamedTuple):
 
 
 class Instruction(NamedTuple):
-    """`op` is that of a value, or "store". "given" and "table" take the input at `slot`."""
+    """`op` is that of a value, or "store". "given" and "table" take the input at `slot`.
+
+    "while" leaves the loop that it stands in, unless its operand is true.
+    """
 
     op: str
     result: Operand
@@ -159,13 +162,19 @@ class Listing:
         if block.loops:
             first, last = block.head.detail.first, block.head.detail.last
             ends = self._value(first)[0], self._value(last)[0]
-            trips = (*outer.trips, larger(furthest(last - first + 1, True), 0))
+            trips = (
+                *outer.trips,
+                larger(block.usual_passes or furthest(last - first + 1, True), 0),
+            )
             level = _Level(Nest(self._fresh(INDEX), ends, block.backward), written, trips)
             level.known[block.head] = level.nest.head
             self.work[trips] += _LOOP_WORK
         else:
             level = _Level(Nest(self._value(block.head)[0]), written, (*outer.trips, None))
         self._levels.append(level)
+        if block.going is not None:
+            test = self._value(block.going)[0]
+            self._emit(len(self._levels) - 1, Instruction("while", level.nest.head, (test,)))
         self._body(block)
         folds = [fold for fold in block.folds if fold.table in self._live]
         for fold in folds:
@@ -188,6 +197,7 @@ def _live(root: Block) -> set[Table]:
     def collect(block: Block, heads: list[Value]) -> None:
         span = block.head.detail
         heads = [*heads, *((span.first, span.last) if block.loops else (block.head,))]
+        heads += [] if block.going is None else [block.going]
         for statement in (*block.body, *block.folds):
             if isinstance(statement, Block):
                 collect(statement, heads)

@@ -162,6 +162,11 @@ class _Printer:
             return text + start * (op == "table")
         if op in ("load", "store", "take"):
             return self.access(instruction)
+        if op == "while":
+            label = f"for{instruction.result.number}"
+            return (
+                f"br {self.typed(operands[0])}, label %{label}.on, label %{label}.end\n{label}.on:"
+            )
         own = {FLOAT: _ON_FLOATS, MASK: _ON_MASKS}.get(operands[0].kind, {})
         template = own.get(op) or _ON_OTHERS[op]
         return template.format(

@@ -73,8 +73,8 @@ def difference(x: Value, y: Value) -> Value:
 
 def power(x: Value, y: Value) -> Value:
     """A negative number has only whole powers."""
-    if y.op == "constant" and y.detail == 0.5:
-        return function("sqrt", x)
+    if y.op == "constant" and abs(y.detail) < _MULTIPLIED_OUT / 2 and y.detail % 1 == 0.5:
+        return power(function("sqrt", x), y * 2)
     if y.op == "constant" and abs(y.detail) <= _MULTIPLIED_OUT and y.detail % 1 == 0:
         found = ONE
         for _ in range(abs(int(y.detail))):

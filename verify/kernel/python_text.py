@@ -77,6 +77,8 @@ def _line(instruction: Instruction) -> str:
     if op in ("given", "table"):
         given = f"inputs[{instruction.slot}]"
         return f"{result} = " + (given if op == "given" else f"block[{given}:]")
+    if op == "while":
+        return f"if not {names[0]}: break"
     if op in ("load", "store"):
         position = names[1] if operands[1].kind is not FLOAT else f"np.intp({names[1]}), lanes"
         cell = f"{names[0]}[{position}]"

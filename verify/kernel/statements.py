@@ -126,6 +126,8 @@ class Block:
     body: list["Store | Hold | Block"] = field(default_factory=list)
     folds: list[Fold] = field(default_factory=list)
     known: dict[Hashable, Any] = field(default_factory=dict)  # what its writer has worked out
+    going: Value | None = None  # if it has this, a loop ends before the first pass where it fails
+    usual_passes: int = 0  # of such a loop
 
     @property
     def loops(self) -> bool:
@@ -157,6 +159,12 @@ class Builder:
     def loop(self, first: Like, last: Like, backward: bool = False) -> Iterator[Value]:
         """Use it in a `for`, whose body is then written once and runs for each value."""
         with self.inside(Block(counter(first, last), backward)) as block:
+            yield block.head
+
+    def loop_while(self, going: Table, most: int, usual: int) -> Iterator[Value]:
+        """A loop that ends once a table of one cell is above 0 in no lane. It has no gradient."""
+        with self.inside(Block(counter(1, most), usual_passes=usual)) as block:
+            block.going = anywhere(going[()] > 0)
             yield block.head
 
     def repeat(self, count: Value) -> None:

@@ -1,12 +1,13 @@
 """The arithmetic in which a forecaster's class, a set or a function writes itself into a kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from verify.arithmetic.base import Arithmetic
 from verify.arithmetic.floats import SOFTMAX_FLOOR
-from verify.kernel import mathematics
+from verify.kernel import mathematics, matrices
 from verify.kernel.llvm_text import LIBRARY
 from verify.kernel.mathematics import COMBINED, NO_TERMS, OPERATIONS
 from verify.kernel.statements import Builder, Table, counter
@@ -28,7 +29,8 @@ from verify.kernel.values import (
     wrapped,
 )
 
-_ROOT_STEP = 1e-7  # of the bracket, over which the slope at a root is taken
+_ROOT_STEP = 1e-7  # the slope at a root is taken over this share of the root
+_NEAR_ZERO = 1e-3  # a root counts as at least this share of its bracket there
 
 
 class Extent(Tensor):
@@ -155,12 +157,9 @@ class Tracer(Arithmetic):
         return self.array([_extent(d)] * 2, equal)
 
     def softmax(self, x: Any) -> Any:
-        lag = x - self.each(constant, self.max(x))
+        lag = x - self.constant(self.max(x))
         exp = partial(mathematics.function, "exp")
         return self.normalize(self.each(exp, self.maximum(lag, SOFTMAX_FLOOR)).stored())
-
-    def carry(self, weights: Any, normalized: Any) -> Any:
-        return normalized
 
     def join(self, *parts: Any) -> Any:
         head, tail = parts[0], parts[1] if len(parts) == 2 else self.join(*parts[1:])
@@ -176,7 +175,7 @@ class Tracer(Arithmetic):
         """By a bitonic network, whose steps are the same in every lane."""
         builder, count = self.builder, x.extents[0]
         keys, places = (builder.temporary(*x.extents) for _ in range(2))
-        self.each(constant, x).put(keys)
+        self.constant(x).put(keys)
         self.array(x.extents, lambda k, *_: k).put(places)
         for stage in builder.each(applied("bit length", count - 1)):
             for step in builder.loop(0, stage, backward=True):
@@ -209,57 +208,89 @@ class Tracer(Arithmetic):
 
         return self.array([count], least)
 
-    def _eliminated(self, A: Any, b: Any) -> tuple[Table, Value]:
-        """Each step of Gauss and Jordan's method. It never pivots, as definite matrices allow."""
-        builder, n = self.builder, A.extents[0]
-        if len(A.extents) != 2:
-            raise Untraceable
-        steps = builder.temporary(n + 1, n, n + 1)
-        for (i,) in builder.cells([n]):
-            builder.store(steps, (0, i, n), b.spread_at([i]))
-            for (j,) in builder.cells([n]):
-                builder.store(steps, (0, i, j), A.at(i, j))
-        for k, i in builder.cells([n, n]):
-            for j in builder.loop(k + 1, n):
-                pivot = steps[k, k, j] / steps[k, k, k]
-                other = steps[k, i, j] - steps[k, i, k] * pivot
-                builder.store(steps, (k + 1, i, j), select(equal(i, k), pivot, other))
-        return steps, n
-
     def solve(self, A: Any, b: Any) -> Any:
-        steps, n = self._eliminated(A, b)
+        n, column = A.extents[0], self.number(b) + self.array(A.extents[:1], lambda _: 0.0)
+        steps = matrices.eliminated(self.builder, A, column[:, None])
         return self.array([n], lambda i: steps[n, i, n])
 
+    def inverse(self, A: Any) -> Any:
+        n, steps = A.extents[0], matrices.eliminated(self.builder, A, self.identity_like(A))
+        return self.array([n, n], lambda i, j: steps[n, i, n + j])
+
+    def pivots(self, A: Any) -> Any:
+        steps = matrices.eliminated(self.builder, A, self.array([1, 1], lambda *_: 0.0))
+        return self.array(A.extents[:1], lambda k: steps[k, k, k])
+
+    def identity_like(self, A: Any) -> Any:
+        return self.eye(A.extents[0])
+
+    def eigenvectors(self, A: Any) -> Any:
+        with self._overwriting():
+            found = self.table(matrices.eigenvectors(self.builder, self.constant(A)))
+        return self.stored(self.constant(found))
+
     def logdet(self, A: Any) -> Any:
-        steps, n = self._eliminated(A, self.number(0))
-        pivots = self.array([n], lambda k: steps[k, k, k])
+        pivots = self.pivots(A)
         negatives = self.sum(self.each(lambda x: x < 0, pivots)) / 2
         odd = negatives - self.function("floor", negatives)
         return self.where(odd, float("nan"), self.sum(self.log(abs(pivots))))
 
-    def _snapshot(self, x: Any) -> Any:
-        return x.stored() if x.extents else self.number(self.builder.held(x.at()))
+    @property
+    def keeps_gradients(self) -> bool:
+        return self.builder.keeps
 
-    def root(self, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
-        low, high = (self.each(constant, end) for end in (low, high))
-        rise = f(high) - f(low)
-        ends = self.builder.temporary(2, *rise.extents)
-        low.put(ends, 0)
-        high.put(ends, 1)
-        for _ in self.builder.each(self.digits):
-            a, b = (self._snapshot(self.table(ends, k)) for k in range(2))
-            x = (a + b) / 2
-            y = f(x)
-            past = self.where(rise, y, -y)
-            self.where(past, a, x).put(ends, 0)
-            self.where(past, x, b).put(ends, 1)
-        x = self.table(ends, 0)
+    def constant(self, x: Any) -> Any:
+        return self.each(constant, x)
+
+    def stored(self, x: Any) -> Any:
+        return self.number(x).stored()
+
+    def surely(self, x: Any) -> bool:
+        x = self.number(x)
+        entry = x.at(*(counter(0, extent - 1) for extent in x.extents))
+        return bool(entry.op == "constant" and entry.detail > 0)
+
+    @contextmanager
+    def _overwriting(self) -> Iterator[None]:
+        """For a part that has no gradient, and whose trials say nothing of what floats lose."""
+        before, self.builder.keeps, self.lowest = (self.builder.keeps, self.lowest), False, None
+        yield
+        self.builder.keeps, self.lowest = before
+
+    def iterate(
+        self, step: Callable[..., list[Any]], state: list[Any], most: int, usual: int
+    ) -> list[Any]:
+        builder, state = self.builder, list(map(self.constant, state))
+        with self._overwriting():
+            tables = [builder.temporary(*x.extents, finite=False) for x in state]
+            for x, table in zip(state, tables, strict=True):
+                x.put(table)
+            for _ in builder.loop_while(tables[0], most, usual):
+                old = list(map(self.table, tables))
+                new = (self.where(old[0], *x) for x in zip(step(*old[1:]), old, strict=True))
+                # Each is worked out before any of the tables that it reads is overwritten.
+                held = [x.stored() if x.extents else self.number(builder.held(x.at())) for x in new]
+                for x, table in zip(held, tables, strict=True):
+                    x.put(table)
+        results = [self.constant(self.table(table)) for table in tables]
+        return list(map(self._kept, results)) if builder.keeps else results
+
+    def _kept(self, x: Tensor) -> Any:
+        """A copy for the gradient, which reads it after the loops around it have moved on."""
+        x.put(table := self.builder.temporary(*x.extents, finite=False))
+        return self.table(table)
+
+    def crossing(self, f: Callable[[Any], Any], low: Any, high: Any, tolerance: Any = 0) -> Any:
+        low, high = self.constant(low), self.constant(high)
+        x = self.constant(super().crossing(f, low, high, tolerance))
         if not self.builder.keeps:
             return x
-        # Halving has no gradient. The implicit function theorem supplies it.
-        y, step = f(x), (high - low) * _ROOT_STEP
-        rate = self.each(lambda z: constant(clipped(z, -1e100, 1e100)), step / (f(x + step) - y))
-        return x - (y - self.each(constant, y)) * rate
+        # The secants have no gradient. The implicit function theorem supplies it.
+        scale = self.minimum(high - low, abs(x) + _NEAR_ZERO * (high - low))
+        step = _ROOT_STEP * self.where(scale, scale, abs(x) + _NEAR_ZERO)
+        step, y = self.where(2 * x - low - high, -step, step), f(x)
+        rate = self.constant(step / (f(x + step) - y))
+        return x - self.where(INFINITY - abs(rate), (y - self.constant(y)) * rate, 0)
 
 
 def _exchange(

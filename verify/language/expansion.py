@@ -8,6 +8,7 @@ from verify import limits
 from verify.errors import InputError, located, suggest
 from verify.language.equations import Equation
 from verify.language.functions import FUNCTIONS, is_draw
+from verify.language.optima import problem_with_set
 from verify.language.parse import NO_EVENT
 from verify.language.spelling import pointed
 from verify.language.terms import source
@@ -20,9 +21,11 @@ from verify.language.tree import (
     Gradient,
     Link,
     Node,
+    Optimum,
     P,
     Part,
     Ref,
+    Variable,
     fresh_index,
     indices_in,
     mapped,
@@ -60,7 +63,7 @@ class Functions:
     @property
     def names(self) -> set[str]:
         """Of all the functions that it writes out."""
-        return {*self.equations, *(self.outer.names if self.outer else DERIVATIVES)}
+        return {*self.equations, *(self.outer.names if self.outer else (*DERIVATIVES, "project"))}
 
     def _require_no_recursion(self, path: tuple[str, ...], checked: set[str]) -> None:
         equation = self.equations[path[-1]]
@@ -100,7 +103,10 @@ class Functions:
     def _applied(self, call: Call, place: "_Place") -> Node:
         """The arguments have been expanded."""
         if call.function not in self.equations:
-            return self.outer._applied(call, place) if self.outer else call  # noqa: SLF001
+            if self.outer:
+                return self.outer._applied(call, place)  # noqa: SLF001
+            is_in_a_norm = call.function == "project" and len(call.arguments) == 3
+            return Expansion(call, _projection(call, place.text)) if is_in_a_norm else call
         equation, given = self.equations[call.function], (*call.indices, *call.arguments)
         counts = len(equation.target.indices), len(equation.parameters)
         if (len(call.indices), len(call.arguments)) != counts:
@@ -153,6 +159,27 @@ class Functions:
         x = arguments[-2]
         slope = replace(gradient, direction=(Bin("-", x, y, call.column),))
         return Bin("-", Bin("-", at(x), at(y), call.column), slope, call.column)
+
+
+def _projection(call: Call, text: str) -> Optimum:
+    """The point of a set that is nearest to x, in the norm of the matrix A."""
+    x, region, A = call.arguments
+    name, bounds = (
+        getattr(region, "name", getattr(region, "function", "")),
+        getattr(region, "arguments", ()),
+    )
+    if name == "interval" or problem_with_set("argmin", name, len(bounds)):
+        raise pointed(
+            text, call.column, "write it like project(x, ball(1), A), or project(x, decisions, A)."
+        )
+    if draw := next(filter(is_draw, walk(call)), None):
+        shown = source(cast("Call", draw))
+        message = f"this draw would be made twice. Name it first, as in z[t] = {shown}."
+        raise pointed(text, call.column, message)
+    variable = Variable("v", True, fresh_index())
+    step = Bin("-", variable, x, call.column)
+    distance = Call("dot", (step, Bin("@", A, step, call.column)), call.column)
+    return Optimum("argmin", distance, variable, name, bounds, (), call.column, source(call))
 
 
 class _Place(NamedTuple):

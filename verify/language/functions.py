@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeGuard
 
+from verify.arithmetic import matrices
 from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.functions import ELEMENTARY
-from verify.language.tree import BIG_OPERATORS, Call, Part
+from verify.language.tree import BIG_OPERATORS, Call, Entry, Part
 from verify.sets import SETS, Set
 
 DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential")
@@ -31,7 +32,8 @@ class Function:
     Attributes:
         meaning: The result's entry, as a formula in the arguments x and y. This gives its value,
             its kernel and its enclosure at once.
-        rule: Or else a function of an `Arithmetic` and the arguments, which does the same.
+        definition: Or else the whole result, as a formula in x and y. That serves scripts too.
+        rule: Or else a function of an `Arithmetic` and the arguments.
         slopes: For each argument, the derivative of dot(w, z) in it, where z is the result.
             It is None if the language has no formula for that.
         latex: {0} and {1} are the arguments, and {tight[0]} is one in brackets unless it is a
@@ -39,19 +41,23 @@ class Function:
         legend: What a page says about it, with LaTeX between dollar signs.
         script: Its definition in reproduce.py, if Python has none.
         whole: Whether the result is a whole number.
+        is_homogeneous: Whether a positive factor on its one vector passes to the result.
     """
 
     axes: str
     meaning: str = ""
+    definition: str = ""
     rule: Callable[..., Any] | None = None
     slopes: tuple[str | None, ...]
     latex: str
     legend: str = ""
     script: str = ""
     whole: bool = False
+    is_homogeneous: bool = False
 
     def __post_init__(self) -> None:
-        if bool(self.meaning) == bool(self.rule) or len(self.slopes) != len(self.takes):
+        ways = sum(map(bool, (self.meaning, self.definition, self.rule)))
+        if ways != 1 or len(self.slopes) != len(self.takes):
             raise TypeError("a function needs a meaning or a rule, and a slope for each argument")
 
     @property
@@ -78,7 +84,7 @@ def _elementary(name: str) -> Function:
         axes="*",
         rule=lambda ctx, x: ctx.function(name, x),
         latex=rules.latex,
-        slopes=(re.sub(r"\by\b", "z", f"w*({slope})"),),
+        slopes=(re.sub(r"\by\b", "z", f"w*({slope})") if slope else None,),
         legend=rules.legend,
         script=rules.script,
         whole=rules.is_step,
@@ -136,17 +142,24 @@ def _of_entries(op: str, slope: str) -> Function:
     return Function(axes="i->", meaning=meaning, slopes=(slope,), latex=_named(op))
 
 
+def _eigenvalue(extreme: str) -> Function:
+    return Function(
+        axes="ii->",
+        rule=lambda ctx, A: getattr(ctx, extreme)(matrices.eigenvalues(ctx, A)),
+        slopes=(None,),
+        latex=rf"\lambda_{{{{\{extreme}}}}}{{bracketed}}",
+        script=f"eig{extreme} = lambda A: {extreme}([x for x, _ in spectrum(A)])",
+    )
+
+
+_DIAGONAL_SCRIPT = """
+diag = lambda x: Vector(x[i][i] if type(x[1]) is Vector else x[i]*row
+                        for i, row in enumerate(eye(len(x)), 1))
+"""
 _UNIT = "w*x/z if z > 0 else 0"  # the slope of the Euclidean norm
 _PRODUCT_SCRIPT = """
 Vector.__matmul__ = lambda A, x: (
     Vector(row @ x for row in A) if type(A[1]) is Vector else sum(map(operator.mul, A, x)))
-"""
-_TSALLIS_SCRIPT = """
-def tsallis(x, level=1):  # 1/(level - x)^2, which Newton's method makes sum to 1
-    for _ in range(BITS.bit_length() + 1):
-        roots = 1/(level + max(x) - x)
-        level += dot(roots, roots)*(norm(roots) - 1)/dot(roots, roots*roots)
-    return normalize(roots*roots)
 """
 _WINDOW_SCRIPT = """
 def window_min(x, k):  # each entry becomes the least of the k up to it
@@ -184,6 +197,16 @@ FUNCTIONS: dict[str, Function] = {
         latex=_named("mod"),
         legend=r"$\mathrm{mod}(x, y)$ is the remainder of $x / y$",
         script="mod = lambda x, y: x - y*floor(Real(1)*x/y)",
+    ),
+    "binom": Function(
+        axes="*,*",
+        meaning="(gamma(x + 1)/gamma(y + 1)/gamma(x - y + 1) if x <= 150 else "  # floats end at 170
+        "exp(lgamma(x + 1) - lgamma(y + 1) - lgamma(x - y + 1))) if 0 <= y <= x else "
+        "0 if x >= 0 and x == floor(x) and y == floor(y) else 0/0",
+        slopes=(None, None),
+        latex=r"\binom{{{0}}}{{{1}}}",
+        script="binom = lambda n, k: each(lambda x, y: exp(lgamma(x + 1) - lgamma(y + 1) - "
+        "lgamma(x - y + 1))\n    if 0 <= y <= x else number(0), n, k)",
     ),
     ENTRIES: Function(
         axes="*",
@@ -233,12 +256,20 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "tsallis": Function(
         axes="i->i",
-        rule=lambda ctx, x: ctx.tsallis(x),
+        definition="argmax(dot(x, v) + 2*sum(sqrt(v)) for v in simplex)",
         slopes=("2*z^(3/2)*(w - dot(w, normalize(z^(3/2))))",),
         latex=_named("tsallis"),
         legend=r"$\mathrm{tsallis}(x) = 1 / (c - x)^2$, with the $c > \max_i x_i$ at which "
         "these sum to 1",
-        script=_TSALLIS_SCRIPT,
+    ),
+    "cumsum": Function(
+        axes="i->i",
+        rule=lambda ctx, x: ctx.cumsum(x),
+        slopes=("sum(w) + w - cumsum(w)",),
+        latex=_named("cumsum"),
+        legend=r"$\mathrm{cumsum}(x)_i = x_1 + \cdots + x_i$",
+        script="cumsum = lambda x: Vector(itertools.accumulate(x))",
+        is_homogeneous=True,
     ),
     "sort": Function(
         axes="i->i",
@@ -247,6 +278,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=_named("sort"),
         legend=r"$\mathrm{sort}(x)$ has the entries in rising order",
         script="sort = lambda x: Vector(sorted(x))",
+        is_homogeneous=True,
     ),
     "window_min": Function(
         axes="i,->i",
@@ -318,6 +350,46 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\ln \det {tight[0]}",
         script="logdet = lambda A: log(eliminate(list(A))[1])",
     ),
+    "inv": Function(
+        axes="ii->ii",
+        rule=lambda ctx, A: ctx.inverse(A),
+        slopes=("-z.T @ w @ z.T",),
+        latex=r"{{{tight[0]}}}^{{-1}}",
+        script="inv = lambda A: transpose(Vector(solve(A, row) for row in eye(len(A))))",
+    ),
+    "trace": Function(
+        axes="ii->",
+        meaning="sum(x[i,i] for i in experts)",
+        slopes=("w*eye(d)",),
+        latex=r"\mathrm{{tr}}{bracketed}",
+        legend=r"$\mathrm{tr}$ is the trace",
+        script="trace = lambda A: sum(diag(A))",
+    ),
+    "diag": Function(
+        axes="i->ii",
+        meaning="x[i] if i == j else 0",
+        slopes=("diag(w)",),
+        latex=_named("diag"),
+        legend=r"$\mathrm{diag}$ is the matrix with this diagonal, or the diagonal of this matrix",
+        script=_DIAGONAL_SCRIPT,
+    ),
+    "sqrtm": Function(
+        axes="ii->ii",
+        rule=matrices.square_root,
+        slopes=(None,),
+        latex=r"{{{tight[0]}}}^{{1/2}}",
+        script="sqrtm = lambda A: sum(sqrt(max(x, 0))*outer(v, v) for x, v in spectrum(A))",
+    ),
+    "opnorm": Function(
+        axes="ij->",
+        rule=matrices.operator_norm,
+        slopes=(None,),
+        latex=r"\|{0}\|_{{\mathrm{{op}}}}",
+        legend=r"$\|A\|_{\mathrm{op}}$ is the largest singular value",
+        script="opnorm = lambda A: sqrt(max(eigmax(sum(outer(row, row) for row in A)), 0))",
+    ),
+    "eigmin": _eigenvalue("min"),
+    "eigmax": _eigenvalue("max"),
     # `program/draws.py` adds the noise to these two. A noise of -k forces outcome number k.
     "draw": Function(
         axes="i,->",
@@ -357,6 +429,7 @@ FUNCTIONS: dict[str, Function] = {
         "sum(abs(x[i])**y for i in experts)**(1/y)",
         "(w*sign(x)*(abs(x)/z)^(y - 1) if z > 0 else 0) if 0 < y < inf else 0/0",
     ),
+    "diag of": Function(axes="ii->i", meaning="x[i,i]", slopes=("diag(w)",), latex=""),
     EVENT: _mean("", ""),
     "entry of": Function(
         axes="i,->", rule=lambda ctx, x, k: ctx.entry(x, k), slopes=(None, None), latex=""
@@ -373,6 +446,13 @@ def function_named(name: str) -> Function:
     """An entry of the table, or the projection onto a set, as in "project ball"."""
     region = name.removeprefix("project ")
     return FUNCTIONS.get(name) or _projection(SETS[region])
+
+
+def rule_of(entry: Entry) -> Callable[..., Any]:
+    """It takes an `Arithmetic`, and the whole arguments."""
+    rule = entry.rule or function_named(entry.function).rule
+    assert rule is not None
+    return rule
 
 
 def is_draw(part: Part) -> bool:

@@ -12,10 +12,12 @@ from itertools import repeat
 
 from verify import limits
 from verify.errors import InputError, quote
+from verify.language.optima import bound, problem_with_set
 from verify.language.spelling import KEYWORDS, pointed, require_plain, tidy, with_upper_bound
 from verify.language.tree import (
     BIG_OPERATORS,
     ONE,
+    OPTIMA,
     VECTOR,
     ZERO,
     At,
@@ -29,7 +31,9 @@ from verify.language.tree import (
     Neg,
     Node,
     Num,
+    Optimum,
     Ref,
+    Variable,
 )
 from verify.numbers import float_of, read_number
 
@@ -37,6 +41,7 @@ _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**
 _COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
 _COMPARISONS |= {ast.NotEq: "!="}
 _LOOSE, _STRICT = ("<=", ">=", "=="), ("<=", ">=", "==", "<", ">")
+_SPANS = ("rounds", "experts", "span")
 # To us these are names, such as lambda. Python's parser gets underscores in their place.
 _PYTHONS_WORDS = re.compile(rf"\b({'|'.join(sorted({*keyword.kwlist} - {*KEYWORDS}))})\b")
 NO_EVENT = "P_"  # P of something that is no comparison. It may be a function of the user's
@@ -194,7 +199,12 @@ class _Reader:
                 case ast.Call(func=ast.Name(id="span"), args=[first, last], keywords=[]):
                     ends = self.node(first), self.node(last)
                 case _:
-                    raise self.error(part.iter, "an index runs over rounds, experts or span(a, b).")
+                    message = (
+                        "an index runs over rounds, experts or span(a, b). A set, such as simplex "
+                        "or interval(a, b), can follow the one 'for' of argmin, argmax, min, max "
+                        "or root."
+                    )
+                    raise self.error(part.iter, message)
             tests = tuple(link for test in part.ifs for link in self.tests(test))
             found.append(Clause(part.target.id, *ends, tests, self.column(part.target)))
         return tuple(found)
@@ -287,7 +297,54 @@ class _Reader:
         match at.args:
             case _ if name == "all":
                 raise self.error(at, "write all(a <= b for t in rounds), around the whole formula.")
+            case [ast.GeneratorExp(generators=[over]) as inner] if name in OPTIMA and (
+                name == "root" or _name_of(over.iter) not in _SPANS
+            ):
+                return self.optimum(name, inner.elt, over, at)
             case [ast.GeneratorExp() | ast.ListComp() as inner] if name in BIG_OPERATORS:
                 return Big(name, self.node(inner.elt), self.clauses(inner))
         name = NO_EVENT if name in ("P", "Pr") else name
         return Call(name, tuple(map(self.node, at.args)), self.column(at))
+
+    def optimum(self, op: str, body: ast.expr, over: ast.comprehension, at: ast.Call) -> Optimum:
+        if not isinstance(over.target, ast.Name):
+            raise self.error(over.target, "give one name for the variable.")
+        region = _name_of(over.iter)
+        bounds = tuple(map(self.node, getattr(over.iter, "args", ())))
+        if problem := problem_with_set(op, region, len(bounds)):
+            raise self.error(over.iter, problem)
+        tests = (x for test in over.ifs for x in _conjuncts(test))
+        constraints = tuple(link for test in tests for link in self.links(test, (*_STRICT, "!=")))
+        for link in constraints:
+            if link.op not in _LOOSE or op == "root":
+                message = "a root takes no constraint. Move the ends of its interval."
+                loose = (
+                    "the set must be closed, so that an optimum can lie in it. Write <=, >= or ==."
+                )
+                raise pointed(self.text, link.column, message if op == "root" else loose)
+        variable = Variable(over.target.id, region != "interval", f"{self.column(at)} {self.text}")
+        found = Optimum(op, self.node(body), variable, region, bounds, constraints, self.column(at))
+        return bound(found, _coordinates(self.root))
+
+
+def _name_of(at: ast.expr) -> str:
+    """Of a set or a span."""
+    head = at.func if isinstance(at, ast.Call) else at
+    return head.id if isinstance(head, ast.Name) else ""
+
+
+def _conjuncts(at: ast.expr) -> list[ast.expr]:
+    is_and = isinstance(at, ast.BoolOp) and isinstance(at.op, ast.And)
+    return at.values if is_and and isinstance(at, ast.BoolOp) else [at]
+
+
+def _coordinates(root: ast.expr) -> set[str]:
+    """The indices of a formula that run over the experts, or over a span that ends with d."""
+    found = {"i", "j"}
+    for over in (x for x in ast.walk(root) if isinstance(x, ast.comprehension)):
+        names = {x.id for x in ast.walk(over.iter) if isinstance(x, ast.Name)}
+        if names & {"experts", "d"} and not names & {"t", "T"}:
+            found.add(_name_of(over.target))
+        elif names & {"rounds", "t", "T"}:
+            found.discard(_name_of(over.target))
+    return found

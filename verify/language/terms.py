@@ -18,7 +18,9 @@ from verify.language.tree import (
     Neg,
     Node,
     Num,
+    Optimum,
     Ref,
+    Variable,
     Written,
     event_of,
 )
@@ -65,6 +67,13 @@ class Source:
             case Choice():
                 test = " and ".join(map(self.link, node.tests))
                 return f"({self.node(node.then)} if {test} else {self.node(node.otherwise)})"
+            case Variable():
+                return node.name
+            case Optimum():
+                bounds = f"({', '.join(map(self.node, node.bounds))})" * bool(node.bounds)
+                over = f"for {node.variable.name} in {node.region}{bounds}"
+                tests = "".join(f" if {self.link(test)}" for test in node.constraints)
+                return f"{node.op}({self.node(node.body)} {over}{tests})"
             case At():
                 return f"{self.node(node.operand, 5)}[{','.join(map(self.node, node.indices))}]"
             case Gradient():

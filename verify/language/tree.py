@@ -5,7 +5,7 @@ a single number once its indices have values; `Entry`, `Whole` and `Written` app
 In between, `expansion.py` writes out the calls of functions that equations define.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -142,6 +142,32 @@ class Choice(_Part):
 
 
 @dataclass(frozen=True)
+class Variable(_Part):
+    """That of a minimiser. Its `label` tells it from others of the same name."""
+
+    name: str
+    is_vector: bool
+    label: str
+
+
+@dataclass(frozen=True)
+class Optimum(_Part):
+    """`op(body for variable in region(bounds) if constraints)`, with an `op` of `OPTIMA`.
+
+    If it stands for a projection in the norm of a matrix, `projection` has the text of that.
+    """
+
+    op: str
+    body: "Node"
+    variable: Variable
+    region: str
+    bounds: tuple["Node", ...] = ()
+    constraints: tuple["Link", ...] = ()
+    column: int = field(default=0, compare=False)
+    projection: str = ""
+
+
+@dataclass(frozen=True)
 class Whole(_Part):
     """A vector or a matrix, given by its entries. It has a clause for each axis."""
 
@@ -151,11 +177,15 @@ class Whole(_Part):
 
 @dataclass(frozen=True)
 class Entry(_Part):
-    """One entry of the result of a function that needs whole vectors, such as a projection."""
+    """One entry of the result of a function that needs whole vectors, such as a projection.
+
+    A minimiser is in no table of functions, and brings its own `rule`.
+    """
 
     function: str
     arguments: tuple[Whole, ...]
     indices: tuple["Node", ...]
+    rule: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -166,7 +196,22 @@ class Written(_Part):
     meaning: "Node"
 
 
-Node = Num | Ref | Neg | Bin | Call | At | Big | Choice | Expansion | Gradient | Entry | Written
+Node = (
+    Num
+    | Ref
+    | Neg
+    | Bin
+    | Call
+    | At
+    | Big
+    | Choice
+    | Expansion
+    | Gradient
+    | Entry
+    | Written
+    | Variable
+    | Optimum
+)
 
 
 @dataclass(frozen=True)
@@ -223,12 +268,15 @@ _CHILDREN: dict[type, tuple[str, ...]] = {
     At: ("operand", "indices"),
     Big: ("clauses", "body"),
     Choice: ("tests", "then", "otherwise"),
+    Variable: (),
+    Optimum: ("bounds", "constraints", "body"),
     Whole: ("clauses", "body"),
     Entry: ("arguments", "indices"),
     Written: ("meaning",),
     Clause: ("first", "last", "conditions"),
     Link: ("clauses", "lhs", "rhs"),
 }
+_LABELS = ("name", "op", "function", "value", "label", "region", "rule")  # beside the children
 _serial = count(1)
 
 
@@ -261,6 +309,7 @@ BIG_OPERATORS = {
     "max": Operator("max", Neg(INFINITY)),
 }
 VECTOR = "vector"
+OPTIMA = ("argmin", "argmax", "min", "max", "root")
 
 
 def fresh_index() -> str:
@@ -318,6 +367,25 @@ def renamed(part: P, taken: Collection[str], new: Mapping[str, str]) -> P:
     if isinstance(part, Clause):
         part = replace(part, index=new.get(part.index, part.index))
     return mapped(part, lambda child: renamed(child, taken, new))
+
+
+def holds(part: Part, variable: Variable) -> bool:
+    """Whether it depends on the variable of a minimiser that lies around it."""
+    if isinstance(part, Optimum) and part.variable == variable:
+        return any(holds(x, variable) for x in part.bounds)
+    return part == variable or any(holds(x, variable) for x in children(part))
+
+
+def form_of(part: Part, bound: Mapping[str, Hashable] | None = None, depth: int = 0) -> Hashable:
+    """The same for parts that differ only in the names of the indices that they bind."""
+    bound = bound or {}
+    if isinstance(part, Ref) and not part.indices and part.name in bound:
+        return bound[part.name]
+    if isinstance(part, Big | Link | Whole):
+        bound = {**bound, **{x.index: (Clause, depth, k) for k, x in enumerate(part.clauses)}}
+    labels = (getattr(part, label, None) for label in _LABELS)
+    inner = (form_of(child, bound, depth + 1) for child in children(part))
+    return type(part).__name__, *labels, *inner
 
 
 def indices_in(part: Part) -> set[str]:

@@ -23,8 +23,10 @@ from verify.language.tree import (
     Neg,
     Node,
     Num,
+    Optimum,
     P,
     Ref,
+    Variable,
     Written,
     event_of,
     mapped,
@@ -91,7 +93,9 @@ def _open_ended(node: Node) -> bool:
         return (node.op == "*" and _open_ended(node.right)) or (
             node.op == "/" and _has_big(node.left)
         )
-    return isinstance(node, Big) or (isinstance(node, Call) and node.function in _LOGARITHMS)
+    return isinstance(node, Big | Optimum) or (
+        isinstance(node, Call) and node.function in _LOGARITHMS
+    )
 
 
 def _has_big(node: Node) -> bool:
@@ -146,7 +150,7 @@ def latex(node: Node) -> str:
             return rf"\frac{{{latex(node.left)}}}{{{latex(node.right)}}}"
         case Bin():
             base = latex(node.left)
-            plain = isinstance(node.left, Ref | Num) and " " not in base
+            plain = isinstance(node.left, Ref | Num | Variable) and " " not in base
             return f"{{{base if plain else _bracketed(base)}}}^{{{latex(node.right)}}}"
         case Call():
             return _call(node)
@@ -160,6 +164,12 @@ def latex(node: Node) -> str:
             test = r", \; ".join(map(_comparison, node.tests))
             rows = rf"{latex(node.then)} & \text{{if }} \, {test} \\ {latex(node.otherwise)}"
             return rf"\begin{{cases}} {rows} & \text{{otherwise}} \end{{cases}}"
+        case Variable():
+            return symbol(f"{node.name}_")
+        case Optimum():
+            return _optimum(node)
+        case At(operand=Variable(name=name)):
+            return symbol(f"{name}_", ",".join(map(latex, node.indices)))
         case At():
             return f"{_bracketed(latex(node.operand))}_{{{','.join(map(latex, node.indices))}}}"
         case Written() | Expansion():
@@ -169,7 +179,10 @@ def latex(node: Node) -> str:
 
 def _tight(node: Node) -> str:
     """In brackets, unless it is one symbol."""
-    plain = isinstance(node, Ref | Num) or getattr(node, "function", "") in ("transpose", "eye")
+    plain = isinstance(node, Ref | Num | Variable) or getattr(node, "function", "") in (
+        "transpose",
+        "eye",
+    )
     return latex(node) if plain else _bracketed(latex(node))
 
 
@@ -207,17 +220,31 @@ def _call(call: Call) -> str:
     if name == "adaptive_regret":
         return r"\mathrm{regret}_{\mathrm{adaptive}}" + _bracketed(inner)
     if name == "project" and texts:
-        return r"\Pi" + "".join(f"_{{{text}}}" for text in texts[1:2]) + _bracketed(texts[0])
+        marks = (f"{mark}{{{text}}}" for mark, text in zip("_^", texts[1:], strict=False))
+        return r"\Pi" + "".join(marks) + _bracketed(texts[0])
     function = FUNCTIONS.get("norm q" if name == "norm" and len(texts) == 2 else name)
     if function is None or len(function.takes) != len(texts):  # such as a sum, or a set
         return symbol(name).replace("mathit", "mathrm") + _bracketed(inner)
-    bare = isinstance(x, Ref) or (isinstance(x, Bin) and x.op == "/" and not _has_big(x.left))
+    bare = isinstance(x, Ref | Variable) or (
+        isinstance(x, Bin) and x.op == "/" and not _has_big(x.left)
+    )
     return function.latex.format(
         *texts,
         tight=list(map(_tight, call.arguments)),
         bracketed=_bracketed(inner),
         operand=inner if bare else _bracketed(inner),
     )
+
+
+def _optimum(node: Optimum) -> str:
+    bounds = ", ".join(map(latex, node.bounds))
+    region = rf"\mathrm{{{node.region}}}" + f"({bounds})" * bool(bounds)
+    region = f"[{bounds}]" if node.region == "interval" else region
+    tests = [r", \; ".join([_comparison(x), *map(_span, x.clauses)]) for x in node.constraints]
+    below = r", \; ".join([rf"{latex(node.variable)} \in {region}", *tests])
+    prefix = r"\mathrm{arg} \, " * node.op.startswith("arg")
+    operator = r"\mathrm{root}" if node.op == "root" else prefix + "\\" + node.op[-3:]
+    return rf"{operator}_{{{below}}} \, {_factor(node.body, True)}"
 
 
 def _comparison(link: Link) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from verify import limits
-from verify.errors import suggest
+from verify.errors import TwoReadings, suggest
 from verify.language.functions import FUNCTIONS, is_draw
 from verify.language.spelling import pointed, subscripted
 from verify.language.terms import source
@@ -22,6 +22,7 @@ from verify.language.tree import (
     Num,
     Part,
     Ref,
+    Variable,
     children,
 )
 from verify.program.names import CONSTANTS, SIZES, WORDS, Names
@@ -51,6 +52,7 @@ class Checks:
             case Ref():
                 self._reference(part, bound)
             case At():
+                self._require_one_meaning(part)
                 self.check(part.operand, bound)
                 for index in part.indices:
                     self.require_whole(index, bound, part.column)
@@ -59,6 +61,17 @@ class Checks:
             case _:
                 for child in children(part):
                     self.check(child, bound)
+
+    def _require_one_meaning(self, at: At) -> None:
+        """In a minimiser over x, x[1] could be the variable's entry or a sequence's start."""
+        name = at.operand.name if isinstance(at.operand, Variable) else ""
+        is_sequence = name in self.names.signatures and self.names.signatures[name].rest
+        if is_sequence and not all(isinstance(x, Ref) and not x.indices for x in at.indices):
+            message = (
+                f"{source(at)} has two readings: an entry of the variable, or a round of the "
+                f"sequence {name}. Give the variable another name."
+            )
+            raise TwoReadings(str(pointed(self.text, at.column, message)))
 
     def _bind(self, part: Big | Link, bound: Bound) -> Bound:
         for clause in part.clauses:

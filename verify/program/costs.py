@@ -22,6 +22,7 @@ from verify.language.tree import (
     integer,
     offset,
 )
+from verify.minimisers.solver import Solver
 from verify.program.evaluate import Scope, unplayed
 from verify.program.grid import Grid
 from verify.program.inlining import applied
@@ -37,6 +38,7 @@ class Count:
 
     names: Names
     operations: Counter[Extents] = field(default_factory=Counter)
+    solves: Counter[tuple[Extents, Solver]] = field(default_factory=Counter)  # of minimisers
     _known: dict[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
 
     def add(self, part: Part, bound: Mapping[str, Node], rounds: Extents = ()) -> None:
@@ -56,6 +58,8 @@ class Count:
         for child in () if isinstance(part, Ref) else children(part):
             self.add(child, bound, rounds)
         self.operations[(*rounds, *bound.values())] += 1
+        if isinstance(part, Entry) and isinstance(part.rule, Solver):
+            self.solves[(*rounds, *bound.values()), part.rule] += 1
 
     def add_loop(self, loop: Loop, rounds: Extents = ()) -> None:
         for name, sequence in loop.sequences.items():
@@ -73,18 +77,24 @@ class Count:
             return clause.last
         return EXPERTS if self.names.depends(clause.last) == {"d"} else ROUNDS
 
+    def _size(self, extents: Extents, T: int, d: int) -> int:
+        scope, plain = (
+            Scope(FLOATS, self.names, T, d, 1, unplayed),
+            dict[Node, int]({ROUNDS: T, EXPERTS: d}),
+        )
+        return math.prod(plain.get(x) or max(int(scope.integer(x, Grid())[0]), 1) for x in extents)
+
     def cells(self, T: int, d: int) -> tuple[float, float]:
         """For one case: those of the largest array, and those of all operations together."""
         if (T, d) not in self._known:
-            scope = Scope(FLOATS, self.names, T, d, 1, unplayed)
-            sizes: dict[Node, int] = {ROUNDS: T, EXPERTS: d}
-            for extent in {x for extents in self.operations for x in extents} - sizes.keys():
-                sizes[extent] = max(int(scope.integer(extent, Grid())[0]), 1)
-            cells = [
-                (math.prod(sizes[x] for x in own), count) for own, count in self.operations.items()
-            ]
+            cells = [(self._size(own, T, d), count) for own, count in self.operations.items()]
             self._known[T, d] = max(cells, default=(1, 0))[0], sum(map(math.prod, cells))
         return self._known[T, d]
+
+    def solving_effort(self, T: int, d: int) -> float:
+        """Of all its minimisers, for one case in balls."""
+        solves = self.solves.items()
+        return sum(n * self._size(own, T, d) * solver.effort(d) for (own, solver), n in solves)
 
     @property
     def has_matrices(self) -> bool:

@@ -30,6 +30,7 @@ from verify.language.tree import (
     Link,
     Neg,
     Node,
+    Optimum,
     P,
     Part,
     Ref,
@@ -141,7 +142,7 @@ class _Derivative:
                 return self.pulled(replace(node, arguments=(others, last)), weight)
             case Bin() | Call():
                 return self._function(node, weight)
-        raise self._refusal("an entry of a matrix")
+        raise self._refusal(node.op if isinstance(node, Optimum) else "an entry of a matrix")
 
     def _function(self, node: Bin | Call, weight: Node) -> Node:
         name = node.op if isinstance(node, Bin) else node.function

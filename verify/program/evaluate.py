@@ -11,7 +11,7 @@ import numpy as np
 from verify import limits
 from verify.arithmetic.base import Arithmetic, Array, Indices, Mask
 from verify.errors import InputError
-from verify.language.functions import function_named
+from verify.language.functions import function_named, rule_of
 from verify.language.tree import (
     BIG_OPERATORS,
     Big,
@@ -145,20 +145,17 @@ class Scope:
         return None
 
     def _entry(self, node: Entry, grid: Grid) -> Array:
-        ctx, rule, arguments = self.ctx, function_named(node.function).rule, []
-        assert rule is not None
+        ctx, rule, arguments = self.ctx, rule_of(node), []
         shared = grid.narrowed(frozenset().union(*(whole.free for whole in node.arguments)))
         for whole in node.arguments:
             inner = self.extend(shared, whole.clauses[::-1])
             arguments.append(ctx.spread(self.value(whole.body, inner), inner.shape))
         x: Array = rule(ctx, *arguments)
-        for index in node.indices:
-            place = self.integer(index, grid)
-            self._require_within(
-                Ref(node.function.split()[0], (index,)), 0, place, grid, 1, x.shape[0]
-            )
-            x = picked(x, np.clip(place, 1, x.shape[0]) - 1)
-        return x
+        places = [self.integer(index, grid) for index in node.indices]
+        for index, place, size in zip(node.indices, places, x.shape, strict=False):
+            self._require_within(Ref(node.function.split()[0], (index,)), 0, place, grid, 1, size)
+        inside = [np.clip(place, 1, n) - 1 for place, n in zip(places, x.shape, strict=False)]
+        return picked(x, *inside) if inside else x
 
     def cells(self, node: Node, grid: Grid) -> Array:
         """The value on a grid, unknown wherever it is in doubt that the cell counts."""

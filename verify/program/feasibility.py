@@ -16,6 +16,7 @@ from verify.language.tree import (
     Expansion,
     Node,
     Num,
+    Optimum,
     Ref,
 )
 from verify.program.program import Program
@@ -48,6 +49,11 @@ class _Proof:
                 return self.is_feasible(node.body, supposed)
             case Call(function="project", arguments=(_, *region)):
                 return region in ([], [Ref("decisions")], [self.program.decisions])
+            case Optimum(op="argmin" | "argmax"):
+                return (
+                    node.region == "decisions"
+                    or Call(node.region, node.bounds) == self.program.decisions
+                )
             case Choice() if not any(map(self.program.shapes().of_link, node.tests)):
                 return all(self.is_feasible(x, supposed) for x in (node.then, node.otherwise))
             case Ref(name=name) if own := self.program.written.get(name):

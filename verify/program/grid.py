@@ -52,10 +52,10 @@ def along(size: int, depth: int) -> Indices:
     return np.arange(size).reshape((-1,) + (1,) * depth)
 
 
-def picked(x: Array, position: Indices) -> Array:
-    """For each cell of a grid, one entry along the first axis of x. The rest are the grid's."""
-    rest = x.shape[1:-1]
-    return taken(x, (position, *(along(size, len(rest) - k) for k, size in enumerate(rest))))
+def picked(x: Array, *positions: Indices) -> Array:
+    """For each cell of a grid, one entry along the first axes of x. The rest are the grid's."""
+    rest = x.shape[len(positions) : -1]
+    return taken(x, (*positions, *(along(size, len(rest) - k) for k, size in enumerate(rest))))
 
 
 def taken(x: Array, at: tuple[Indices, ...]) -> Array:

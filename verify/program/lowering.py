@@ -7,12 +7,16 @@ from typing import Any
 
 from verify import limits
 from verify.errors import InputError
-from verify.language.expansion import TOO_LARGE
+from verify.language.expansion import TOO_LARGE, with_arguments
+from verify.language.functions import FUNCTIONS
+from verify.language.optima import REGIONS
 from verify.language.parse import parse_expression, parse_formula
+from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
     ONE,
     UNDEFINED,
+    VECTOR,
     At,
     Big,
     Bin,
@@ -23,12 +27,16 @@ from verify.language.tree import (
     Expansion,
     Gradient,
     Link,
+    Neg,
     Node,
+    Optimum,
     Part,
     Ref,
+    Variable,
     Whole,
     Written,
     fresh_index,
+    holds,
     indices_in,
     integer,
     mapped,
@@ -36,6 +44,8 @@ from verify.language.tree import (
     shifted,
     substituted,
 )
+from verify.minimisers.monomials import NoNormalForm
+from verify.minimisers.reduction import NotLinear, Reduced, Reduction, unsolvable
 from verify.program.derivatives import derivative
 from verify.program.names import CONSTANTS, FROM_START, SIZES, Names
 from verify.program.shapes import Application, Shapes
@@ -43,6 +53,7 @@ from verify.sets import SETS
 
 Place = tuple[Node, ...]  # the indices of one entry
 
+MINIMISER = "minimiser"  # the function of an entry that has its own rule
 _ARGUMENTS = ("x", "y")  # their names in a function's meaning
 _meaning = cache(parse_expression)
 
@@ -63,11 +74,32 @@ def tightened(big: Big, names: Names) -> Big:
     return big if tuple(clauses) == big.clauses else replace(big, clauses=tuple(clauses))
 
 
-class Lowering:
-    """Lowers the parts of one formula, whose shapes are known to fit."""
+def definition_of(call: Call) -> Node | None:
+    """What it stands for, if its function is defined by a formula in whole vectors."""
+    function = FUNCTIONS.get(call.function)
+    if not (function and function.definition):
+        return None
+    arguments = dict(zip(_ARGUMENTS, call.arguments, strict=False))
+    return with_arguments(_meaning(function.definition), arguments, call)
 
-    def __init__(self, names: Names, shapes: Shapes) -> None:
-        self.names, self.shapes, self._made = names, shapes, 0
+
+def with_own_set(optimum: Optimum, shapes: Shapes) -> Optimum:
+    """With the claim's set in the place of `decisions`."""
+    if optimum.region != "decisions":
+        return optimum
+    name = getattr(shapes.decisions, "function", None) or source(shapes.decisions)
+    if name not in REGIONS:
+        raise pointed(
+            shapes.text, optimum.column, f"a minimiser cannot run over {name}. Name another set."
+        )
+    return replace(optimum, region=name, bounds=getattr(shapes.decisions, "arguments", ()))
+
+
+class Lowering:
+    """Lowers the parts of one formula, whose shapes are known to fit. `place` is for messages."""
+
+    def __init__(self, names: Names, shapes: Shapes, place: str = "") -> None:
+        self.names, self.shapes, self.place, self._made = names, shapes, place, 0
 
     def link(self, link: Link) -> Link:
         """A comparison of vectors holds for every entry."""
@@ -77,18 +109,17 @@ class Lowering:
         )
         clauses = tuple(Clause(next(spare), ONE, size) for size in self.shapes.of_link(link))
         place = tuple(Ref(clause.index) for clause in clauses)
-
-        def side(node: Node) -> Node:
-            if not self.shapes.of(node):
-                return node
-            if isinstance(node, Ref):
-                return replace(node, indices=place + node.indices)
-            return At(node, place)
-
-        entries = replace(
-            link, lhs=side(link.lhs), rhs=side(link.rhs), clauses=link.clauses + clauses
-        )
+        lhs, rhs = self.indexed(link.lhs, place), self.indexed(link.rhs, place)
+        entries = replace(link, lhs=lhs, rhs=rhs, clauses=link.clauses + clauses)
         return mapped(entries, lambda child: self._part(child, ()))
+
+    def indexed(self, node: Node, place: Place) -> Node:
+        """That entry of a node, as a user would write it."""
+        if not self.shapes.of(node):
+            return node
+        if isinstance(node, Ref):
+            return replace(node, indices=place + node.indices)
+        return At(node, place)
 
     def entry(self, node: Node, place: Place = ()) -> Node:
         """That entry of a node. A number is the same in every place."""
@@ -122,6 +153,10 @@ class Lowering:
                 return self.entry(node.body, place)
             case Gradient():
                 return self.entry(derivative(node, self.shapes), place)
+            case Optimum():
+                return self._optimum(node, place)
+            case Call() if defined := definition_of(node):
+                return self.entry(defined, place)
             case Big(op="vector", clauses=(clause,)):
                 return substituted(self.entry(node.body), {clause.index: place[0]})
             case Big() if (shorter := tightened(node, self.names)) is not node:
@@ -139,7 +174,8 @@ class Lowering:
                 return Big("sum", square, (Clause(index, ONE, self.entry(size)),))
             case Bin(op="@") | Call() if (found := self.shapes.application(node)) is not None:
                 if found.function.meaning:
-                    axes = dict(zip(found.function.gives, place, strict=False))
+                    letters = found.function.gives.replace("ii", "ij")  # of a square matrix
+                    axes = dict(zip(letters, place, strict=False))
                     meaning: Node = self._instance(
                         _meaning(found.function.meaning), found, axes, place
                     )
@@ -147,6 +183,29 @@ class Lowering:
                 if not found.function.entrywise:
                     return self._whole(found, place)
         return None
+
+    def _optimum(self, node: Optimum, place: Place) -> Node:
+        solver, data = self.reduced(node)
+        arguments = tuple(mapped(whole, lambda part: self._part(part, ())) for whole in data)
+        is_number = solver.problem.wanted == "point" and not node.variable.is_vector
+        found = Entry(MINIMISER, arguments, (ONE,) if is_number else place, solver)
+        return Neg(found) if node.op == "max" else found
+
+    def reduced(self, node: Optimum) -> Reduced:
+        """A minimiser in its normal form."""
+        own, objective = with_own_set(node, self.shapes), _Objective(self, node.variable)
+        try:
+            constraints = list(map(objective.link, node.constraints))
+            body = objective.entry(Neg(node.body) if node.op.endswith("max") else node.body)
+            return Reduction(own, body, constraints, self.names.from_sizes).reduced(self.place)
+        except NoNormalForm as error:
+            return unsolvable(node, str(error), self.place)
+        except NotLinear as error:
+            message = (
+                f"this constraint is not linear in {node.variable.name}. For a length, take the "
+                "set ball(r). Otherwise move it into the objective, with a factor."
+            )
+            raise pointed(self.shapes.text, error.args[0].column, message) from None
 
     def _at_a_draw(self, node: Ref | At, place: Place) -> Node:
         """An entry whose coordinate differs from path to path is picked from the whole vector."""
@@ -199,3 +258,42 @@ class Lowering:
         values = dict(zip(region.bounds, bounds, strict=True))
         tests = tuple(substituted(link, values) for link in links)
         return Choice(tests, entry, UNDEFINED) if tests else entry
+
+
+class _Objective(Lowering):
+    """Lowers only the parts that hold a minimiser's variable. The others stay as written."""
+
+    def __init__(self, outer: Lowering, variable: Variable) -> None:
+        super().__init__(outer.names, outer.shapes)
+        self.variable = variable
+
+    def link(self, link: Link) -> Link:
+        clauses = tuple(Clause(fresh_index(), ONE, size) for size in self.shapes.of_link(link))
+        place = tuple(Ref(clause.index) for clause in clauses)
+        try:
+            lhs, rhs = self.entry(link.lhs, place), self.entry(link.rhs, place)
+        except NoNormalForm:
+            raise NotLinear(link) from None
+        return substituted(replace(link, lhs=lhs, rhs=rhs, clauses=link.clauses + clauses), {})
+
+    def entry(self, node: Node, place: Place = ()) -> Node:
+        match node:
+            case _ if node == self.variable or not holds(node, self.variable):
+                return self.indexed(node, place)
+            case At():
+                return self.entry(node.operand, node.indices)
+            case Optimum():
+                raise NoNormalForm("another minimiser")
+            case Call(function="norm", arguments=(x, *q)) if not any(
+                holds(y, self.variable) for y in q
+            ):
+                clause = Clause(fresh_index(), ONE, self.shapes.of(x)[0])
+                vector = Big(VECTOR, self.entry(x, (Ref(clause.index),)), (clause,))
+                return Call("norm", (vector, *(q or [integer(2)])))
+            case Call(function="solve", arguments=(A, x)) if not holds(A, self.variable):
+                return self.entry(Bin("@", Call("inv", (A,)), x), place)
+        found = super().entry(node, place)
+        return found.meaning if isinstance(found, Written) else found
+
+    def _whole(self, found: Application, place: Place) -> Node:
+        raise NoNormalForm(found.name.split()[0])

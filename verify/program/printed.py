@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 from verify import limits
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.scalars import Entries, Scalars
-from verify.language.functions import function_named
+from verify.language.functions import rule_of
 from verify.language.tree import (
     BIG_OPERATORS,
     EXPERTS,
@@ -110,7 +110,7 @@ class Printer:
         self.loop, self.moving = loop, {*loop.sequences, "t"}
         self.tables = {name: k for k, name in enumerate((*loop.order, *loop.inputs))}
         self.constants: dict[Node, int] = {}
-        self.functions: dict[str, str] = {}
+        self.functions: dict[str | Callable[..., object], str] = {}  # by name, or else by rule
         self._lines: dict[str, str] = {}  # of the present rule: the variable that holds each value
         self._in_branch = False  # then nothing may be worked out before it is needed
         self.source = self._source()
@@ -143,9 +143,8 @@ class Printer:
         """What the source needs in order to run, apart from its tables and constants."""
         names: dict[str, object] = {"Memo": Memo, "span": _span, "entry": _entry, "reduce": reduce}
         names |= {variable: scalars.operation(op) for op, variable in OPERATIONS.items()}
-        for name, variable in self.functions.items():
-            elementary = name in ELEMENTARY
-            names[variable] = scalars.function(name) if elementary else function_named(name).rule
+        for key, variable in self.functions.items():
+            names[variable] = scalars.function(key) if isinstance(key, str) else key
         names["seen"] = {}
         multiply = scalars.operation("*")
         names["square"] = lambda x: multiply(x, x)  # which knows that it is not negative
@@ -226,16 +225,22 @@ class Printer:
             return f"({f' {function} '.join(arguments)})"
         if function in OPERATIONS:
             return reduce(f"{OPERATIONS[function]}({{}}, {{}})".format, arguments)
-        variable = self.functions.setdefault(function, f"function_{len(self.functions)}")
         if function in ELEMENTARY:
-            return f"{variable}({arguments[0]})"
-        return f"applied({variable}, {', '.join(arguments)})"
+            return f"{self._variable(function)}({arguments[0]})"
+        return self.by_rule(rule_of(Entry(function, (), ())), arguments)
+
+    def _variable(self, function: str | Callable[..., object]) -> str:
+        return self.functions.setdefault(function, f"function_{len(self.functions)}")
+
+    def by_rule(self, rule: Callable[..., object], arguments: list[str]) -> str:
+        """The code for a function that takes the arithmetic and whole arrays."""
+        return f"applied({self._variable(rule)}, {', '.join(arguments)})"
 
     def _applied(self, node: Entry, bound: Bound) -> str:
         arguments = [
             self.listed(whole.body, whole.clauses[::-1], bound) for whole in node.arguments
         ]
-        return self.called(node.function, arguments)
+        return self.by_rule(rule_of(node), arguments)
 
     def folded(self, big: Big, terms: str) -> str:
         """The code for a big operator, given that for the list of its terms."""

@@ -212,11 +212,13 @@ class Program(Names):
         bodies = {name: [x.body for x in own] for name, own in self.equations.items()}
         return Checks(self, shapes, bodies)
 
-    def _lowered(self, part: Part, text: str, bound: Bound, lower: Callable[[Lowering], X]) -> X:
+    def _lowered(
+        self, part: Part, text: str, bound: Bound, lower: Callable[[Lowering], X], place: str = ""
+    ) -> X:
         shapes = self.shapes(text)
         try:
             self._checks(shapes).check(part, bound)
-            found = lower(Lowering(self, shapes))
+            found = lower(Lowering(self, shapes, place))
             if isinstance(found, Link):
                 self._require_small(found)
         except RecursionError:
@@ -252,7 +254,8 @@ class Program(Names):
 
         with located(equation.place):
             return Definition(
-                place + indices, self._lowered(equation.body, equation.text, bound, lower)
+                place + indices,
+                self._lowered(equation.body, equation.text, bound, lower, equation.place),
             )
 
     def _add_sequence(self, name: str, equations: list[Equation], cyclic: bool) -> None:

@@ -3,13 +3,27 @@
 Dividing weights by their sum doubles the radius of each ball, so T rounds would need T bits. But
 the next division cancels this one. So it is put off: a row is stored as numerators, with one
 denominator beside them that is surely positive. Such a factor passes through sums, products,
-powers, minima and maxima.
+powers, minima, maxima and sorting.
 """
 
 from typing import NamedTuple
 
 from verify.arithmetic.scalars import Entries, Reals, Scalar, Scalars
-from verify.language.tree import ONE, TIME, Big, Bin, Call, Clause, Neg, Node, Ref, Written, offset
+from verify.language.functions import function_named, rule_of
+from verify.language.tree import (
+    ONE,
+    TIME,
+    Big,
+    Bin,
+    Call,
+    Clause,
+    Entry,
+    Neg,
+    Node,
+    Ref,
+    Written,
+    offset,
+)
 from verify.program.loop import Loop
 from verify.program.printed import Bound, Dialect, Printer
 
@@ -115,7 +129,15 @@ class QuotientPrinter(Printer):
             case Big(op="sum" | "min" | "max") if self._is_over_an_axis(node, bound):
                 terms, bottom = self._row(node.body, node.clauses)
                 return Quotient(self.held(self.folded(node, terms)), bottom)
+            case Entry(arguments=(x,), indices=(index,)) if self._is_homogeneous(node, bound):
+                row, bottom = self._row(x.body, x.clauses)
+                result = self.held(self.by_rule(rule_of(node), [row]))
+                return Quotient(f"entry({result}, {self.index(index, bound)})", bottom)
         return Quotient(self.value(node, bound))
+
+    def _is_homogeneous(self, entry: Entry, bound: Bound) -> bool:
+        shared = not entry.rule and bound.keys().isdisjoint(entry.arguments[0].free)
+        return shared and function_named(entry.function).is_homogeneous
 
     def _is_over_an_axis(self, big: Big, bound: Bound) -> bool:
         first, *others = big.clauses

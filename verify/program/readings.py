@@ -74,13 +74,15 @@ class Readings:
         if is_marked(node.left) or is_marked(node.right):
             return ""
         if node.op == "**" and left:
-            whole = "For its powers, write A @ A, and for its inverse, solve(A, x)."
+            whole = (
+                "For its powers, write A @ A; for its inverse inv(A), and for its root sqrtm(A)."
+            )
             return _of_a_matrix("a power", whole, f"entries({A})^{B}, or A[i,j]^{B}")
         if node.op == "**" and right:
             whole = "The exponential of a matrix is not available."
             return _of_a_matrix("an exponential", whole, f"{A}^entries({B}), or {A}^A[i,j]")
         if node.op == "/" and right:
-            whole = "For its inverse times x, write solve(A, x)."
+            whole = "For its inverse, write inv(A), and for that times x, solve(A, x)."
             return _of_a_matrix("a reciprocal", whole, f"{A}/entries({B}), or {A}/A[i,j]")
         if node.op == "*" and left and right:
             whole = "For the product of matrices, write A @ B."
@@ -93,7 +95,8 @@ class Readings:
         if not squares or call.function in _LINEAR or any(map(is_marked, call.arguments)):
             return ""
         name, A = call.function, source(squares[0])
-        whole = f"{name} of a matrix as a whole is not available; logdet(A) and solve(A, x) are."
+        whole = f"{name} of a matrix as a whole is not available; logdet, inv and sqrtm are."
+        whole = f"For its root, write sqrtm({A})." if name == "sqrt" else whole
         return _of_a_matrix(name, whole, f"{name}(entries({A})), or {name}(A[i,j])")
 
     def needs_vector(self, gradient: Gradient) -> bool:
@@ -142,10 +145,8 @@ class Readings:
         if link.op == "==":
             return self._spread(sides)
         op = link.op
-        whole = (
-            f"For the order of definite matrices, write dot(x, A @ x) {op} dot(x, B @ x), with a "
-            'param "x[i]" = "ball(1)".'
-        )
+        extreme = "eigmin" if link.flipped else "eigmax"
+        whole = f"For the order of definite matrices, write {extreme}(A - B) {op} 0."
         spelling = f"entries({source(link.lhs)}) {op} {source(link.rhs)}, or A[i,j] {op} B[i,j]"
         return _of_a_matrix("a comparison", whole, spelling)
 

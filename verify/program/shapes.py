@@ -25,7 +25,9 @@ from verify.language.tree import (
     Link,
     Neg,
     Node,
+    Optimum,
     Ref,
+    Variable,
     Written,
     walk,
 )
@@ -34,7 +36,7 @@ from verify.program.readings import Readings, is_marked, is_square
 from verify.sets import SETS
 
 UNKNOWN = Ref("?")  # a size that inference has not reached yet
-_INSTEAD = dict.fromkeys(["inv", "inverse", "pinv"], "Write solve(A, x) for A^-1 x.")
+_INSTEAD = dict.fromkeys(["inverse", "pinv"], "Write inv(A), or solve(A, x) for A^-1 x.")
 _INSTEAD |= dict.fromkeys(["pos", "relu"], "Write max(x, 0).")
 _INSTEAD |= dict.fromkeys(["proj", "Pi"], "Did you mean 'project'?")
 _INSTEAD |= dict.fromkeys(["inner", "ip"], "Did you mean 'dot'?")
@@ -47,6 +49,9 @@ _INSTEAD |= dict.fromkeys(["indicator", "ind"], "Write (1 if I[t] == i else 0), 
 _INSTEAD |= dict.fromkeys(["Otilde", "tildeO", "O_tilde", "polylog"], LOGARITHMS_OUT)
 _INSTEAD |= dict.fromkeys(["o", "Omega", "Theta", "bigO", "BigO"], "A rate is written O(x).")
 _INSTEAD |= {"clip": "Write min(max(x, a), b).", "det": "Write exp(logdet(A))."}
+_INSTEAD |= dict.fromkeys(["sup", "inf", "arg_min", "arg_max"], "Write max, min, argmax or argmin.")
+_INSTEAD |= {"Gamma": "Did you mean 'gamma'?", "tr": "Did you mean 'trace'?"}
+_INSTEAD |= {"factorial": "Write gamma(n + 1).", "root": "Write root(F for x in interval(a, b))."}
 _INSTEAD |= {"pow": "Write x^y.", "mean": "Write sum(x)/d.", "where": "Write a if x > 0 else b."}
 
 
@@ -70,7 +75,9 @@ def described(shape: Shape) -> str:
 
 
 def _column(node: Node) -> int:
-    return min((p.column for p in walk(node) if isinstance(p, Ref | Call)), default=0)
+    return min(
+        (p.column for p in walk(node) if isinstance(p, Ref | Call | At | Optimum)), default=0
+    )
 
 
 class Shapes:
@@ -174,6 +181,17 @@ class Shapes:
                 return shape
             case Written():
                 return self.of(node.written)
+            case Variable():
+                return (EXPERTS,) * node.is_vector
+            case Optimum():
+                self.require_number(
+                    node.body, "the function of a root" if node.op == "root" else "an objective"
+                )
+                for end in node.bounds:
+                    self.require_number(end, "a bound of this set")
+                for link in node.constraints:
+                    self.of_link(link)
+                return self.of(node.variable) if node.op.startswith("arg") else ()
         return ()
 
     def _expansion(self, node: Expansion) -> Shape:
@@ -209,7 +227,7 @@ class Shapes:
                 self.complain(node.column, "T is the number of rounds. Write A.T, or dot(x, y).")
             oblong = len(shape) == 2 and not is_square(shape) and not is_marked(node.left)
             if oblong and (constant(node.right) or 0) < 0:
-                self.complain(node.column, "this would invert each entry. Write solve(A, x).")
+                self.complain(node.column, "this would invert each entry. Write inv(A).")
 
     def _reference(self, ref: Ref) -> Shape:
         signature = self.names.signatures.get(ref.name, Signature())
@@ -262,6 +280,8 @@ class Shapes:
                 return f"{node.function} of", node.arguments
             case "min" | "max", (_, _, *_):
                 return "", node.arguments
+            case "diag", (x,) if len(self.of(x)) == 2:
+                return "diag of", node.arguments
             case "norm", (_, q):
                 return (
                     f"norm {source(q) if source(q) in ('1', '2', 'inf') else 'q'}",

@@ -8,8 +8,7 @@ from typing import Any
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
-from verify.forecasters.registry import CLASSES
-from verify.forecasters.sources import module_of, source_of
+from verify.forecasters.sources import source_of
 from verify.language.equations import parse_algorithm
 from verify.language.terms import equation_source
 from verify.reports.document import one_line
@@ -78,13 +77,6 @@ def copy_of(models: Sequence[Model]) -> list[str]:
         if name in ALGORITHMS and "algorithm" not in keys:
             head = f"These are the equations of {name}. Its names are its own."
             comments[name] = [head, *_algorithm(ALGORITHMS[name].algorithm)]
-        elif cls and name in CLASSES:
-            comments[name] = [
-                f"To change {name}, save the lines below as mine.py, less the first two columns,",
-                f'and write forecaster = "mine:{cls.__name__}".',
-                "",
-                *module_of(cls).splitlines(),
-            ]
         elif cls:
             comments[name] = source_of(cls).splitlines()
     for comment in comments.values():

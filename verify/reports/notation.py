@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from verify.language.functions import FUNCTIONS
-from verify.language.tree import Call, Part, Ref, walk
+from verify.language.tree import Call, Optimum, Part, Ref, walk
 from verify.language.typeset import symbol
 from verify.reports.document import Tex, Text
 from verify.results.result import Outcome
@@ -12,6 +12,7 @@ from verify.sets import SETS
 # Of what has no entry in the table of functions. LaTeX stands between dollar signs.
 _LEGENDS = {
     "project": r"$\Pi(x)$ is the nearest point in its set, or else among the decisions",
+    "root over": r"$\mathrm{root}$ is the one point of the interval at which what follows is 0",
     "adaptive_regret": r"$\mathrm{regret}_{\mathrm{adaptive}}(\tau)$ is the most regret to one "
     r"expert over at most $\tau$ rounds in a row",
     "grad": r"at a kink, $\nabla$ is the mean of the slopes on the two sides",
@@ -79,4 +80,5 @@ def notation(outcome: Outcome, parts: Iterable[Part], own: set[str]) -> list[Tex
         offered = (name for name in outline.offers if any(x.name == name for x in refs))
         found += [[Tex(symbol(name)), " is read from the class below"] for name in offered]
     called = {x.function for x in nodes if isinstance(x, Call)}
+    called |= {name for x in nodes if isinstance(x, Optimum) for name in (x.region, f"{x.op} over")}
     return found + [text for name, text in legends().items() if name in called - own]

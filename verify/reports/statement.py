@@ -6,7 +6,6 @@ from typing import cast
 
 from verify.claims.declarations import key_of
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
-from verify.forecasters.registry import CLASSES
 from verify.game.setting import names_a_set
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_formula, parse_key
@@ -98,9 +97,6 @@ def definitions(outcome: Outcome) -> list[list[str]]:
 
 def algorithm(outcome: Outcome) -> list[list[str]]:
     """The equations that ran, each in pieces."""
-    name = outcome.claim.forecaster
-    if name in CLASSES:
-        return [[line] for line in getattr(CLASSES[name], "latex", ())]
     lines: list[list[str]] = []
     after_a_start, own = False, outcome.own_names if outcome.claim.algorithm else ()
     for equation in _equations(outcome):

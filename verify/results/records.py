@@ -55,6 +55,7 @@ class Searched(Record):
     exhausted: list[tuple[int, int]] = []  # sizes at which every binary loss table was played
     ranges: dict[str, tuple[float, float]] = {}
     obstacle: str = ""  # why its cases do not speak for the claim
+    unsolved: str = ""  # which minimiser left a case open, and why
     failure: str = ""  # why the search did not finish
     reached: tuple[int, int] | None = None  # the largest T and d among the cases compared
     engine: str = ""  # "native" or "numpy". Results of format 1 may also say "jax"

@@ -117,6 +117,7 @@ def added(first: Searched, second: Searched) -> Searched:
         engine=fastest([first, second]) if first.engine or second.engine else "",
         longest=max(first.longest, second.longest),
         unaided=first.unaided or second.unaided,
+        unsolved=first.unsolved or second.unsolved,
         failure=first.failure or second.failure,
         ladders=joined([*first.ladders, *second.ladders]),
     )

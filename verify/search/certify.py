@@ -23,6 +23,7 @@ from verify.engine.caps import fit_exactly
 from verify.engine.equalities import met_exactly
 from verify.engine.limits import within_limits
 from verify.engine.problem import Problem, Size
+from verify.minimisers.faults import TIED
 
 # The effort of balls: a case, a part of its formulas, a round, a cell of its game, and a term.
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
@@ -30,6 +31,7 @@ _RANGED_CELL = 3e-5  # in intervals
 _BARE = 0.2  # the share of a game's that is left in bare balls
 _TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
+_SHAKES, _SHAKE_STEPS, _SHAKE_STEP = 2, 1000, Fraction(1, 10**6)  # to undo ties among minimisers
 _NEAR_THE_EDGE = 1e-9  # a doubt further off comes from a wide ball, which more precision mends
 _LARGEST_END = 1e300  # of a range that is surely still a finite float
 LONG_DOUBLE_BITS = np.finfo(np.longdouble).nmant + 1
@@ -47,6 +49,7 @@ def judging_effort(model: Model, size: Size) -> float:
     (T, d), cells = size, model.count.cells(*size)[1]
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
     game *= _BARE if T >= LONG and model.player.plays_long and not model.setting.family else 1
+    game += model.solving_effort(size)
     if model.chance.averages:  # its ranges. Its sums and samples are counted as they are made
         return _CASE + T * d * _RANGED_CELL
     return _CASE + model.count.operations.total() * _PART + game + cells * _TERM
@@ -107,7 +110,18 @@ def certified(
         return found
     bits = affordable_bits(problem.model, case.size, effort)
     decide = settle if quick else judge
-    return Judged(case, decide(problem.model, case, affordable=bits))
+    found = Judged(case, decide(problem.model, case, affordable=bits))
+    for seed in range(_SHAKES if TIED.reason in found.judgement.unsolved else 0):
+        shaken = exact(problem, _shaken(case, seed))
+        if (other := judge(problem.model, shaken, affordable=bits)).outcome == "violated":
+            return Judged(shaken, other)
+    return found
+
+
+def _shaken(case: Case, seed: int) -> Case:
+    """With each loss a little nearer to 0, so that no two experts tie for the lead."""
+    steps = np.random.default_rng(seed).integers(1, _SHAKE_STEPS, case.losses.shape)
+    return replace(case, losses=fractions(case.losses) * (1 - fractions(steps) * _SHAKE_STEP))
 
 
 def _on_the_edge(problem: Problem, case: Case) -> bool:

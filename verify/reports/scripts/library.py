@@ -4,7 +4,11 @@ import re
 
 from verify.arithmetic.functions import ELEMENTARY
 from verify.language.functions import FUNCTIONS
+from verify.reports.scripts import solvers
 from verify.sets import SETS
+
+# Of a minimiser that is found by ellipsoids. Each further digit takes as long as the first.
+_ACCURACY_IN_MARGINS, _LEAST_ACCURACY = 1e-5, 1e-7
 
 _HELPERS = {
     "E": "E = lambda x: x",
@@ -60,6 +64,15 @@ import mpmath
 mpmath.mp.dps = DIGITS
 erf = entrywise(either(np.vectorize(math.erf), lambda x: str(mpmath.erf(str(x)))))
 """,
+    "lgamma": """
+import mpmath
+mpmath.mp.dps = DIGITS
+lgamma = entrywise(either(
+    np.vectorize(lambda x: math.lgamma(x) if x > 0 else np.inf if x == 0 else np.nan),
+    lambda x: str(mpmath.loggamma(str(x))) if x > 0 else "inf" if x == 0 else "nan"))
+""",
+    "binom": "binom = lambda n, k: select(each(lambda x, y: (y < 0) + (y > x), n, k), 0,\n    "
+    "exp(lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)))",
     "floor": """
 nearest = either(np.rint, Decimal.to_integral_value)
 floor = entrywise(lambda x: nearest(x) - ((x < nearest(x)) & ~close(x, nearest(x))).astype(int))
@@ -94,12 +107,15 @@ def _definitions(paths: bool) -> dict[str, str]:
     found = {name: rules.script for name, rules in ELEMENTARY.items()}
     found |= {name: f.script for name, f in FUNCTIONS.items() if name.isidentifier()}
     found |= {f"onto_{name}": region.script for name, region in SETS.items()}
-    found |= _HELPERS | (_ON_PATHS if paths else {})
+    found |= _HELPERS | solvers.SOLVERS | (_ON_PATHS | solvers.ON_PATHS if paths else {})
     return {name: text.strip("\n") for name, text in found.items() if text}
 
 
-def library(code: str, called: set[str], paths: bool = False) -> str:
-    """The definitions of the names in `called`, of the operators in `code`, and of their needs."""
+def library(code: str, called: set[str], paths: bool = False, margin: float = 1.0) -> str:
+    """The definitions of the names in `called`, of the operators in `code`, and of their needs.
+
+    `margin` is the share of the sides by which the claim fails.
+    """
     definitions, found, seen = _definitions(paths), list[str](), set[str]()
 
     def take(names: set[str]) -> None:
@@ -107,8 +123,10 @@ def library(code: str, called: set[str], paths: bool = False) -> str:
             if name in names - seen:
                 seen.add(name)
                 # Elsewhere in a definition, ** stands between Python's own numbers.
-                take({*re.findall(r"[A-Za-z]\w*", definition), *["**"] * (name == "q_norm")})
+                words = re.findall(r"[A-Za-z]\w*", re.sub(r'#.*|"not confirmed.*', "", definition))
+                take({*words, *["**"] * (name == "q_norm")})
                 found.append(definition)
 
     take(called | {operator for operator in ("**", "@") if operator in code})
-    return "\n".join(found)
+    accuracy = min(margin * _ACCURACY_IN_MARGINS, _LEAST_ACCURACY)
+    return "\n".join(found).replace(solvers.ACCURACY, f"{accuracy:.0e}")

@@ -21,16 +21,20 @@ from verify.language.tree import (
     Neg,
     Node,
     Num,
+    Optimum,
     Ref,
+    Variable,
     Written,
+    holds,
     offset,
     shifted,
 )
 from verify.program.derivatives import derivative
 from verify.program.inlining import term_of
-from verify.program.lowering import tightened
+from verify.program.lowering import definition_of, tightened
 from verify.program.names import CONSTANTS, SIZES, Shape
 from verify.program.program import Program
+from verify.reports.scripts import optima
 
 _WHOLE_VECTORS = {"sum": "sum", "prod": "prod", "min": "minimum", "max": "maximum"}
 
@@ -42,8 +46,14 @@ class Printer(Source):
         self.program, self.taken, self.called = program, taken, called
         self.shapes = program.shapes()
         self.shift = 0  # added to t
+        self._spare: dict[str, str] = {}
+        self.variables: dict[Variable, str] = {}  # the code for each minimiser's
 
     def name(self, name: str) -> str:
+        if name.startswith("#"):  # an index that no user wrote
+            return self._spare.setdefault(
+                name, f"_{name[1:] if name[1].isalpha() else f'k{len(self._spare)}'}"
+            )
         built_in = name in (*SIZES, *CONSTANTS, "t") and name not in self.program.signatures
         stem = name.rstrip("_")
         return name + "_" if (stem in self.taken or iskeyword(stem)) and not built_in else name
@@ -56,6 +66,8 @@ class Printer(Source):
         """As it was written, but with a function's right side or a derivative for its call."""
         if isinstance(node, Gradient):
             return self.plain(derivative(node, self.shapes))
+        if isinstance(node, Call) and (defined := definition_of(node)):
+            return defined
         if isinstance(node, Written | Expansion):
             return self.plain(node.written if isinstance(node, Written) else node.body)
         return node
@@ -78,10 +90,14 @@ class Printer(Source):
                 return f"number({self.node(node.left)}){node.op}{self.node(node.right, 5)}"
             case Call():
                 return self._call(node)
+            case Variable():
+                return self.variables[node]
+            case Optimum():
+                return optima.printed(self, node)
             case At():
                 return self.node(node.operand, 5) + self._subscripts(node.indices)
             case Big(op="vector", clauses=(clause,)):
-                return self._vector(self.node(node.body), [clause.index], (clause.last,))
+                return self.vector(self.node(node.body), [clause.index], (clause.last,))
             case Big():
                 return self.spread(self._big(tightened(node, self.program)), self.shapes.of(node))
             case Choice():
@@ -103,10 +119,11 @@ class Printer(Source):
         shape = self.program.signatures[equation.name].shape
         unnamed = len(shape) - len(equation.indices)
         text = self.value(equation.body, shape[:unnamed])
-        text = self._vector(text, equation.indices, shape[unnamed:])
+        text = self.vector(text, equation.indices, shape[unnamed:])
         return self.call("transpose", text) if unnamed and equation.indices else text
 
-    def _vector(self, text: str, indices: Iterable[str], sizes: Shape) -> str:
+    def vector(self, text: str, indices: Iterable[str], sizes: Shape) -> str:
+        """With an axis for each index."""
         for index, size in reversed(list(zip(indices, sizes, strict=True))):
             span = "experts" if size == EXPERTS else f"span(1, {self.node(size)})"
             text = f"Vector({text} for {self.name(index)} in {span})"
@@ -130,7 +147,7 @@ class Printer(Source):
         indices = (*map(Ref, spare), *ref.indices)
         picks, key = indices[: len(indices) - keys], indices[len(indices) - keys :]
         text = self.name(ref.name) + f"[{', '.join(map(self.index, key))}]" * bool(key)
-        return self._vector(text + self._subscripts(picks), spare, signature.shape[:missing])
+        return self.vector(text + self._subscripts(picks), spare, signature.shape[:missing])
 
     def index(self, node: Node) -> str:
         text = self.node(node)
@@ -163,11 +180,12 @@ class Printer(Source):
     def _big(self, big: Big) -> str:
         clause, vectors = big.clauses[0], bool(self.shapes.of(big))
         indices = big.free - {*self.program.signatures, *SIZES, *CONSTANTS}
+        is_shared = not any(holds(big, x) for x in self.variables)  # else its terms change with x
         for still, moving, step in (
             (clause.first, clause.last, 1),
             (clause.last, clause.first, -1),
         ):
-            if (indices & moving.free) - big.inner_free - still.free:
+            if is_shared and (indices & moving.free) - big.inner_free - still.free:
                 term = self.node(big.inner)
                 if clause.conditions:
                     tests = " and ".join(map(self.link, clause.conditions))

@@ -1,6 +1,7 @@
-"""Put a script together. Equations become a plain loop; a class is carried or imported."""
+"""Put a script together. Equations become a plain loop; a class is imported or played back."""
 
 import json
+import math
 import re
 from collections.abc import Callable, Collection
 from typing import Any, NoReturn
@@ -10,7 +11,7 @@ import msgspec
 from verify.cases.rounding import AMPLE_BITS
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
-from verify.forecasters.registry import CLASSES, is_import
+from verify.forecasters.registry import is_import
 from verify.forecasters.sources import code_of
 from verify.game.adapter import as_arm, as_floats, path_seeds, sources_of_chance, typings
 from verify.game.players import Player
@@ -98,13 +99,10 @@ def _hypotheses(outcome: Outcome, model: Model, fault: bool) -> list[Link]:
 
 def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     """The script's class and its record, the code of ours that it takes along, and its sets."""
-    name, setting, recorded = outcome.claim.forecaster, outcome.setting, evidence.worked.recorded
+    setting, recorded = outcome.setting, evidence.worked.recorded
     forecaster, playback = ("Playback", ascii(recorded)) if recorded else ("imported()", "")
-    if name in CLASSES:
-        forecaster, playback = CLASSES[name].__name__, ""
-    elif outcome.outline.plain:
+    if outcome.outline.plain:
         forecaster, playback = "Playback", '{"p": case["predictions"]}'
-    own: list[Callable[..., object]] = [CLASSES[name]] if name in CLASSES else []
     # A user's forecaster may project onto any set.
     regions = (setting.decisions.cls, setting.rows.cls)
     sets = {key: cls for key, cls in SETS.items() if imports(outcome, evidence) or cls in regions}
@@ -115,7 +113,7 @@ def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     return {
         "forecaster": forecaster,
         "playback": playback,
-        "carried": code_of(*own, *adapter, *sets.values()),
+        "carried": code_of(*adapter, *sets.values()),
         "sets": ", ".join(f"{key!a}: {cls.__name__}" for key, cls in sets.items()),
     }
 
@@ -129,6 +127,8 @@ def _written_out(
     for link in parts:
         draft.printer.link(link)
     body = Body(model, draft.called, ranges)
+    if "decisions" in draft.called:
+        body.need(model.setting.decisions.nodes)
     if "project" in draft.called:
         body.need_projection()
     # The game's loop may read what reads p in turn, so it is what asks for those.
@@ -162,6 +162,15 @@ def _digits(text: str) -> int:
     exponents = [int(x) for x in re.findall(r"\de[-+]?(\d{1,4})\b", text)]
     lengths = map(len, re.findall(r"\d+", text))
     return min(_LEAST_DIGITS + _SCALES * max([*exponents, *lengths], default=0), _MOST_DIGITS)
+
+
+def _margin(evidence: Evidence) -> float:
+    """The share of its sides by which the statement fails, if they are finite."""
+    judgement = evidence.judgement
+    lhs, rhs, margin = (
+        abs(float(x or "nan")) for x in (judgement.lhs, judgement.rhs, judgement.margin)
+    )
+    return margin / (lhs + rhs) if 0 < margin <= 2 * (lhs + rhs) < math.inf else 1.0
 
 
 def _listed(name: str, printer: Printer, links: list[Link]) -> list[str]:
@@ -204,7 +213,7 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
         data=_inline(evidence, text, ("losses", "params")),
         lines=code,
         link=link,
-        functions=library(text, body.called, paths=True),
+        functions=library(text, body.called, paths=True, margin=_margin(evidence)),
     )
 
 
@@ -242,7 +251,9 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         data=_inline(evidence, text, _CASE_KEYS if classes else ("losses",)),
         lines=code,
         link=link,
-        functions=library(text, body.called | (_CONTEXT if classes else set())),
+        functions=library(
+            text, body.called | (_CONTEXT if classes else set()), margin=_margin(evidence)
+        ),
         offers={name: axes for name, axes in model.offers.items() if name in body.written},
         **(_class_parts(outcome, evidence) if classes else {}),
     )

@@ -112,6 +112,8 @@ class Bound:
         elif best and best.worked.allowance:
             text += f", and its narrow type was allowed an error of {best.worked.allowance}"
         text += f". In {undefined:,} of them a side was undefined" * bool(undefined)
+        unsolved = next(filter(None, (search.unsolved for search in found.searches)), "")
+        text += f". Some could not be decided: {unsolved}" * bool(unsolved)
         return f"{text}. This is no proof."
 
     def _by_size(self) -> str:
@@ -161,5 +163,7 @@ def _suspicion(case: Evidence) -> str:
     size, judgement = f"T = {case.worked.T} and d = {case.worked.d}", case.judgement
     if sample := judgement.sample:
         return f"with {size}, {sample.size:,} fresh paths contradict it, but {judgement.reason}"
+    if judgement.unsolved:
+        return f"a case with {size} seems to violate it, but {judgement.unsolved}"
     why = judgement.reason or "are too wide to certify that"
     return f"a case with {size} seems to violate it, but {judgement.bits}-bit balls {why}"

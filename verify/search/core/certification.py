@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from verify.arithmetic.base import Mask
+from verify.arithmetic.base import Array, Mask
 from verify.cases.case import Case, bulk
 from verify.cases.judge import NeedsMoreBits, second_opinion
+from verify.cases.judgement import Judgement
 from verify.engine.batches import Batch, Scores
 from verify.engine.domains import Random
 from verify.engine.problem import Size
@@ -33,6 +34,7 @@ _OPINION_COST = 3  # mpmath's second opinion takes so many times as long as ball
 _OPINION_CELLS = 2000  # so a larger case gets one only if it seems to violate
 _FIRST_TIES, _FIRST_STRAYS = 0.02, 0.05  # effort that each may take however young the search is
 _STRAY_SHARE = 0.1  # the most of the effort for one case whose decisions seem to leave their set
+_INQUIRIES, _INQUIRY_EFFORT = 2, 0.3  # so many cases of at most this effort, whatever the budget
 _AUDIT_GROWTH = 8  # an audit is due in a game so many times as long as the last one's
 _FULL_AUDIT = 8  # rounds, fewer than which hardly test a class
 _WIDEST_AUDIT = 64  # a wider game shows no more, and is slow in balls
@@ -62,7 +64,8 @@ class CertificationQueue:
         self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
         self.postponed: Case | None = None  # it seems to violate, and needs very many bits
         self.rejection = ""  # a hypothesis that floats took as met, and balls did not
-        self._audited = self._strays = 0
+        self.unsolved: Judgement | None = None  # of a case that a minimiser left open
+        self._audited = self._strays = self._inquiries = 0
 
     def bulk(self, case: Case) -> tuple[int, int]:
         return bulk(case.size, self.problem.setting.least)
@@ -81,6 +84,8 @@ class CertificationQueue:
         judged = self.examiner.judged(case, quick, seems_false, effort)
         self.spent += self.examiner.spent - before
         outcome = judged.judgement.outcome
+        if judged.judgement.unsolved:
+            self.unsolved = self.unsolved or judged.judgement
         if judged.judgement.falls:
             if self._needs_audit(case.size):
                 audit.audit(self.problem, [case], audit.MOST_ROUNDS, not self._audited, keep=1)
@@ -95,8 +100,10 @@ class CertificationQueue:
             and not self.suspect
             and (seems_false or case.losses.size <= _OPINION_CELLS)
         ):
-            self.spent += judging_effort(self.model, case.size) * _OPINION_COST
-            opinion = second_opinion(self.model, judged.case)
+            opinion = None
+            if not judged.judgement.unsolved:  # mpmath could give only a local minimum
+                self.spent += judging_effort(self.model, case.size) * _OPINION_COST
+                opinion = second_opinion(self.model, judged.case)
             if opinion == "violated" or (seems_false and not opinion):
                 self.suspect = judged
         return judged
@@ -226,11 +233,21 @@ class CertificationQueue:
         """Give a share of the effort to cases that floats could not decide."""
         flags = [scores.tied, scores.unresolved, scores.undefined * (self.undefined is None)]
         kinds = [np.flatnonzero(x) for x in flags if x.any()]
+        self._inquire(batch, np.flatnonzero(scores.unresolved + scores.undefined))
         share = _TIE_SHARE if scores.tied.any() else _DOUBT_SHARE
         allowance = share * self.total() + _FIRST_TIES
         if kinds and self.spent + judging_effort(self.model, batch.size) <= allowance:
             b = int(self.rng.choice(kinds[self.rng.integers(len(kinds))]))
             self.confirm(batch.case(b), quick=bool(self.confirmed))
+
+    def _inquire(self, batch: Batch, lost: Array) -> None:
+        """Floats only lose a case in which a minimiser fails. The judge can say why it does."""
+        due = (
+            len(lost) and self.model.solvers and not self.unsolved and self._inquiries < _INQUIRIES
+        )
+        if due and judging_effort(self.model, batch.size) < _INQUIRY_EFFORT:
+            self._inquiries += 1
+            self.confirm(audit.ordinary(batch, lost)[0])
 
     def tightest(self, archive: Archive, allowance: float, known: float) -> Judged | None:
         """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""

@@ -41,10 +41,12 @@ def charges(samples: Samples) -> dict[str, Array]:
         (first, 1.0, False),
         (witnesses["lost"], samples.lost / samples.count, True),
     ):
-        gaps = [_gaps(model, case, witness, lost) for witness in own]
-        samples.sampler.effort += len(own) * case.losses.size * CELL_EFFORT
-        for name in found if gaps else ():
-            found[name] = found[name] + share * np.max([x[name] for x in gaps], 0)
+        for witness in (x for x in own if not x.gaps):
+            witness.gaps.update(_gaps(model, case, witness, lost))
+            samples.sampler.effort += case.losses.size * CELL_EFFORT
+            samples.sampler.effort += model.solving_effort(case.size)
+        for name in found if own else ():
+            found[name] = found[name] + share * np.max([x.gaps[name] for x in own], 0)
     return found
 
 

@@ -79,10 +79,11 @@ class _Lanes:
 
 @dataclass(frozen=True)
 class Witness:
-    """One path, with what the engine made of it."""
+    """One path, with what the engine made of it. `gaps` is its rounding, once that is measured."""
 
     noise: dict[str, Array]
     values: dict[str, Array]
+    gaps: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Minimisers and roots: their normal form, their solvers, and the proofs that enclose them."""
