@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-PARTS = ("rate", "judge", "table", "check", "workers")
+PARTS = ("rate", "judge", "table", "check", "workers", "leader")
 CLAIM = """
 [[claim]]
 id = "fixed-size"
@@ -22,6 +22,17 @@ assume = ["T == {}", "d == {}"]
 let = {{ shift = "log(d/alpha)", keep = "log(1/(1 - alpha))" }}
 statement = "regret <= (norm[1]*log(d) + m*shift + (U - norm[1] - m)*keep)/eta + eta*U/8"
 """
+HEDGE = """
+[[claim]]
+id = "hedge"
+params = {{ eta = "(0, inf)" }}
+algorithm = "p[t] = {}"
+comparator = "fixed"
+assume = ["T == {}", "d == {}"]
+statement = "regret <= ln(d)/eta + eta*T/8"
+"""
+LEADER = "argmin(sum(dot(loss[s], x) for s in span(1, t-1)) + sum(x*ln(x))/eta for x in simplex)"
+SOFTMAX = "softmax(-eta*sum(loss[s] for s in span(1, t-1)))"
 JUDGED = ("shift-fixed-share", "inverse-simplex-8000")  # some 8,000 rounds: equations, and a class
 TURNS = 4
 REPLAY = """
@@ -77,6 +88,12 @@ def main():
             compare("100,000 rounds by 30", baseline, "check", "theorem-2", "--losses", table)
         if "check" in options.parts:
             compare("the paper", baseline, "check")
+        for size in [(8192, 2), (100, 8)] * ("leader" in options.parts):
+            counts = []
+            for update in (LEADER, SOFTMAX):
+                claims.write_text(HEDGE.format(update, *size))
+                counts.append(run(ROOT, "check", claims, *timed, "--jobs", 1)[2])
+            print(f"at {size}, a leader gets {counts[0] / counts[1]:.2f} of the softmax's cases")
         if "workers" in options.parts:
             claims.write_text(CLAIM.format(100, 8))
             one, two = (run(ROOT, "check", claims, *timed, "--jobs", n)[2] for n in (1, 2))

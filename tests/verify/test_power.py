@@ -15,7 +15,7 @@ from verify.search.core.run import Budget
 
 FOLDER = ROOT / "tests" / "benchmarks"
 SETS = {f.stem: {m.table.id: m for m in read_claims(f)} for f in sorted(FOLDER.glob("*.toml"))}
-TUNING, TRUE = SETS["tuning"] | SETS["outside"], SETS["true"]
+TUNING, TRUE = SETS["tuning"] | SETS["outside"] | SETS["implicit"], SETS["true"]
 FALSE = TUNING | SETS["held-out"] | SETS["outside-held-out"] | SETS["unseen"]
 RANDOM = SETS["random-short"] | SETS["random-long"]
 FALSE |= RANDOM
@@ -37,6 +37,8 @@ ONE_OF_EACH_KIND = [
     "fraction-prod",
     "drift-threshold",
     "heavy-ball-ball-100",
+    "barrier-leader",
+    "implicit-hinge",
 ]
 
 
@@ -58,6 +60,13 @@ def test_a_slightly_false_bound_in_expectation_falls(name, outcome):
 def test_a_tight_true_bound_survives(name, monkeypatch):
     monkeypatch.setattr(TRUE[name], "effort", 0.1)
     assert perform(Job(TRUE[name], new_run("test", 0))).outcome.verdict == "survived"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SETS["implicit-true"])
+def test_a_proven_bound_on_a_minimiser_survives(name):
+    job = Job(SETS["implicit-true"][name], new_run("test", 0))
+    assert perform(job).outcome.verdict == "survived"
 
 
 @pytest.mark.long

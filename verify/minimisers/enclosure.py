@@ -53,8 +53,8 @@ class _LeastBends(Point):
 
     def least_bend(self, term: Term) -> Array | None:
         """Any term is convex. The square of a p-norm is (p - 1)-strongly so, for p up to 2."""
-        ctx, found = self.ctx, self.term(term).bend
-        if _is_finite(found) or (norm := norm_within(term)) is None:
+        ctx, found, norm = self.ctx, self.term(term).bend, norm_within(term)
+        if norm is None or (_is_finite(found) and ctx.surely(self.of(term.inner[0]).value)):
             return found if _is_finite(found) else None
         assert term.exponent is not None
         p = ctx.number(2) if norm.exponent is None else self.data[norm.exponent]

@@ -245,6 +245,8 @@ class Multiplier:
             if self.is_fixed(fixed) and (self.in_entropy or self._is_entry(self._peeled(rest)[1])):
                 left, right = (Call("log", (x,)) for x in (u.left, u.right))
                 return self.monomials(Bin("+" if u.op == "*" else "-", left, right))
+        if isinstance(u, Bin) and u.op == "/" and self.is_fixed(u.left):
+            return within([MINUS], _of("log", Bin("/", u.right, u.left)))
         return _of("log", u)
 
     def _choice(self, choice: Choice, top: bool) -> list[Monomial]:

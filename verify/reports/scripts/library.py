@@ -123,7 +123,8 @@ def library(code: str, called: set[str], paths: bool = False, margin: float = 1.
             if name in names - seen:
                 seen.add(name)
                 # Elsewhere in a definition, ** stands between Python's own numbers.
-                words = re.findall(r"[A-Za-z]\w*", re.sub(r'#.*|"not confirmed.*', "", definition))
+                plain = re.sub(r'#.*|"not confirmed.*|\.\w+', "", definition)
+                words = re.findall(r"[A-Za-z]\w*", plain)
                 take({*words, *["**"] * (name == "q_norm")})
                 found.append(definition)
 

@@ -21,7 +21,7 @@ from verify.program.paths import on_cells
 from verify.search.sampling.samples import Samples, Witness
 
 _BITS = 192
-_CELLS = 3000  # of all the paths that are played again, unless one alone has more
+_EFFORT = 0.6  # for all the paths that are played again, unless one alone takes more
 _AGREE = 1e-9  # values that differ by less, as a share of their size, need no explanation
 # Some updates double an error every few dozen rounds, until the path turns into another that is as
 # likely. A wrong tie, on the other hand, shows at once.
@@ -36,15 +36,15 @@ def charges(samples: Samples) -> dict[str, Array]:
     found = {name: own.mean for name, own in samples.errors.items()}
     if not model.player.exact:  # its floats are its own
         return found
-    first = witnesses["first"][: max(_CELLS // case.losses.size, 1)]
+    effort = case.losses.size * CELL_EFFORT + model.solving_effort(case.size)
+    first = witnesses["first"][: max(int(_EFFORT / effort), 1)]
     for own, share, lost in (
         (first, 1.0, False),
         (witnesses["lost"], samples.lost / samples.count, True),
     ):
         for witness in (x for x in own if not x.gaps):
             witness.gaps.update(_gaps(model, case, witness, lost))
-            samples.sampler.effort += case.losses.size * CELL_EFFORT
-            samples.sampler.effort += model.solving_effort(case.size)
+            samples.sampler.effort += effort
         for name in found if own else ():
             found[name] = found[name] + share * np.max([x.gaps[name] for x in own], 0)
     return found
