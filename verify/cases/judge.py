@@ -35,6 +35,7 @@ _MOST_BITS, _MOST_STORED_BITS = 2**18, 2**32  # of one number, and of one table
 _RATIO_RADIUS = 1e-3  # a ratio that is known less well is not reported
 _RATIO_ALLOWANCES = 20  # the same, in allowances, since a side adds up many predictions
 _BITS_A_ROUND, _MOST_SUMMED = 4, 1000  # by which a path's balls may widen, in so many rounds
+_BITS_A_MINIMISER = 2  # by which an update from the last minimiser usually widens
 # The expectations of each case that has been summed, so that its page need not sum them again.
 _SUMMED: WeakKeyDictionary[Case, dict[str, Array]] = WeakKeyDictionary()
 TOO_MANY_PATHS = "its paths cannot all be summed"
@@ -105,10 +106,13 @@ def _at_rising_precision(
 ) -> Judgement:
     """Raise the precision until the outcome is certain, or a tie, or the balls stop narrowing."""
     found, bits, before = Judgement("undecided"), FIRST_BITS, (0, -math.inf)
-    earlier, strict = math.inf, model.is_rate
+    earlier, strict, solved = math.inf, model.is_rate, 0
     usual = 8192 if thorough and case.losses.size <= 400 and model.player.exact else 512
     if model.chance.averages:  # each try sums all the paths again, so the first is ample
         bits = usual = FIRST_BITS + _BITS_A_ROUND * min(case.T, _MOST_SUMMED)
+    elif case.T >= LONG and not all(solver.is_closed_form for solver in model.solvers):
+        # Each try solves them all again, which costs little more at a higher precision.
+        bits = usual = FIRST_BITS + _BITS_A_MINIMISER * min(case.T, _MOST_SUMMED)
     while True:
         with (
             balls(bits) as ctx,
@@ -138,6 +142,8 @@ def _at_rising_precision(
             found = attempt
         # Some updates widen a ball by a few bits a round, so a long game can need very many.
         narrowing = (progress > before and progress[1] < 80) or width < earlier - 8
+        narrowing |= bool(attempt.unsolved) and minimisers.attempted > solved
+        solved = minimisers.attempted
         narrowing &= model.player.exact and not model.chance.averages
         before, earlier, bits = progress, width, bits * (4 if bits < 8192 else 2)
         room = bits <= min(_MOST_BITS, _MOST_STORED_BITS // case.losses.size)

@@ -23,7 +23,6 @@ _STEADY = 1000  # from this stiffness on, each full step about doubles its digit
 _TOLERANCE = 64  # times the noise that the stiffest spring makes of rounding
 _FLAT_ENOUGH = 0.1  # a search along a step ends when the slope has fallen to this share
 _FULL_STEP = 0.9  # as a share of Newton's own
-_NEAR = 0.01  # of the scale of x. A longer step is not yet close to the minimiser
 _LONGER = 4  # a search that is still falling at its far end may go so much further next time
 _SHRINKING = 0.1  # the scale of x follows a shrinking x by at most this factor in a full step
 _WEAKEST = 1e-3  # share of the strongest force that an entry counts as feeling
@@ -205,9 +204,9 @@ class Newton:
         x = self._moved(x, step, share)[0]
         factor = ctx.where(is_full, ctx.maximum(stiffness / _STEADY, _STIFFENING), 1)
         if self.is_curved:
-            # Along a curved wall, a stiff spring lets only tiny steps be taken.
-            is_near = ctx.holds(_NEAR * length - ctx.max(abs(step)))
-            factor = ctx.where(is_near, factor, 1)
+            # Along a curved wall, a spring that is too stiff for the step lets only tiny ones pass.
+            most = _STIFFENING * ctx.divide(length, stiffness * ctx.max(abs(step)))
+            factor = ctx.minimum(factor, ctx.maximum(most, 1))
         length = ctx.maximum(ctx.max(abs(x)), ctx.where(is_full, _SHRINKING, 1) * length)
         return [
             going * ctx.where(abs(first) + 1, 1, math.nan),

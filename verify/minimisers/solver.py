@@ -84,6 +84,7 @@ class Solver:
         sound = np.flatnonzero(ctx.signs(taint) == 0)
         for members in sound[:, None] if self.is_general else [sound] * bool(len(sound)):
             instance = Instance(ctx, self.problem, [x[..., members] for x in data])
+            instance.inquiry.attempted += 1
             found[..., members] = _solved(instance)
         return found
 

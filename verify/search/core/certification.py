@@ -28,6 +28,8 @@ _MOST_DISTRUST = 100_000  # the highest factor on the estimates of error
 _DISTRUST = 4  # each violation that was only rounding raises that factor so many times
 _BALL_CELLS = 150_000  # a larger given table goes to balls only if it seems to violate
 _PATIENCE = 1.0  # the effort that one case may take at once, however young the search is
+_MOST_SOLVING = 150.0  # the effort for the minimisers of one case. Its precision multiplies that
+_TOO_MANY_MINIMISERS = Judgement("undecided", unsolved="it has too many minimisers to certify")
 _CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
 _CLOSE_CALL = 1e-3  # the slack of a case that fresh paths nearly reject: small, but not exact
 _OPINION_COST = 3  # mpmath's second opinion takes so many times as long as balls
@@ -62,7 +64,7 @@ class CertificationQueue:
         self.confirmed: list[Judged] = []  # admissible and evaluated: a tie or two
         self.undefined: Judged | None = None
         self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
-        self.postponed: Case | None = None  # it seems to violate, and needs very many bits
+        self.postponed: Case | None = None  # it seems to violate, and is slow to judge
         self.rejection = ""  # a hypothesis that floats took as met, and balls did not
         self.unsolved: Judgement | None = None  # of a case that a minimiser left open
         self._audited = self._strays = self._inquiries = 0
@@ -185,6 +187,9 @@ class CertificationQueue:
             if self.tally.false_positives and self._overspent():
                 break
             case, effort = batch.case(int(b)), _PATIENCE + self.total()
+            if self.model.solving_effort(case.size) > effort and not self.model.chance.averages:
+                self.postponed = min(self.postponed or case, case, key=self.bulk)
+                return
             try:
                 outcome = self.judge(case, True, True, effort).judgement.outcome
             except NeedsMoreBits:
@@ -223,11 +228,17 @@ class CertificationQueue:
             if not self.model.chance.averages:
                 break
 
-    def judge_postponed(self) -> None:
-        """At any cost, now that nothing cheaper has turned up."""
-        case, self.postponed = self.postponed, None
-        if case and not self.smallest:
-            self.judge(case, seems_false=True)
+    def judge_postponed(self, shrunk: Case | None) -> None:
+        """Now that nothing cheaper has turned up. `shrunk` is what floats have made of it."""
+        cases, self.postponed, misled = [shrunk, self.postponed], None, False
+        for case in dict.fromkeys(filter(None, cases)):
+            solving = self.model.solving_effort(case.size)
+            if self.smallest or (misled and solving > _PATIENCE):
+                return
+            if solving > _MOST_SOLVING:
+                self.suspect = self.suspect or Judged(case, _TOO_MANY_MINIMISERS)
+            else:
+                misled = self.judge(case, seems_false=True).judgement.outcome == "satisfied"
 
     def _escalate(self, batch: Batch, scores: Scores) -> None:
         """Give a share of the effort to cases that floats could not decide."""

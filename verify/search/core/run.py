@@ -11,6 +11,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.case import Case, bulk
+from verify.cases.judgement import Judgement
 from verify.claims.model import Model
 from verify.engine.batches import Batch
 from verify.engine.engine import Engine
@@ -41,6 +42,7 @@ _LEAST_BATCHES, _LEAST_BATCHES_ON_DATA = 4.01, 20
 _POLISH_SHARE, _LEAST_POLISH, _MOST_POLISH = 1 / 3, 0.05, 1.0  # of the effort so far
 _READABLE_CELLS = 24  # any game this small may give a plainer one
 _SHRINK, _BANDIT_SHRINK = 0.6, 4  # the effort of shrinking, and a factor for a black box's paths
+_LONGEST_SHRINK = 4.0  # for a case that has yet to be judged
 
 # Of the effort at a size. Edits need many cases, so slow code gets mostly plans.
 # So does a claim whose rate is free, since a plan adapts to a new rate and a table does not.
@@ -167,9 +169,9 @@ class Search(ABC):
         with np.errstate(all="ignore"):
             if self.admissible[0]:
                 self.explore(budget)
-            if not budget.interrupted():
-                self.queue.judge_postponed()
-            if self.smallest and polish:
+            if self.queue.postponed and not self.smallest and not budget.interrupted():
+                self._settle(self.queue.postponed)
+            elif self.smallest and polish:
                 self._polish(budget, self.smallest)
 
     def ladders(self) -> list[Ladder]:
@@ -281,6 +283,13 @@ class Search(ABC):
             self.tally.add(batch)
         self.queue.examine(batch)
         self.archive.note(k, batch)
+
+    def _settle(self, postponed: Case) -> None:
+        """A case that is slow to judge is shrunk first, so that it is judged only once."""
+        unjudged = Judged(postponed, Judgement("undecided"))
+        allowance = min(max(_SHRINK, judging_effort(self.model, postponed.size)), _LONGEST_SHRINK)
+        shrinker = Shrinker(self.examiner, unjudged, lambda effort: effort > allowance)
+        self.queue.judge_postponed(None if shrinker.by_balls else shrinker.plainest())
 
     def _polish(self, budget: Budget, found: Judged) -> None:
         """Look for smaller and more severe counterexamples, then shrink the smallest."""

@@ -83,16 +83,21 @@ class Shrinker:
                 self.found, self.case = shorter, shorter.case
         if self.by_balls and self.found.judgement.sample:  # only a test has seen it
             return self.found
-        self._scale()
-        self._inward()
-        passes = [self._tidy, self._rounds, self._experts] * (not self.table) + [self._numbers]
-        while any([step() for step in passes]):  # noqa: C419
-            pass
+        self.plainest()
         for case in [*self.trail[:-3:-1], *self.trail[:1]]:
             shrunk = self.examiner.judged(case, seems_false=True)
             if shrunk.judgement.outcome in ("violated", self.found.judgement.outcome):
                 return shrunk
         return self.found
+
+    def plainest(self) -> Case:
+        """As far as the shrinking gets. The judge has not seen it."""
+        self._scale()
+        self._inward()
+        passes = [self._tidy, self._rounds, self._experts] * (not self.table) + [self._numbers]
+        while any([step() for step in passes]):  # noqa: C419
+            pass
+        return self.case
 
     def _ends(self, case: Case, name: str) -> Array:
         """Where a parameter is at an end of its range, at which a term is often infinite."""
