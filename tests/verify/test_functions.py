@@ -21,7 +21,8 @@ from verify.engine.engine import Engine
 from verify.engine.problem import Problem
 from verify.kernel.mathematics import formula, function
 from verify.kernel.values import value
-from verify.language.functions import FUNCTIONS, Function
+from verify.language.function_entry import Function
+from verify.language.functions import FUNCTIONS
 
 # Intervals go through NaN on purpose, and their callers silence that.
 pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in interval")

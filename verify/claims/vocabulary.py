@@ -9,7 +9,8 @@ from verify.game.setting import Setting
 from verify.language.equations import Equation
 from verify.language.expansion import Functions
 from verify.language.parse import parse_expression, parse_key
-from verify.language.tree import P, Ref, indices_in, mapped, renamed
+from verify.language.rewriting import indices_in, renamed
+from verify.language.tree import P, Ref, mapped
 from verify.program.names import HIDDEN, Axes, Names, Signature
 from verify.program.program import Program
 

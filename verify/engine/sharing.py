@@ -10,7 +10,8 @@ from contextlib import ExitStack
 from verify.kernel.statements import Block, Builder, Table, place_of
 from verify.kernel.tensors import Tensor
 from verify.kernel.values import INDEX, Value
-from verify.language.tree import Part, form_of
+from verify.language.rewriting import form_of
+from verify.language.tree import Part
 
 Indices = Mapping[str, Value]  # those in force, by name
 

@@ -10,7 +10,8 @@ from itertools import product
 
 from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_key
-from verify.language.tree import TIME, Big, Definition, Expansion, Gradient, Ref, replaced
+from verify.language.rewriting import replaced
+from verify.language.tree import TIME, Big, Definition, Expansion, Gradient, Ref
 from verify.numbers import Range
 from verify.program.loop import Loop
 from verify.program.names import Parameter

@@ -9,8 +9,9 @@ from verify import limits
 from verify.errors import InputError, located, quote
 from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_right_side
+from verify.language.rewriting import renamed
 from verify.language.spelling import pointed, require_plain, subscripted, tidy
-from verify.language.tree import ONE, ROUNDS, TIME, Call, Clause, Node, Ref, offset, renamed, walk
+from verify.language.tree import ONE, ROUNDS, TIME, Call, Clause, Node, Ref, offset, walk
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?![=<>])")
 _CONTINUES = re.compile(r"\s*(?:[-+*/@]|(?:if|else|for|and)\b)")

@@ -10,6 +10,7 @@ from verify.language.equations import Equation
 from verify.language.functions import FUNCTIONS, is_draw
 from verify.language.optima import problem_with_set
 from verify.language.parse import NO_EVENT
+from verify.language.rewriting import indices_in, renamed
 from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
@@ -27,9 +28,7 @@ from verify.language.tree import (
     Ref,
     Variable,
     fresh_index,
-    indices_in,
     mapped,
-    renamed,
     walk,
 )
 

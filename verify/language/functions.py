@@ -1,19 +1,21 @@
 """The functions of the language. Each is one entry: how it is computed, typeset and scripted.
 
 Most are a formula in simpler ones, which gives them every back end at once. Those of one number
-have their rules in `arithmetic/functions.py`, and those of a set in `sets/`.
+have their rules in `arithmetic/functions.py`, those of matrices in `matrix_functions.py`, and those
+of a set in `sets/`.
 """
 
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeGuard
 
-from verify.arithmetic import matrices
 from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.functions import ELEMENTARY
+from verify.language.function_entry import Function, named
+from verify.language.matrix_functions import MATRIX_FUNCTIONS
 from verify.language.tree import BIG_OPERATORS, Call, Entry, Part
 from verify.sets import SETS, Set
 
@@ -21,60 +23,6 @@ DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential
 EVENT = "the event"  # marks the 1 or 0 of which P takes the mean
 ENTRIES = "entries"  # marks what is to be taken entry by entry, where text has two readings
 _ROUNDING = "1e-9"  # by which floats may take a probability out of its range
-
-
-@dataclass(frozen=True, kw_only=True)
-class Function:
-    """`axes` has a letter for each axis of each argument and of the result, as in "ij,j->i".
-
-    A function with a * for each argument, and no result, acts entry by entry.
-
-    Attributes:
-        meaning: The result's entry, as a formula in the arguments x and y. This gives its value,
-            its kernel and its enclosure at once.
-        definition: Or else the whole result, as a formula in x and y. That serves scripts too.
-        rule: Or else a function of an `Arithmetic` and the arguments.
-        slopes: For each argument, the derivative of dot(w, z) in it, where z is the result.
-            It is None if the language has no formula for that.
-        latex: {0} and {1} are the arguments, and {tight[0]} is one in brackets unless it is a
-            symbol. {bracketed} is all of them in brackets, and {operand} the same for a logarithm.
-        legend: What a page says about it, with LaTeX between dollar signs.
-        script: Its definition in reproduce.py, if Python has none.
-        whole: Whether the result is a whole number.
-        is_homogeneous: Whether a positive factor on its one vector passes to the result.
-    """
-
-    axes: str
-    meaning: str = ""
-    definition: str = ""
-    rule: Callable[..., Any] | None = None
-    slopes: tuple[str | None, ...]
-    latex: str
-    legend: str = ""
-    script: str = ""
-    whole: bool = False
-    is_homogeneous: bool = False
-
-    def __post_init__(self) -> None:
-        ways = sum(map(bool, (self.meaning, self.definition, self.rule)))
-        if ways != 1 or len(self.slopes) != len(self.takes):
-            raise TypeError("a function needs a meaning or a rule, and a slope for each argument")
-
-    @property
-    def entrywise(self) -> bool:
-        return "*" in self.axes
-
-    @property
-    def takes(self) -> list[str]:
-        return self.axes.partition("->")[0].split(",")
-
-    @property
-    def gives(self) -> str:
-        return self.axes.partition("->")[2]
-
-
-def _named(name: str) -> str:
-    return rf"\mathrm{{{{{name}}}}}{{bracketed}}"
 
 
 def _elementary(name: str) -> Function:
@@ -121,11 +69,6 @@ def _projection(region: type[Set]) -> Function:
     )
 
 
-def _product(axes: str, meaning: str, *slopes: str) -> Function:
-    latex = r"{tight[0]} \, {tight[1]}"
-    return Function(axes=axes, meaning=meaning, slopes=slopes, latex=latex, script=_PRODUCT_SCRIPT)
-
-
 def _norm(meaning: str, slope: str) -> Function:
     latex = r"\|{0}\|_{{{1}}}"
     slopes = slope, None
@@ -139,28 +82,10 @@ def _mean(latex: str, legend: str) -> Function:
 
 def _of_entries(op: str, slope: str) -> Function:
     meaning = f"{op}(x[i] for i in experts)"
-    return Function(axes="i->", meaning=meaning, slopes=(slope,), latex=_named(op))
+    return Function(axes="i->", meaning=meaning, slopes=(slope,), latex=named(op))
 
 
-def _eigenvalue(extreme: str) -> Function:
-    return Function(
-        axes="ii->",
-        rule=lambda ctx, A: getattr(ctx, extreme)(matrices.eigenvalues(ctx, A)),
-        slopes=(None,),
-        latex=rf"\lambda_{{{{\{extreme}}}}}{{bracketed}}",
-        script=f"eig{extreme} = lambda A: {extreme}([x for x, _ in spectrum(A)])",
-    )
-
-
-_DIAGONAL_SCRIPT = """
-diag = lambda x: Vector(x[i][i] if type(x[1]) is Vector else x[i]*row
-                        for i, row in enumerate(eye(len(x)), 1))
-"""
 _UNIT = "w*x/z if z > 0 else 0"  # the slope of the Euclidean norm
-_PRODUCT_SCRIPT = """
-Vector.__matmul__ = lambda A, x: (
-    Vector(row @ x for row in A) if type(A[1]) is Vector else sum(map(operator.mul, A, x)))
-"""
 _WINDOW_SCRIPT = """
 def window_min(x, k):  # each entry becomes the least of the k up to it
     entries, k = list(x), int(max(min(k, len(x)), 1))
@@ -186,7 +111,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="*",
         meaning="1 if x > 0 else -1 if x < 0 else 0",
         slopes=("w*0/x",),  # undefined at its jump
-        latex=_named("sign"),
+        latex=named("sign"),
         script="sign = lambda x: each(lambda y: Real((y > 0) - (y < 0)), x)",
         whole=True,
     ),
@@ -194,7 +119,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="*,*",
         meaning="x - y*floor(x/y)",
         slopes=("w*z/z", "-w*floor(x/y)*z/z"),
-        latex=_named("mod"),
+        latex=named("mod"),
         legend=r"$\mathrm{mod}(x, y)$ is the remainder of $x / y$",
         script="mod = lambda x, y: x - y*floor(Real(1)*x/y)",
     ),
@@ -212,7 +137,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="*",
         meaning="x",
         slopes=("w",),
-        latex=_named(ENTRIES),
+        latex=named(ENTRIES),
         legend=r"$\mathrm{entries}(A)$ is $A$, taken entry by entry",
         script="entries = lambda x: x",
     ),
@@ -234,7 +159,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i,i->",
         meaning="sum((0 if x[i] == 0 else x[i]*log(x[i]/y[i])) for i in experts)",
         slopes=("w*(ln(x/y) + 1)", "-w*(0 if x == 0 else x/y)"),
-        latex=_named("KL"),
+        latex=named("KL"),
         legend=r"$\mathrm{KL}(x, y) = \sum_i x_i \ln(x_i / y_i)$",
         script="KL = lambda p, q: sum((x*log(x/y) for x, y in zip(p, q) if x != 0), Real(0))",
     ),
@@ -242,7 +167,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->i",
         meaning="x[i]/sum(x[k] for k in experts)",
         slopes=("(w - dot(w, z))/sum(x)",),
-        latex=_named("normalize"),
+        latex=named("normalize"),
         legend=r"$\mathrm{normalize}(x) = x / \sum_i x_i$",
         script="normalize = lambda x: x/sum(x)",
     ),
@@ -250,7 +175,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->i",
         rule=lambda ctx, x: ctx.softmax(x),
         slopes=("z*(w - dot(w, z))",),
-        latex=_named("softmax"),
+        latex=named("softmax"),
         legend=r"$\mathrm{softmax}(x) = e^{x} / \sum_i e^{x_i}$",
         script="softmax = lambda x: normalize(exp(x - max(x)))",
     ),
@@ -258,7 +183,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->i",
         definition="argmax(dot(x, v) + 2*sum(sqrt(v)) for v in simplex)",
         slopes=("2*z^(3/2)*(w - dot(w, normalize(z^(3/2))))",),
-        latex=_named("tsallis"),
+        latex=named("tsallis"),
         legend=r"$\mathrm{tsallis}(x) = 1 / (c - x)^2$, with the $c > \max_i x_i$ at which "
         "these sum to 1",
     ),
@@ -266,7 +191,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->i",
         rule=lambda ctx, x: ctx.cumsum(x),
         slopes=("sum(w) + w - cumsum(w)",),
-        latex=_named("cumsum"),
+        latex=named("cumsum"),
         legend=r"$\mathrm{cumsum}(x)_i = x_1 + \cdots + x_i$",
         script="cumsum = lambda x: Vector(itertools.accumulate(x))",
         is_homogeneous=True,
@@ -275,7 +200,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->i",
         rule=lambda ctx, x: ctx.sort(x),
         slopes=(None,),
-        latex=_named("sort"),
+        latex=named("sort"),
         legend=r"$\mathrm{sort}(x)$ has the entries in rising order",
         script="sort = lambda x: Vector(sorted(x))",
         is_homogeneous=True,
@@ -292,7 +217,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->",
         rule=_argmin,
         slopes=("0",),
-        latex=_named("argmin"),
+        latex=named("argmin"),
         legend=r"$\mathrm{argmin}$ takes the first of equal entries",
         script="argmin = lambda x: Real(x.index(min(x)) + 1)",
         whole=True,
@@ -301,7 +226,7 @@ FUNCTIONS: dict[str, Function] = {
         axes="i->",
         rule=lambda ctx, x: _argmin(ctx, ctx.operation("-", ctx.number(0), x)),
         slopes=("0",),
-        latex=_named("argmax"),
+        latex=named("argmax"),
         legend=r"$\mathrm{argmax}$ takes the first of equal entries",
         script="argmax = lambda x: Real(x.index(max(x)) + 1)",
         whole=True,
@@ -314,88 +239,13 @@ FUNCTIONS: dict[str, Function] = {
         legend=r"$\mathbf{e}_k$ is 1 in coordinate $k$, and 0 elsewhere",
         script='onehot = lambda k: Vector(int(k == i) for i in span(1, len(case["losses"][0])))',
     ),
-    "eye": Function(
-        axes="->ij",
-        meaning="1 if i == j else 0",
-        slopes=("0",),
-        latex=r"I_{{{0}}}",
-        legend="$I_d$ is the identity matrix",
-        script="eye = lambda n: Vector([int(i == j) for j in span(1, n)] for i in span(1, n))",
-    ),
-    "outer": Function(
-        axes="i,j->ij",
-        meaning="x[i]*y[j]",
-        slopes=("w @ y", "x @ w"),
-        latex=r"{tight[0]} \, {{{tight[1]}}}^{{\top}}",
-        script="outer = lambda x, y: Vector(a*y for a in x)",
-    ),
-    "transpose": Function(
-        axes="ji->ij",
-        meaning="x[j,i]",
-        slopes=("w.T",),
-        latex=r"{{{tight[0]}}}^{{\top}}",
-        script="transpose = lambda A: Vector(map(Vector, zip(*A)))",
-    ),
-    "solve": Function(
-        axes="ii,i->i",
-        rule=lambda ctx, A, b: ctx.solve(A, b),
-        slopes=("-outer(solve(x.T, w), z)", "solve(x.T, w)"),
-        latex=r"{{{tight[0]}}}^{{-1}} {tight[1]}",
-        script="solve = lambda A, b: eliminate([Vector([*row, y]) for row, y in zip(A, b)])[0]",
-    ),
-    "logdet": Function(
-        axes="ii->",
-        rule=lambda ctx, A: ctx.logdet(A),
-        slopes=(None,),
-        latex=r"\ln \det {tight[0]}",
-        script="logdet = lambda A: log(eliminate(list(A))[1])",
-    ),
-    "inv": Function(
-        axes="ii->ii",
-        rule=lambda ctx, A: ctx.inverse(A),
-        slopes=("-z.T @ w @ z.T",),
-        latex=r"{{{tight[0]}}}^{{-1}}",
-        script="inv = lambda A: transpose(Vector(solve(A, row) for row in eye(len(A))))",
-    ),
-    "trace": Function(
-        axes="ii->",
-        meaning="sum(x[i,i] for i in experts)",
-        slopes=("w*eye(d)",),
-        latex=r"\mathrm{{tr}}{bracketed}",
-        legend=r"$\mathrm{tr}$ is the trace",
-        script="trace = lambda A: sum(diag(A))",
-    ),
-    "diag": Function(
-        axes="i->ii",
-        meaning="x[i] if i == j else 0",
-        slopes=("diag(w)",),
-        latex=_named("diag"),
-        legend=r"$\mathrm{diag}$ is the matrix with this diagonal, or the diagonal of this matrix",
-        script=_DIAGONAL_SCRIPT,
-    ),
-    "sqrtm": Function(
-        axes="ii->ii",
-        rule=matrices.square_root,
-        slopes=(None,),
-        latex=r"{{{tight[0]}}}^{{1/2}}",
-        script="sqrtm = lambda A: sum(sqrt(max(x, 0))*outer(v, v) for x, v in spectrum(A))",
-    ),
-    "opnorm": Function(
-        axes="ij->",
-        rule=matrices.operator_norm,
-        slopes=(None,),
-        latex=r"\|{0}\|_{{\mathrm{{op}}}}",
-        legend=r"$\|A\|_{\mathrm{op}}$ is the largest singular value",
-        script="opnorm = lambda A: sqrt(max(eigmax(sum(outer(row, row) for row in A)), 0))",
-    ),
-    "eigmin": _eigenvalue("min"),
-    "eigmax": _eigenvalue("max"),
+    **MATRIX_FUNCTIONS,
     # `program/draws.py` adds the noise to these two. A noise of -k forces outcome number k.
     "draw": Function(
         axes="i,->",
         rule=_drawn,
         slopes=(None, None),
-        latex=_named("draw"),
+        latex=named("draw"),
         legend=r"$\mathrm{draw}(x)$ is a random index, with the probabilities $x$",
         script="draw = lambda w, noise: Real(1 + sum(x <= noise for x in "
         "itertools.accumulate(list(w)[:-1])))",
@@ -406,7 +256,7 @@ FUNCTIONS: dict[str, Function] = {
         meaning="(-y - 1 if y <= -1 else 1 if y < x else 0) "
         f"if -{_ROUNDING} <= x <= 1 + {_ROUNDING} else 0/0",
         slopes=(None, None),
-        latex=_named("bernoulli"),
+        latex=named("bernoulli"),
         legend=r"$\mathrm{bernoulli}(x)$ is 1 with probability $x$, or else 0",
         script="bernoulli = lambda x, noise: each(lambda y, z: Real(int(z < y)), x, noise)",
         whole=True,
@@ -429,15 +279,10 @@ FUNCTIONS: dict[str, Function] = {
         "sum(abs(x[i])**y for i in experts)**(1/y)",
         "(w*sign(x)*(abs(x)/z)^(y - 1) if z > 0 else 0) if 0 < y < inf else 0/0",
     ),
-    "diag of": Function(axes="ii->i", meaning="x[i,i]", slopes=("diag(w)",), latex=""),
     EVENT: _mean("", ""),
     "entry of": Function(
         axes="i,->", rule=lambda ctx, x, k: ctx.entry(x, k), slopes=(None, None), latex=""
     ),
-    "@ 1 1": _product("i,i->", "sum(x[i]*y[i] for i in experts)", "w*y", "w*x"),
-    "@ 2 1": _product("ij,j->i", "sum(x[i,j]*y[j] for j in experts)", "outer(w, y)", "w @ x"),
-    "@ 1 2": _product("j,ji->i", "sum(x[j]*y[j,i] for j in experts)", "y @ w", "outer(x, w)"),
-    "@ 2 2": _product("ik,kj->ij", "sum(x[i,k]*y[k,j] for k in experts)", "w @ y.T", "x.T @ w"),
 }
 CALLABLE = (*filter(str.isidentifier, FUNCTIONS), "project", *BIG_OPERATORS)
 

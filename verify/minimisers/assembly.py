@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, cast
 
+from verify.language.rewriting import form_of, substituted
 from verify.language.tree import (
     EXPERTS,
     ONE,
@@ -17,11 +18,9 @@ from verify.language.tree import (
     Part,
     Ref,
     Whole,
-    form_of,
     fresh_index,
     integer,
     shifted,
-    substituted,
 )
 from verify.minimisers.coefficients import free_in, only_if, sum_of, with_values
 from verify.minimisers.forms import PRODUCT, Form, Slot, Term

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
+from verify.language.rewriting import substituted
 from verify.language.tree import (
     ONE,
     UNDEFINED,
@@ -21,7 +22,6 @@ from verify.language.tree import (
     Node,
     Ref,
     mapped,
-    substituted,
     walk,
 )
 from verify.minimisers.monomials import MINUS, Factor, Guard, Item

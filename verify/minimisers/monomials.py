@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from verify.language.parse import constant
+from verify.language.rewriting import form_of, substituted
 from verify.language.tree import (
     INFINITY,
     ONE,
@@ -24,10 +25,8 @@ from verify.language.tree import (
     Node,
     Part,
     Variable,
-    form_of,
     holds,
     integer,
-    substituted,
 )
 from verify.minimisers.curves import (
     ABSOLUTE_POWER,

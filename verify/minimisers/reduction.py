@@ -6,6 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from verify.language.parse import constant
+from verify.language.rewriting import substituted
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
@@ -26,7 +27,6 @@ from verify.language.tree import (
     Ref,
     Whole,
     fresh_index,
-    substituted,
 )
 from verify.minimisers.assembly import Context, Forms, Group
 from verify.minimisers.coefficients import coefficient, sum_of

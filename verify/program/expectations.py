@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from verify.errors import InputError
 from verify.language.functions import EVENT, is_expectation
+from verify.language.rewriting import substituted
 from verify.language.tree import (
     EXPERTS,
     ONE,
@@ -27,7 +28,6 @@ from verify.language.tree import (
     children,
     fresh_index,
     mapped,
-    substituted,
     walk,
 )
 from verify.program.draws import Guard, guarded

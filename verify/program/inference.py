@@ -7,22 +7,9 @@ from itertools import takewhile
 from verify.errors import located
 from verify.language.equations import Equation
 from verify.language.functions import is_draw
+from verify.language.rewriting import indices_in, renamed, spare_index
 from verify.language.terms import source
-from verify.language.tree import (
-    EXPERTS,
-    TIME,
-    At,
-    Big,
-    Choice,
-    Node,
-    Part,
-    Ref,
-    children,
-    indices_in,
-    renamed,
-    spare_index,
-    walk,
-)
+from verify.language.tree import EXPERTS, TIME, At, Big, Choice, Node, Part, Ref, children, walk
 from verify.program.names import Axes, Names, Shape, Signature
 from verify.program.readings import is_square, spread_over_matrix
 from verify.program.shapes import UNKNOWN, Shapes, described, joint

@@ -6,6 +6,7 @@ from typing import Any
 
 from verify import limits
 from verify.errors import InputError
+from verify.language.rewriting import substituted
 from verify.language.tree import (
     BIG_OPERATORS,
     ONE,
@@ -23,7 +24,6 @@ from verify.language.tree import (
     mapped,
     offset,
     shifted,
-    substituted,
     walk,
 )
 from verify.program.names import FROM_START, Names, Sequence, Signature

@@ -11,6 +11,7 @@ from verify.language.expansion import TOO_LARGE, with_arguments
 from verify.language.functions import FUNCTIONS
 from verify.language.optima import REGIONS
 from verify.language.parse import parse_expression, parse_formula
+from verify.language.rewriting import indices_in, substituted
 from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
@@ -37,12 +38,10 @@ from verify.language.tree import (
     Written,
     fresh_index,
     holds,
-    indices_in,
     integer,
     mapped,
     offset,
     shifted,
-    substituted,
 )
 from verify.minimisers.monomials import NoNormalForm
 from verify.minimisers.reduction import NotLinear, Reduced, Reduction, unsolvable

@@ -17,6 +17,7 @@ from verify import limits
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.scalars import Entries, Scalars
 from verify.language.functions import rule_of
+from verify.language.rewriting import replaced
 from verify.language.tree import (
     BIG_OPERATORS,
     EXPERTS,
@@ -36,7 +37,6 @@ from verify.language.tree import (
     Written,
     integer,
     offset,
-    replaced,
     walk,
 )
 from verify.program.inlining import term_of

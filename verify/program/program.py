@@ -12,6 +12,7 @@ from verify.language.equations import Equation
 from verify.language.expansion import TOO_LARGE, Functions, called_in
 from verify.language.functions import is_expectation
 from verify.language.points import points_in, with_points
+from verify.language.rewriting import indices_in, renamed, substituted
 from verify.language.spelling import pointed
 from verify.language.tree import (
     Choice,
@@ -24,11 +25,8 @@ from verify.language.tree import (
     Ref,
     children,
     fresh_index,
-    indices_in,
     integer,
-    renamed,
     shifted,
-    substituted,
     walk,
 )
 from verify.program.checks import Bound, Checks

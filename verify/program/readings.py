@@ -6,7 +6,8 @@ the identity. In array code all three act on each entry. `entries(A)` asks for t
 
 from collections.abc import Callable, Iterable
 
-from verify.language.functions import ENTRIES, Function
+from verify.language.function_entry import Function
+from verify.language.functions import ENTRIES
 from verify.language.parse import constant
 from verify.language.terms import source
 from verify.language.tree import (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from verify.errors import InputError, TwoReadings, suggest
 from verify.language.expansion import DERIVATIVES
-from verify.language.functions import CALLABLE, CONTINUOUS, Function, function_named, is_expectation
+from verify.language.function_entry import Function
+from verify.language.functions import CALLABLE, CONTINUOUS, function_named, is_expectation
 from verify.language.parse import NO_EVENT, constant
 from verify.language.rates import BIG_O
 from verify.language.spelling import LOGARITHMS_OUT, pointed

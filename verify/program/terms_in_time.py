@@ -12,6 +12,7 @@ from typing import Any
 from verify.arithmetic.base import Unsettled
 from verify.language.equations import Equation
 from verify.language.functions import DISCRETE
+from verify.language.rewriting import substituted
 from verify.language.tree import (
     BIG_OPERATORS,
     ONE,
@@ -36,7 +37,6 @@ from verify.language.tree import (
     mapped,
     offset,
     shifted,
-    substituted,
     walk,
 )
 from verify.program.expectations import Lifting

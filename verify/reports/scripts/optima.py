@@ -6,6 +6,7 @@ from typing import Protocol
 
 from verify.language.expansion import with_arguments
 from verify.language.parse import constant, parse_expression
+from verify.language.rewriting import indices_in
 from verify.language.tree import (
     EXPERTS,
     INFINITY,
@@ -24,7 +25,6 @@ from verify.language.tree import (
     Variable,
     children,
     holds,
-    indices_in,
 )
 from verify.minimisers.curves import CURVES
 from verify.minimisers.forms import Slot
