@@ -10,7 +10,7 @@ from scipy.special import lambertw, softmax
 
 import verify
 from tests import generated_minimisers as generated
-from tests.support import case, claim, model
+from tests.support import case, claim, model, search_of
 from tests.verify.test_forecasters import in_each_arithmetic
 from tests.verify.test_program import scripted
 from tests.verify.test_scripts import text_for
@@ -20,6 +20,7 @@ from verify.engine.engine import Engine
 from verify.engine.problem import Problem
 from verify.language.typeset import pieces
 from verify.reports.document import Math, Page
+from verify.search.core.run import Budget
 
 PAST = "sum(dot(loss[s], x) for s in span(1, t-1))"
 LEADER = {
@@ -98,6 +99,7 @@ VALUES = {
     "max(x - x^2 for x in interval(a, 3))": -2,
     "root(w*exp(w) - a for w in interval(0, inf))": lambertw(2).real,
     "root(a - w^2 for w in interval(0, 5))": math.sqrt(2),
+    "root(ln(a/w) - 1 for w in interval(0, 1))": 2 / math.e,
     "project(abs(c)/4, simplex, A)[1]": 1 / 2,
 }
 
@@ -173,6 +175,7 @@ def test_the_leader_falls_without_its_regulariser():
         ("min(sum(x) for x in space if norm(x) <= 1)", "not linear in x. For a length, take"),
         ("root(x^2 + 1 for x in interval(0, 1))", "does not change its sign"),
         ("project(c, ball(1), -eye(d))[1]", "not positive definite"),
+        ("project(c, simplex, c)[1]", "needs a matrix. Write diag"),
         ("min(x for x in interval(-inf, 0))", "not attained"),
     ],
 )
@@ -196,3 +199,27 @@ def test_a_minimiser_works_with_draws():
 def test_a_minimiser_works_with_rates(rate, verdict):
     keys = LEADER | {"params": {}, "let": {"eta": "sqrt((1 + ln(d))/T)"}}
     assert checked(f"regret <= O({rate})", 1, **keys).verdict == verdict
+
+
+def test_a_recurrence_of_minimisers_gets_the_precision_that_it_needs():
+    same = "(10^30*x[t] - (10^30 - 1)*x[t])"  # in balls, 100 bits wider than x[t]
+    step = f"argmin(exp(w)/9 + (w - {same} - z[t])^2 for w in interval(-9, 9))"
+    keys = {"params": {"z[t]": "[-1, 1]"}, "algorithm": f"x[1] = 0; x[t+1] = {step}"}
+    claimed = model("abs(x[T+1]) <= 1", None, **keys)
+    steps = np.random.default_rng(0).integers(-9, 10, 9) / 16
+    x = 0.0
+    for z in steps:
+        x += z - lambertw(math.exp(x + z) / 18).real
+    found = judge(claimed, case([[0]] * 9, z=steps.tolist()), thorough=False)
+    assert (found.outcome, float(found.lhs)) == ("violated", pytest.approx(abs(x)))
+    assert found.bits > 900
+
+
+def test_a_long_game_of_minimisers_is_shrunk_before_it_is_judged():
+    algorithm = (
+        "p[t] = argmin(dot(sum(loss[s] for s in span(1, t-1)), x) - sum(ln(x)) for x in simplex)"
+    )
+    search = search_of(model("T <= 300 + p[1,1]", None, algorithm=algorithm), [0, 0])
+    search.run(Budget(effort=0.3))
+    assert search.smallest.judgement.outcome == "violated"
+    assert 300 < search.smallest.case.T < 330

@@ -142,8 +142,8 @@ def _at_rising_precision(
             found = attempt
         # Some updates widen a ball by a few bits a round, so a long game can need very many.
         narrowing = (progress > before and progress[1] < 80) or width < earlier - 8
-        narrowing |= bool(attempt.unsolved) and minimisers.attempted > solved
-        solved = minimisers.attempted
+        narrowing |= minimisers.narrow > solved
+        solved = minimisers.narrow
         narrowing &= model.player.exact and not model.chance.averages
         before, earlier, bits = progress, width, bits * (4 if bits < 8192 else 2)
         room = bits <= min(_MOST_BITS, _MOST_STORED_BITS // case.losses.size)

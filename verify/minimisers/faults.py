@@ -70,7 +70,7 @@ class Inquiry:
 
     is_strict: bool = False
     met_ties: bool = False
-    attempted: int = 0  # problems in balls whose data were known. It rises with the precision
+    narrow: int = 0  # entries of solutions that balls know well. It rises with the precision
     faults: list[Fault] = field(default_factory=list)  # each reason names its minimiser
 
     @property

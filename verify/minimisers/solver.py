@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
 from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
@@ -22,6 +23,7 @@ from verify.minimisers.newton import Newton, State
 # The effort of one solution in balls: by a formula, by a root, and by Newton's method.
 _FORMULA_EFFORT, _ROOT_EFFORT, _NEWTON_EFFORT = 3e-4, 6e-3, 6e-2
 _ENTRY_EFFORT, _ELIMINATION_EFFORT = 2e-4, 4e-5  # for each entry of a root, and for each cube of d
+_NARROW = 1e-6  # the radius of a ball that has not yet been spoilt by widening
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,13 @@ class Solver:
         sound = np.flatnonzero(ctx.signs(taint) == 0)
         for members in sound[:, None] if self.is_general else [sound] * bool(len(sound)):
             instance = Instance(ctx, self.problem, [x[..., members] for x in data])
-            instance.inquiry.attempted += 1
-            found[..., members] = _solved(instance)
+            found[..., members] = x = _solved(instance)
+            instance.inquiry.narrow += sum(map(_is_narrow, x.flat))
         return found
+
+
+def _is_narrow(a: real.Real) -> bool:
+    return bool(a.x.rad() < _NARROW) if type(a.x) is arb else True
 
 
 def _taint(a: real.Real) -> real.Real:

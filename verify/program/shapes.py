@@ -184,6 +184,12 @@ class Shapes:
                 return self.of(node.written)
             case Variable():
                 return (EXPERTS,) * node.is_vector
+            case Optimum(body=Call(arguments=(_, Bin(left=A)))) if (
+                node.projection and len(self.of(A)) != 2
+            ):
+                mend = "Write diag(x) for a vector x of weights, or c*eye(d)."
+                self.complain(node.column, f"the norm of a projection needs a matrix. {mend}")
+                return self.of(node.variable)
             case Optimum():
                 self.require_number(
                     node.body, "the function of a root" if node.op == "root" else "an objective"
