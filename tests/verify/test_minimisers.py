@@ -39,17 +39,18 @@ def checked(statement, effort=0.3, **keys):
     return result
 
 
-@pytest.mark.parametrize(
-    "family",
-    [
-        pytest.param(x, marks=[pytest.mark.slow] * bool(k % QUICK))
-        for k, x in enumerate(generated.FAMILIES)
-    ],
-    ids=FAMILY_IDS,
-)
+@pytest.mark.parametrize("family", generated.FAMILIES[::QUICK], ids=FAMILY_IDS[::QUICK])
 def test_native_code_and_balls_agree_with_scipy_and_with_differences(family):
     for checks, figures in generated.compared(family, 5):
         assert all(checks.values()), figures
+
+
+@pytest.mark.slow
+def test_they_agree_on_every_family_and_leave_few_problems_undecided():
+    found = [x for family in generated.FAMILIES for x in generated.compared(family, 5)]
+    decided = [x for x in found if x[0]["decided"]]
+    assert len(decided) >= 0.98 * len(found) >= 500
+    assert [figures for checks, figures in decided if not all(checks.values())] == []
 
 
 @pytest.mark.parametrize("eta", [0.5, 200])

@@ -100,6 +100,7 @@ def _on_simplex(instance: Instance, term: Term) -> Array:
     ctx, curve, p = instance.ctx, CURVES[term.curve], instance.get(term.exponent, 1)
     lags = ctx.stored(instance.data[0] - ctx.constant(ctx.min(instance.data[0])))
     one, zeros = ctx.number(1), ctx.full(lags.shape[0], 0)
+    slope_at_one, bend_at_one = (curve.at(ctx, order, one, p) for order in (1, 2))
 
     def level_at(x: Array) -> Array:
         """The multiplier at which each entry would answer with x."""
@@ -108,8 +109,7 @@ def _on_simplex(instance: Instance, term: Term) -> Array:
     def surplus(level: Array) -> Array:
         """The sum less 1, near the zero. Further off, it is nearer to linear than that."""
         total = ctx.sum(_answers(instance, term, level - lags))
-        rise = curve.at(ctx, 1, total, p) - curve.at(ctx, 1, one, p)
-        return ctx.divide(rise, curve.at(ctx, 2, one, p))
+        return ctx.divide(curve.at(ctx, 1, total, p) - slope_at_one, bend_at_one)
 
     # The multiplier lies between the least and the greatest of the slopes at any point of the set.
     low, high = (x + zeros for x in instance.hull())
