@@ -31,6 +31,8 @@ LEADER = {
 LOSSES = np.random.default_rng(0).integers(0, 9, (6, 3)) / 8
 FAMILY_IDS = [f"{objective.text} in {region}" for objective, region in generated.FAMILIES]
 # Each objective and each set is among these. `make test-slow` has all their pairs.
+DECIDED_SHARE = 0.98  # of the generated problems. Balls may leave a degenerate one open
+LEAST_PROBLEMS = 500  # with fewer, that share would say little
 QUICK = 8
 
 
@@ -49,7 +51,9 @@ def test_native_code_and_balls_agree_with_scipy_and_with_differences(family):
 def test_they_agree_on_every_family_and_leave_few_problems_undecided():
     found = [x for family in generated.FAMILIES for x in generated.compared(family, 5)]
     decided = [x for x in found if x[0]["decided"]]
-    assert len(decided) >= 0.98 * len(found) >= 500
+    required = DECIDED_SHARE * len(found)
+    assert required >= LEAST_PROBLEMS
+    assert len(decided) >= required
     assert [figures for checks, figures in decided if not all(checks.values())] == []
 
 

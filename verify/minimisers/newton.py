@@ -197,7 +197,9 @@ class Newton:
             _FLAT_ENOUGH * first - slope_at(share), 1, 0
         )
         is_full = ctx.holds(share - _FULL_STEP)
-        multipliers, misses = self._multipliers(model, ys, ctx.minimum(share, 1) * step, length)
+        # The line search may go past Newton's step, where the multipliers would overshoot.
+        modelled_step = ctx.minimum(share, 1) * step
+        multipliers, misses = self._multipliers(model, ys, modelled_step, length)
         is_small = ctx.holds(self.tolerance * scale - abs(step)) * ctx.holds(_LONGER - reach)
         is_still = ctx.maximum(ctx.holds(model.noise - abs(slope)), is_small)
         going = 1 - ctx.min(is_still) * ctx.holds(self.tolerance - misses)
