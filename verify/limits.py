@@ -21,6 +21,7 @@ CASE_ROUNDS = 1_000_000
 SEARCH_CELLS = 1_000_000  # rounds times experts, where a hypothesis asks for a large game
 MATRIX_SIDE = 1000  # the most coordinates for a forecaster that keeps a matrix
 OPERATOR_CELLS = 8_000_000  # terms that nested big operators may hold at once
+INTERPOLATED_ROUNDS = 16  # up to here, a function of a class is free at every point that is visited
 SAMPLES = 2**22  # paths in one test
 SEED = 2**32 - 1  # of a case or of a path. Some generators take no more than 32 bits
 EFFORT = 10_000  # times the default

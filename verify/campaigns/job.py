@@ -171,6 +171,7 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
     if not tally.cases and (blocked or tally.blocked):
         text = blocked or search.model.hypotheses[max(tally.blocked)].text
         obstacle = f"no case met the hypothesis {text}"
+        obstacle += f": {reason}" if (reason := search.model.memberless.get(text)) else ""
     elif tally.cases and not confirmed:
         obstacle = "no admissible case could be evaluated"
         if queue.undefined:

@@ -10,6 +10,7 @@ import numpy as np
 from verify.arithmetic.base import Array, array
 from verify.game.players import Record
 from verify.numbers import decimal_of, float_of
+from verify.program.names import piece_count, row_axis
 
 # An exact array holds Fractions; or else float64s, each standing for its shortest decimal.
 # The second form keeps long cases cheap.
@@ -59,17 +60,19 @@ def floats(x: Exact) -> Array:
 
 def shaped(x: Array, axes: tuple[str, ...]) -> Array:
     """A parameter without the axes, among its first two, that it does not have."""
-    return x[slice(None) if {"t", "j"} & {*axes} else 0, slice(None) if "i" in axes else 0]
+    return x[slice(None) if row_axis(axes) else 0, slice(None) if "i" in axes else 0]
 
 
 def extents(axes: tuple[str, ...], T: int, d: int) -> tuple[int, int]:
     """The shape in which a case holds a parameter. A matrix has one row for each j."""
-    return T if "t" in axes else d if "j" in axes else 1, d if "i" in axes else 1
+    rows = {"t": T, "j": d, "": 1}.get(axis := row_axis(axes)) or piece_count(axis, T)
+    return rows, d if "i" in axes else 1
 
 
 def taken_from(x: Array, axes: tuple[str, ...], rounds: Array, experts: Array) -> Array:
     """A parameter in these rounds, for these experts."""
-    x = x[rounds] if "t" in axes else x[experts] if "j" in axes else x
+    kept = np.arange(extents(axes, len(rounds), 1)[0]) % len(x)  # the first pieces, repeated
+    x = x[rounds if "t" in axes else experts if "j" in axes else kept]
     return x[:, experts] if "i" in axes else x
 
 

@@ -13,9 +13,8 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.base import Array
-from verify.cases.case import Case, Exact, each, shaped
+from verify.cases.case import Case, Exact, each, extents, shaped
 from verify.cases.judgement import Sample
-from verify.claims.declarations import MATRIX
 from verify.claims.load import built_in
 from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.claims.model import Model
@@ -64,7 +63,7 @@ def is_one_path(model: Model) -> bool:
 
 def _written(x: Exact, axes: tuple[str, ...]) -> Any:
     texts = np.asarray(shaped(each(write_number, x), axes), object)
-    return (texts.T if axes == MATRIX else texts).tolist()
+    return (texts if "t" in axes else texts.T).tolist()
 
 
 def dumps(data: Stored) -> str:
@@ -177,15 +176,16 @@ def _whole(data: Stored, key: str, least: int, most: int) -> int:
 def _parameter(value: Any, axes: tuple[str, ...], T: int, d: int) -> Exact:
     if not axes:
         return np.array([[read_number(_text(value))]], object)
-    if axes == MATRIX:
-        return _table(value, (d, d), read_number).T
+    rows = extents(axes, T, d)[0]
+    if len(axes) == 2 and "t" not in axes:
+        return _table(value, (d, rows), read_number).T
     if len(axes) == 2:
         return _table(value, (T, d), read_number)
-    count, unit = (T, "round") if axes == ("t",) else (d, "expert")
+    count, unit = {"t": (T, "round"), "i": (d, "expert")}.get(axes[0], (rows, "piece"))
     if not isinstance(value, list) or len(value) != count:
         raise InputError(f"is {quote(value)}. Give a list of {count} numbers, one for each {unit}.")
     column = _table([[x] for x in value], (count, 1), read_number)
-    return column if unit == "round" else column.T
+    return column.T if unit == "expert" else column
 
 
 def _text(value: Any) -> str:

@@ -121,7 +121,8 @@ def _feed(model: Model, case: Case, nudge: int) -> Feed:
     def gradient(t: int, p: Array) -> Array:
         # Its weights may be a little off the simplex, where the loss need not be defined.
         with balls(AMPLE_BITS):
-            point = ctx.normalize(stage.numbers(np.maximum(p, 0)))
+            point = stage.numbers(np.maximum(p, 0) if model.setting.experts else p)
+            point = ctx.normalize(point) if model.setting.experts else point
             return rounded(feed(t, point)[:, 0]).nudged(nudge)
 
     return gradient

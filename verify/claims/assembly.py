@@ -8,7 +8,7 @@ import numpy as np
 
 from verify import limits
 from verify.arithmetic.floats import FLOATS
-from verify.claims import declarations
+from verify.claims import declarations, functions
 from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
 from verify.claims.table import Table
@@ -72,11 +72,21 @@ class Assembly:
         for k, text in enumerate(table.assume, 1):
             with located(place := f"assume, entry {k}"):
                 assumed[place] = parse_formula(text, strict=True)
+        self.members = table.members()  # the functions that it takes from classes
         with located("params"):
-            given = declarations.parameters(table.params)
+            numbers = {k: x for k, x in table.params.items() if not functions.is_function(k, x)}
+            for member in self.members.values():
+                numbers |= member.params
+            given = declarations.parameters(numbers)
         for size in (x for x in SIZES if x in given and given[x].range.integer):
             assumed[f"params.{size}"] = domain_formulas(size, given.pop(size))[0]
         lets = [parse_let(key, text) for key, text in table.let.items()]
+        taken = {
+            *given,
+            *(x.name for x in lets),
+            *(x.name for x in table.equations() if x.start is None),
+        }
+        lets += functions.equations_of(self.members, taken)
         own = {name: axes for f in assumed.values() for name, axes, _ in equations(f)}
         own |= {x.name: axes_of(x.indices + ("t",) * x.timed) for x in lets if not x.parameters}
         own |= {name: p.axes for name, p in given.items()}
@@ -173,6 +183,9 @@ class Assembly:
                 'write losses = "box(0, 1)". For something else, choose another name.'
             )
         self.program = program = blank_program(self.setting, absent, own, read)
+        if self.members:
+            decisions = self.setting.decisions.node
+            program.functions = functions.functions_of(self.members, program.functions, decisions)
         for name, axes in self.offers.items():
             with located(self.table.forecaster):
                 program.add_quantity(name, axes, last=1)
@@ -194,6 +207,14 @@ class Assembly:
             program.noises[program.built_in["p"]] = frozenset([program.built_in["p"]])
         program.define(written, self.inputs)
         self._require_inputs()
+        self.memberless: dict[str, str] = {}  # for each hypothesis that a class needs, the reason
+        for place, member in self.members.items():
+            for text, reason in member.properties.conditions.items():
+                with located(place):
+                    reason_text = f"the class has no member, as {reason}"
+                    self.memberless[text] = reason_text
+                    message = f"{reason_text}. It needs {text}. Mend its constants."
+                    self._require(parse_formula(text, strict=True), message)
         for size in (
             x for x in SIZES if not program.signatures.get(f"{x}_", Signature(rest=1)).rest
         ):
@@ -284,19 +305,22 @@ class Assembly:
         return False
 
     def _require_sets(self) -> None:
-        names = self.program
         for written in (self.setting.decisions, self.setting.rows):
             with located(written.key):
-                for formula in map(names.formula, written.conditions()):
-                    (link,) = formula.links
-                    if names.depends(link) & {"T", "d", *names.parameters}:
-                        self.hypotheses.append(formula)
-                        continue
-                    with np.errstate(all="ignore"):
-                        small, large, _ = Scope(FLOATS, names, 1, 1, 1, unplayed).sides(link)
-                        met = meets(link.op, FLOATS.signs(FLOATS.difference(small, large))).all()
-                    if not met:
-                        raise InputError(
-                            f"{quote(written.text)} is empty: it needs {formula.text}. "
-                            "Mend its bounds."
-                        )
+                for formula in written.conditions():
+                    empty = f"{quote(written.text)} is empty: it needs {formula.text}."
+                    self._require(formula, f"{empty} Mend its bounds.")
+
+    def _require(self, written: Formula, message: str) -> None:
+        """One comparison. If it reads sizes or params it is a hypothesis, and else it must hold."""
+        names = self.program
+        (link,) = (formula := names.formula(written)).links
+        if not names.is_static(link):
+            raise InputError("this is needed before play. Use T, d, params and lets.")
+        if names.depends(link) & {"T", "d", *names.parameters}:
+            self.hypotheses.append(formula)
+            return
+        with np.errstate(all="ignore"):
+            small, large, _ = Scope(FLOATS, names, 1, 1, 1, unplayed).sides(link)
+            if not meets(link.op, FLOATS.signs(FLOATS.difference(small, large))).all():
+                raise InputError(message)

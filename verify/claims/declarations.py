@@ -10,7 +10,7 @@ from verify.language.ranges import Extent, extent_of
 from verify.language.terms import source
 from verify.language.tree import ONE, Definition, Formula, Ref
 from verify.numbers import Range, write_number
-from verify.program.names import Axes, Parameter
+from verify.program.names import PIECE_COUNTS, Axes, Parameter, row_axis
 
 MATRIX = ("i", "j")
 
@@ -25,6 +25,8 @@ def key_of(name: str, axes: Axes) -> str:
 
 def declared(key: str) -> tuple[str, Axes]:
     name, axes = parse_key(key)
+    if row_axis(axes) in PIECE_COUNTS:
+        return name, axes
     if axes and "t" not in axes and axes[-1] not in MATRIX:  # any other letter counts the rounds
         axes = (*axes[:-1], "t")
     if axes not in (axes_of(axes), MATRIX):
@@ -84,8 +86,10 @@ def fitted(name: str, parameter: Parameter, domain: Parameter | None) -> Paramet
 
 def for_each_entry(comparison: str, axes: Axes) -> str:
     """The text of a formula which says so for each entry of a parameter. Time comes first."""
-    experts = "".join(f" for {axis} in experts" for axis in axes if axis != "t")
-    return f"all({comparison}{' for t in rounds' * ('t' in axes)}{experts})" if axes else comparison
+    spans = {"t": "rounds"} | {x: f"span(1, {source(n)})" for x, n in PIECE_COUNTS.items()}
+    ordered = sorted(axes, key=lambda axis: axis != "t")
+    clauses = "".join(f" for {axis} in {spans.get(axis, 'experts')}" for axis in ordered)
+    return f"all({comparison}{clauses})" if axes else comparison
 
 
 def limit_formulas(name: str, parameter: Parameter) -> list[Formula]:
@@ -101,6 +105,10 @@ def domain_formulas(name: str, domain: Parameter) -> list[Formula]:
     if names_a_set(domain.region):
         written = Written.read(name, domain.region)
         holding = written.holding(name, "t" in domain.axes)
+        if (axis := row_axis(domain.axes)) in PIECE_COUNTS:
+            holding = [
+                for_each_entry(x, (axis,)) for x in written.holding(f"{name}[{axis}]", False)
+            ]
         return [*written.conditions(), *map(parse_formula, holding)]
     extent = extent_of(domain.region) if domain.region else Extent(span)
     low, high = extent.ends or (

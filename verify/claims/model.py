@@ -68,6 +68,11 @@ class Model(Assembly):
         hidden = self.player.habits.matrices or any(x.is_general for x in self.solvers)
         return hidden or any(shape.count(Ref("d")) > 1 for shape in shapes)
 
+    @property
+    def has_pieces(self) -> bool:
+        """Whether it takes a function from a class, whose members are made of affine pieces."""
+        return any(member.axis for member in self.members.values())
+
     def on_play(self, formula: Formula) -> bool:
         """Whether it speaks of what the forecaster did."""
         played = {own for name, own in self.program.built_in.items() if name in ON_PLAY}

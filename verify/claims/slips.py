@@ -44,9 +44,9 @@ def misspellings(model: Model) -> list[Misspelling]:
     formulas = (parse_formula(text, strict=True) for text in (table.statement, *table.assume))
     links = (program.expanded(x, f.text) for f in formulas for x in f.links)
     named = program.reached_from(name for x in links for name in x.free)
-    found = []
+    found, functions = [], {member.name for member in model.members.values()}
     for name in (*lets, *stated):
-        if name in player.arguments:
+        if name in player.arguments or name in functions:
             continue
         if name in needed:  # beta is a letter of its own, however like eta it looks
             unset = [x for x in (*free, *player.defaulted) if x not in named]
@@ -78,6 +78,16 @@ def require_no_misspelling(model: Model) -> Model:
 def slips(model: Model) -> list[str]:
     """Warnings about what is idle in a claim."""
     program, needed, found = model.program, _needed(model), []
+    for member in model.members.values():
+        if member.names.isdisjoint(needed):
+            found.append(f"the function {member.name} is unused. Use it, or remove it.")
+        elif member.shortcoming:
+            found.append(f"not every {member.name} of its class is tried: {member.shortcoming}.")
+        needed |= {
+            *member.names,
+            *member.properties.names,
+            *["regret"] * bool(model.setting.member),
+        }
     for name in (*program.equations, *program.parameters):
         if name not in needed and name not in program.draws:
             own = program.equations.get(name)

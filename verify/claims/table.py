@@ -8,6 +8,9 @@ from typing import Any
 
 import msgspec
 
+from verify.claims.functions import Uses, is_function, members_of
+from verify.classes.members import Member
+from verify.classes.properties import names_a_class
 from verify.errors import InputError, located, quote, suggest
 from verify.game.setting import COMPARATORS, Setting, usual_comparator
 from verify.language.equations import Equation, is_equations, parse_algorithm, parse_let
@@ -15,7 +18,7 @@ from verify.language.expansion import called_in
 from verify.language.parse import parse_formula, parse_key
 from verify.language.points import points_in
 from verify.language.spelling import with_round_brackets
-from verify.language.tree import Part
+from verify.language.tree import Link, Part
 from verify.program.names import Names
 
 CHOICES = {
@@ -84,16 +87,30 @@ class Table(
     @property
     def comparator_name(self) -> str:
         """The class of comparators: the one that was given, or else the one that is meant."""
-        return self.comparator or usual_comparator(self.decisions, *self._built_in_names())
+        usual = self.comparator or usual_comparator(self.decisions, *self._built_in_names())
+        is_on_simplex = names_a_class(self.losses) and not self.comparator
+        return "simplex" if is_on_simplex and usual == "nonnegative" else usual
 
-    def _built_in_names(self) -> tuple[frozenset[str], bool]:
-        """Those that the statement and the hypotheses reach; and whether a u has no time."""
+    def _written(self) -> tuple[list[Link], list[Equation]]:
+        """The comparisons of the statement and the hypotheses; and the equations and lets."""
         with located("statement"):
             links = list(parse_formula(self.statement).links)
         for k, text in enumerate(self.assume, 1):
             with located(f"assume, entry {k}"):
                 links += parse_formula(text, strict=True).links
-        equations = [*self.equations(), *starmap(parse_let, self.let.items())]
+        return links, [*self.equations(), *starmap(parse_let, self.let.items())]
+
+    def members(self) -> dict[str, Member]:
+        """The functions that it takes from classes, by the place at which it declares them."""
+        if not names_a_class(self.losses) and not any(starmap(is_function, self.params.items())):
+            return {}
+        return members_of(
+            self.params, self.losses, Uses(*self._written(), self.decisions, self.forecaster)
+        )
+
+    def _built_in_names(self) -> tuple[frozenset[str], bool]:
+        """Those that the statement and the hypotheses reach; and whether a u has no time."""
+        links, equations = self._written()
         with located("params"):
             own = {parse_key(key)[0] for key in self.params}
         own |= {x.name for x in equations if not x.parameters}
@@ -113,7 +130,11 @@ class Table(
 
     def setting(self) -> Setting:
         given = self.decisions, self.losses, self.comparator_name, self.feedback
-        return Setting(*given, own_losses=self.defines("loss"))
+        members = self.members()
+        setting = Setting(*given, self.defines("loss"), members.get("losses"))
+        if members and not (self.forecaster or self.defines("p")):  # there are no experts to count
+            setting.least = 1
+        return setting
 
     def digest(self) -> str:
         """Changes when the mathematics does, and not when a label does."""

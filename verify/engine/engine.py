@@ -18,6 +18,7 @@ from verify.engine.candidates import Rows
 from verify.engine.comparators import FINAL, solves_twice, write_comparator
 from verify.engine.equalities import NEWTON_STEPS, write_projection
 from verify.engine.frames import Frame, Memory, Stage
+from verify.engine.interpolation import write_interpolation
 from verify.engine.making import UNCHECKED, fit_caps, retouchable, write_making
 from verify.engine.paths import write_doubts, write_paths
 from verify.engine.problem import Problem, Size
@@ -86,6 +87,7 @@ class Engine:
             "caps": fit_caps,
             "scores": write_scores,
             "ascent": partial(write_ascent, given=table is not None),
+            "interpolation": write_interpolation,
         }
         self.adversary = not fixed  # whether it makes the losses
 
@@ -96,7 +98,7 @@ class Engine:
             space = Workspace(
                 self.problem,
                 d,
-                name.startswith(("ascent", "equality")),
+                name.startswith(("ascent", "equality", "interpolation")),
                 name in ("paths", "doubts"),
             )
             try:
@@ -144,7 +146,10 @@ class Engine:
             return False
 
     def frame(self, size: Size, purpose: str = "search", reach: int = 0) -> Frame:
-        """For a "search", an "ascent", "cases" or their "doubts". It may raise TooLarge."""
+        """For a "search", an "ascent", an "interpolation", "cases" or their "doubts".
+
+        It may raise TooLarge.
+        """
         problem, game = self.problem, self._playing("game", size[1])
         key = size, purpose, reach, game is None
         if key not in self._frames:
@@ -158,6 +163,7 @@ class Engine:
                 names += ["caps"] * any(not cap.static for cap in problem.caps)
             stages = {name: self._stage(name) for name in names} | {"game": game}
             stages["ascent"] = self._playing("ascent", size[1]) if purpose == "ascent" else None
+            stages = {purpose: self._stage(purpose)} if purpose == "interpolation" else stages
             there = {name: stage for name, stage in stages.items() if stage}
             self._frames[key] = Frame(problem, size, there, max(reach, usual_reach(size)))
         return self._frames[key]
@@ -194,7 +200,7 @@ class Engine:
         With `steps`, each then climbs its gradient. `unchecked` parents may lie outside their sets.
         """
         frame = self.frame(size, "ascent" if steps else "search")
-        blocks, count = self._blocks(frame, candidates.shape[1]), candidates.shape[1]
+        blocks, count = self.blocks(frame, candidates.shape[1]), candidates.shape[1]
         frame.write(blocks, CANDIDATE, candidates[: self.rows.count])
         if self.table is not None:
             frame.write(blocks, LOSSES, self.table[..., None])
@@ -221,7 +227,7 @@ class Engine:
         wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
         reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
         frame = self.frame(cases[0].size, purpose, reach)
-        blocks, work = self._blocks(frame, len(cases)), _Pass(self, frame, _NO_POOL, len(cases))
+        blocks, work = self.blocks(frame, len(cases)), _Pass(self, frame, _NO_POOL, len(cases))
         for name, x in tables.items():
             frame.write(blocks, name, x)
         work.play(blocks, replay=True)
@@ -236,7 +242,8 @@ class Engine:
         self._memory.release()
         self.sampler.memory.release()
 
-    def _blocks(self, frame: Frame, count: int) -> Array:
+    def blocks(self, frame: Frame, count: int) -> Array:
+        """The memory for so many cases, which the last batch gives up."""
         return self._memory.blocks(frame, count, count if self.backend == NUMPY else frame.lanes)
 
     def _faithful(self, frame: Frame, blocks: Array) -> bool:

@@ -134,7 +134,7 @@ def _fed(space: Workspace, environment: Loop, context: GameContext, t: Value, p:
     """The loss that a convex family makes of round t's row and decision."""
     ctx, rule = space.ctx, environment.sequences["loss"].rule
     assert rule is not None
-    inputs: Any = {**context.inputs, "a": ctx.table(space.tables[LOSSES])}
+    inputs: Any = {**context.inputs, space.setting.row: ctx.table(space.tables[LOSSES])}
     inputs["p"] = ctx.array([ROUNDS, space.d], lambda _, i: p.at(i))
     formulas = over_inputs(environment, ctx, space.d, inputs)
     return formulas.tabulated(rule.body, {rule.indices[0]: space.d}, {"t": t + 1}).values

@@ -5,6 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
+from verify.cases.case import shaped
 from verify.engine.candidates import Rows
 from verify.engine.estimates import EPS, Estimates, Series, magnitude
 from verify.engine.formulas import ROUNDS, Formulas
@@ -15,7 +16,7 @@ from verify.game.setting import Arena
 from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
 from verify.kernel.values import ZERO, Like, Value, argument, equal, floor, select, size, value
-from verify.program.names import Axes
+from verify.program.names import PIECE_COUNTS, Axes, row_axis
 from verify.program.runner import Recurrence
 
 # No name of a user's has a space in it.
@@ -86,7 +87,9 @@ class Workspace:
         self.table(SCORES, len(FLAGS) + len(problem.objectives))
 
     def _extents(self, axes: Axes) -> tuple[Like, Like]:
-        return ROUNDS if "t" in axes else self.d if "j" in axes else 1, self.d if "i" in axes else 1
+        rows: dict[str, Like] = {"t": ROUNDS, "j": self.d, "": 1}
+        rows |= {axis: argument(count) for axis, count in PIECE_COUNTS.items()}
+        return rows[row_axis(axes)], self.d if "i" in axes else 1
 
     def table(self, name: str, *extents: Like) -> Table:
         """A table that kernels share. Each of them must give it the same extents."""
@@ -134,10 +137,10 @@ class Workspace:
     def parameter(self, name: str) -> Any:
         """Without the axes that it does not have."""
         program = self.model.program
-        axes = program.signatures[name].axes
+        axes = (program.parameters.get(name) or program.signatures[name]).axes
         drawn = name in program.draws and (self.sampling or name not in program.parameters)
         x = self.noise(name, axes) if drawn else self.ctx.table(self.tables[name])
-        return x[slice(None) if {"t", "j"} & {*axes} else 0, slice(None) if "i" in axes else 0]
+        return shaped(x, axes)
 
     def formulas(
         self, lookup: Callable[[Formulas, str], Series | None] | None = None, careful: bool = False

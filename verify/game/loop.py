@@ -93,11 +93,11 @@ def losses_from(setting: Setting, context: GameContext, rows: Array | Feed) -> A
     if loop is None:
         return rows
     scalars = scalars_of(context.ctx, context.count)
-    inputs = {name: context.inputs[name] for name in loop.inputs if name not in ("p", "a")}
+    inputs = {name: context.inputs[name] for name in loop.inputs if name not in ("p", setting.row)}
     runner = Runner(loop, scalars, inputs, (context.T, context.d))
 
     def feed(t: int, p: Array) -> Array:
-        for name, x in {"p": p, "a": rows(t, p) if callable(rows) else rows[t]}.items():
+        for name, x in {"p": p, setting.row: rows(t, p) if callable(rows) else rows[t]}.items():
             runner.rows.get(name, {})[t + 1] = scalars.entries(x)
         runner.step = t
         runner.advance()

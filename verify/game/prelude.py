@@ -36,9 +36,11 @@ adaptive_regret(tau) = max(max(
                  floor(min(tau, T)))
 ) for i in experts) if tau >= 1 else -inf
 """
-_CONVEX = """
+_FED = """
 f[t](x) = {value}
 loss[t] = {loss}
+"""
+_CONVEX = """
 f_p[t] = f[t](p[t])
 f_u[t] = f[t](normalize(u[t])) if norm[t] > 0 else 0
 convex_regret = sum(norm[t]*(f_p[t] - f_u[t]) for t in rounds)
@@ -47,16 +49,17 @@ convex_regret = sum(norm[t]*(f_p[t] - f_u[t]) for t in rounds)
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Convex losses on the simplex. Each is made from a row a[t] in [0, 1]^d and some parameters.
+    """Losses that are functions. Each is made from the adversary's `row` and some parameters.
 
     `value` is f_t(x). The player is fed `gradient`, a subgradient at p[t], or else `corners`, the
-    value at each corner of the simplex.
+    value at each corner of the simplex. Only the families that have names have that.
     """
 
     value: str
     gradient: str
     corners: str
     parameters: dict[str, str] = field(default_factory=dict)
+    row: str = "a"
 
     @property
     def names(self) -> list[str]:
@@ -64,6 +67,7 @@ class Family:
         return [parse_key(key)[0] for key in self.parameters]
 
 
+# Convex losses on the simplex, whose rows lie in [0, 1]^d.
 FAMILIES = {
     # It lies in [0, 1], however steep it is.
     "max-affine": Family(
@@ -91,6 +95,12 @@ FAMILIES = {
 
 
 @cache
+def family_of_class(value: str, row: str, keys: tuple[str, ...]) -> Family:
+    """A member of a class of functions. The claim gives its coefficients their ranges."""
+    return Family(value, "grad(f[t], p[t])", "", dict.fromkeys(keys, "(-inf, inf)"), row)
+
+
+@cache
 def prelude(
     *, experts: bool, weighted: bool, family: Family | None = None, feedback: str = ""
 ) -> dict[str, Equation]:
@@ -98,19 +108,19 @@ def prelude(
     text = _LINEAR.format(weight="norm[t] *" * weighted) + _EXPERTS * experts
     if family:
         fed = family.corners if feedback == "corners" else family.gradient
-        text += _CONVEX.format(value=family.value, loss=fed)
+        text += _FED.format(value=family.value, loss=fed) + _CONVEX * bool(family.corners)
     return {equation.name: equation for equation in parse_algorithm(text, "the prelude")}
 
 
 @cache
 def environment(family: Family, feedback: str) -> Loop:
-    """The loop that makes `loss[t]` in each round, from the tables `p`, `a` and the parameters."""
+    """The loop that makes `loss[t]` in each round, from `p`, the rows and the parameters."""
     program = Program()
     program.add_quantity("loss", ("i", "t"))
-    for name, axes in map(parse_key, ("p[i,t]", "a[i,t]", *family.parameters)):
+    for name, axes in map(parse_key, ("p[i,t]", f"{family.row}[i,t]", *family.parameters)):
         program.add_parameter(name, Parameter(Range.read("(-inf, inf)"), axes))
     equations = prelude(experts=True, weighted=False, family=family, feedback=feedback)
-    program.define([equations["loss"]], {})
+    program.define([equations["f"], equations["loss"]], {})
     assert program.player is not None
     return program.player
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from verify.arithmetic.base import Arithmetic, Array, array
+from verify.classes.members import Member
 from verify.errors import InputError, located, quote, suggest
-from verify.game.prelude import FAMILIES, environment, prelude
+from verify.game.prelude import FAMILIES, environment, family_of_class, prelude
 from verify.language.equations import Equation
 from verify.language.parse import parse_formula, parse_set
 from verify.language.terms import Source
@@ -137,8 +138,16 @@ class Arena:
 
 class Setting:
     def __init__(
-        self, decisions: str, losses: str, comparator: str, feedback: str, own_losses: bool = False
+        self,
+        decisions: str,
+        losses: str,
+        comparator: str,
+        feedback: str,
+        own_losses: bool = False,
+        member: Member | None = None,
     ) -> None:
+        """`member` stands for the losses, if they are a class of functions."""
+        self.member = member
         self.own_losses = own_losses  # whether the equations define them
         self.decisions = Written.read("decisions", decisions)
         self.experts = self.decisions.cls.experts
@@ -148,7 +157,17 @@ class Setting:
                 f"losses is {quote(losses)}, but the equations define them. Give the set in "
                 'which they lie, like "box(-1, 1)".'
             )
-        self.row = "a" if self.family else "loss"  # the name of the table that a case stores
+        if self.family and not self.experts:
+            raise InputError(
+                f"losses is {quote(losses)}, a family on the simplex. With decisions in "
+                f'{decisions}, give a class, like "convex, lipschitz(1)".'
+            )
+        if member:
+            _require_fit(losses, comparator, feedback)
+            self.own_losses, losses = not member.row, member.rows
+        if member and member.row:
+            self.family = family_of_class(member.value, member.row, member.keys)
+        self.row = self.family.row if self.family else "loss"  # the table that a case stores
         named = ("linear", *FAMILIES)
         self.unit = losses in named  # whether its rows lie in [0, 1]
         self.rows = Written.read("losses", "box(0, 1)" if self.unit else losses, named)
@@ -157,11 +176,6 @@ class Setting:
             raise InputError(
                 f"comparator is {quote(comparator)}, which has no meaning with decisions in "
                 f"{decisions}. Use 'fixed' or 'moving'."
-            )
-        if self.family and not self.experts:
-            raise InputError(
-                f"losses is {quote(losses)}, a family on the simplex. With decisions in "
-                f'{decisions}, give the set of the gradients, like "ball(1)".'
             )
         self.comparator_class = known[comparator]
         self.plain = self.experts and self.unit  # the paper's setting
@@ -215,6 +229,19 @@ class Setting:
             )
         found = projected(arena.comparators, u[:1] if self.comparator_class.fixed else u)
         return np.broadcast_to(found, (len(u), *found.shape[1:]))
+
+
+def _require_fit(losses: str, comparator: str, feedback: str) -> None:
+    """For a class of functions."""
+    if feedback != "gradient":
+        raise InputError(
+            f"feedback is {quote(feedback)}, but {quote(losses)} gives gradients. Remove it."
+        )
+    if comparator == "nonnegative":
+        raise InputError(
+            f"comparator is 'nonnegative', but {quote(losses)} holds only on the decisions. Use "
+            "'fixed' or 'moving'."
+        )
 
 
 def projected(region: Set, table: Array) -> Array:

@@ -9,15 +9,19 @@ from verify.errors import InputError, located, suggest
 from verify.language.equations import Equation
 from verify.language.functions import FUNCTIONS, is_draw
 from verify.language.optima import problem_with_set
-from verify.language.parse import NO_EVENT
+from verify.language.parse import NO_EVENT, constant
 from verify.language.rewriting import indices_in, renamed
 from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
+    EXPERTS,
+    ONE,
+    VECTOR,
     At,
     Big,
     Bin,
     Call,
+    Clause,
     Expansion,
     Gradient,
     Link,
@@ -38,6 +42,8 @@ TOO_LARGE = (
     f"{limits.FORMULA_NODES:,} parts or {limits.FORMULA_DEPTH} levels. Simplify it."
 )
 
+POINT_OF = "a point of "  # and a function of a class. It is the label of an argument
+
 
 def called_in(part: Part) -> set[str]:
     """The names of the functions that it calls, or hands to `grad` or `bregman`."""
@@ -46,10 +52,38 @@ def called_in(part: Part) -> set[str]:
     return {call.function for call in calls} | {x.name for x in handed if isinstance(x, Ref)}
 
 
-class Functions:
-    """Some functions, each given by an equation. They hide any of `outer` that have their names."""
+def is_minimum_of(optimum: Optimum) -> str:
+    """The name of the function, if this is a plain argmin(f(x) for x in SET), or such a min."""
+    body = optimum.body
+    if optimum.op not in ("argmin", "min") or optimum.constraints or not isinstance(body, Call):
+        return ""
+    return body.function * (body.arguments == (optimum.variable,) and optimum.variable.is_vector)
 
-    def __init__(self, equations: Iterable[Equation], outer: "Functions | None" = None) -> None:
+
+class Least(NamedTuple):
+    """The names of a point at which a function is least, and of its value there.
+
+    `sets` has each way in which a minimiser may spell the set, with its bounds.
+    """
+
+    sets: Collection[tuple[str, tuple[Node, ...]]] = ()
+    point: str = ""
+    value: str = ""
+
+
+class Functions:
+    """Some functions, each given by an equation. They hide any of `outer` that have their names.
+
+    `members` has those that are taken from a class, each with the minimiser that a case names.
+    """
+
+    def __init__(
+        self,
+        equations: Iterable[Equation],
+        outer: "Functions | None" = None,
+        members: Mapping[str, Least] | None = None,
+    ) -> None:
+        self.members: dict[str, Least] = {**(outer.members if outer else {}), **(members or {})}
         self.equations: dict[str, Equation] = {}
         self.outer, self._calls = outer, 0
         for equation in equations:
@@ -92,12 +126,31 @@ class Functions:
     def _expanded(self, part: P, place: "_Place") -> P:
         if isinstance(part, Big | Link):
             place = place._replace(bound=place.bound | {x.index for x in part.clauses})
+        if isinstance(part, Optimum) and (named := self._named_minimum(part, place)):
+            return cast("P", Expansion(part, named))
         if not isinstance(part, Call):
             return mapped(part, lambda child: self._expanded(child, place))
         if part.function in DERIVATIVES.keys() - self.equations.keys():
             return cast("P", Expansion(part, self._derivative(part, place)))
         call = mapped(part, lambda child: self._expanded(child, place))
         return cast("P", self._applied(call, place))
+
+    def _named_minimum(self, optimum: Optimum, place: "_Place") -> Node | None:
+        least = self.members.get(is_minimum_of(optimum), Least())
+        if (optimum.region, optimum.bounds) not in least.sets:
+            return None
+        call = cast("Call", self._expanded(optimum.body, place).written)  # type: ignore[union-attr]
+        return Ref(
+            least.point if optimum.op == "argmin" else least.value, call.indices, call.column
+        )
+
+    def _as_points(self, function: str, arguments: Iterable[Node]) -> tuple[Node, ...]:
+        """A function of a class takes a vector, so the 0 in f(0) is one. Others are marked."""
+        if function not in self.members:
+            return tuple(arguments)
+        each = (Clause(fresh_index(), ONE, EXPERTS),)
+        points = (x if constant(x) is None else Big(VECTOR, x, each) for x in arguments)
+        return tuple(Expansion(x, x, POINT_OF + function) for x in points)
 
     def _applied(self, call: Call, place: "_Place") -> Node:
         """The arguments have been expanded."""
@@ -125,6 +178,7 @@ class Functions:
         with located(equation.place):
             inner = _Place(equation.text, frozenset(names), place.depth + 1)
             body = self._expanded(equation.body, inner)
+        given = (*call.indices, *self._as_points(call.function, call.arguments))
         taken = place.bound.union(names, *(x.free | indices_in(x) for x in given))
         body = with_arguments(renamed(body, taken, {}), dict(zip(names, given, strict=True)), call)
         if body.size > limits.FORMULA_NODES:
@@ -140,8 +194,11 @@ class Functions:
             message = f"name the function first, as in {DERIVATIVES[call.function]}."
             raise pointed(place.text, call.column, message)
         name = NO_EVENT if function.name == "P" else function.name
-        if name not in (*self.equations, *FUNCTIONS):
-            hint = suggest(function.name, self.equations) if self.equations else ""
+        arguments = list(self._as_points(name, arguments))
+        if name not in (*self.equations, *self.members, *FUNCTIONS):
+            hint = (
+                suggest(function.name, known) if (known := [*self.equations, *self.members]) else ""
+            )
             message = f"{function.name} is no function. Define it, as in {function.name}(w) = ..."
             raise pointed(place.text, function.column, f"{message} {hint * ('?' in hint)}".strip())
         indices = tuple(self._expanded(x, place) for x in function.indices)

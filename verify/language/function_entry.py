@@ -17,6 +17,7 @@ class Function:
         definition: Or else the whole result, as a formula in x and y. That serves scripts too.
         rule: Or else a function of an `Arithmetic` and the arguments.
         slopes: For each argument, the derivative of dot(w, z) in it, where z is the result.
+            The arguments are x, y, a, b and c.
             It is None if the language has no formula for that.
         latex: {0} and {1} are the arguments, and {tight[0]} is one in brackets unless it is a
             symbol. {bracketed} is all of them in brackets, and {operand} the same for a logarithm.

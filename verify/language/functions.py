@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any, TypeGuard
 
 from verify.arithmetic.base import Arithmetic, Array
+from verify.arithmetic.envelopes import envelope
 from verify.arithmetic.functions import ELEMENTARY
 from verify.language.function_entry import Function, named
 from verify.language.matrix_functions import MATRIX_FUNCTIONS
@@ -240,6 +241,23 @@ FUNCTIONS: dict[str, Function] = {
         script='onehot = lambda k: Vector(int(k == i) for i in span(1, len(case["losses"][0])))',
     ),
     **MATRIX_FUNCTIONS,
+    # The members of classes of functions are made from these two. `classes/members.py` writes them.
+    "envelope": Function(
+        axes="i,i,ik,k,->",
+        rule=lambda ctx, *data: envelope(ctx, *data).value,
+        slopes=("w*envelope_slope(x, y, a, b, c)", *[None] * 4),
+        latex=named("envelope"),
+        legend=r"$\mathrm{envelope}(x, g, A, b, c)$ is $\langle g, x \rangle$, plus the least "
+        r"over $z$ of $c \|x - z\|^2 / 2 + \max\{0, \max_k \langle A_k - g, z \rangle + b_k\}$",
+        script="envelope = lambda *data: best_mix(*data)[0]",
+    ),
+    "envelope_slope": Function(
+        axes="i,i,ik,k,->i",
+        rule=lambda ctx, *data: envelope(ctx, *data).slope,
+        slopes=(None,) * 5,
+        latex=r"\nabla \mathrm{{envelope}}{bracketed}",
+        script="envelope_slope = lambda *data: best_mix(*data)[1]",
+    ),
     # `program/draws.py` adds the noise to these two. A noise of -k forces outcome number k.
     "draw": Function(
         axes="i,->",

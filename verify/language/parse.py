@@ -80,11 +80,14 @@ def parse_set(text: str) -> tuple[str, tuple[Node, ...]]:
 
 
 def parse_key(key: str) -> tuple[str, tuple[str, ...]]:
+    """A name, and its indices. The argument of a function is left out.
+
+    >>> parse_key("q[i, t]"), parse_key("f[t](x)")
+    (('q', ('i', 't')), ('f', ('t',)))
     """
-    >>> parse_key("q[i, t]")
-    ('q', ('i', 't'))
-    """
-    match = re.fullmatch(r"([A-Za-z]\w*) ?(?:\[([\w, ]+)\])?", tidy(key), re.ASCII)
+    match = re.fullmatch(
+        r"([A-Za-z]\w*) ?(?:\[([\w, ]+)\])? ?(?:\([\w, ]*\))?", tidy(key), re.ASCII
+    )
     indices = tuple(i.strip() for i in match[2].split(",")) if match and match[2] else ()
     if not match or not all(re.fullmatch(r"[A-Za-z]\w*", i) for i in indices):
         raise InputError(f'{quote(key)} is not a name. Write it like "m0", "eta[t]" or "q[i,t]".')

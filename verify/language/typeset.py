@@ -161,9 +161,7 @@ def latex(node: Node) -> str:
                 [*(_operator(node.op, c) for c in node.clauses), _factor(node.body, True)]
             )
         case Choice():
-            test = r", \; ".join(map(_comparison, node.tests))
-            rows = rf"{latex(node.then)} & \text{{if }} \, {test} \\ {latex(node.otherwise)}"
-            return rf"\begin{{cases}} {rows} & \text{{otherwise}} \end{{cases}}"
+            return rf"\begin{{cases}} {_cases(node)} \end{{cases}}"
         case Variable():
             return symbol(f"{node.name}_")
         case Optimum():
@@ -175,6 +173,17 @@ def latex(node: Node) -> str:
         case Written() | Expansion():
             return latex(node.written)
     raise AssertionError(node)  # what lowering makes is typeset as it was written
+
+
+def _cases(node: Node) -> str:
+    """A chain of choices has a row for each. The first whose test is met counts."""
+    if not isinstance(node, Choice):
+        return rf"{latex(node)} & \text{{otherwise}}"
+    test = r", \; ".join(map(_comparison, node.tests))
+    rest = _cases(node.otherwise)
+    if isinstance(node.otherwise, Choice):
+        rest = rest.replace(r"& \text{if }", r"& \text{else if }", 1)
+    return rf"{latex(node.then)} & \text{{if }} \, {test} \\ {rest}"
 
 
 def _tight(node: Node) -> str:

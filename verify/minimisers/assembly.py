@@ -17,6 +17,7 @@ from verify.language.tree import (
     Node,
     Part,
     Ref,
+    Variable,
     Whole,
     fresh_index,
     integer,
@@ -50,18 +51,31 @@ class Group(NamedTuple):
     weights: list[list[Item]]
 
 
+def before_slack(variable: Variable, k: int) -> Node:
+    """The number of entries that come before a slack vector, counted from k = 0."""
+    return Bin("+", EXPERTS if variable.is_vector else ONE, Bin("*", integer(k), EXPERTS))
+
+
 class Forms:
     """Makes forms, and collects their `data`.
 
-    x has `size` entries, and then so many `extras`. `is_fixed` says whether T and d settle a part.
+    x has `size` entries, then so many vectors of `slacks`, and then so many `extras`. `is_fixed`
+    says whether T and d settle a part.
     """
 
     def __init__(
-        self, multiplier: Multiplier, extras: int, is_fixed: Callable[[Part], bool], is_root: bool
+        self,
+        multiplier: Multiplier,
+        slacks: int,
+        extras: int,
+        is_fixed: Callable[[Part], bool],
+        is_root: bool,
     ) -> None:
         self.multiplier, self.is_fixed, self.is_root = multiplier, is_fixed, is_root
         self.size = size = EXPERTS if multiplier.variable.is_vector else ONE
-        self.extras = [Bin("+", size, integer(k + 1)) for k in range(extras)]
+        self.starts = [before_slack(multiplier.variable, k) for k in range(slacks)]
+        last = before_slack(multiplier.variable, slacks) if slacks else size
+        self.extras = [Bin("+", last, integer(k + 1)) for k in range(extras)]
         self.prefix = fresh_index()
         width = self.extras[-1] if extras else size
         self.row, self.column = (Clause(self.prefix + name, ONE, width) for name in "ij")
@@ -101,7 +115,8 @@ class Forms:
                 Ref(self.row.index),
                 *(Ref(x.index) for x in context.axes if x.last == self.size),
             ]
-            if index not in known and not any(index is extra for extra in self.extras):
+            is_slack = isinstance(index, Bin) and index.left in self.starts
+            if index not in known and not (is_slack or any(index is x for x in self.extras)):
                 items.append(only_if(Link(ONE, "<=", index), Link(index, "<=", self.size)))
             items += [Guard((Link(index, "==", place),))] * (axis.last != ONE)
         return items

@@ -103,7 +103,8 @@ class Reduction:
     """`optimum` is as it was written, and has a set of its own in the place of `decisions`.
 
     In the `objective` and the `constraints`, the variable has its indices. A maximum has been made
-    a minimum. `is_fixed` says whether T and d settle a part.
+    a minimum. `is_fixed` says whether T and d settle a part. The objective also reads so many
+    `slacks`: vectors of d entries, which follow the variable's own.
     """
 
     def __init__(
@@ -112,6 +113,7 @@ class Reduction:
         objective: Node,
         constraints: Sequence[Link],
         is_fixed: Callable[[Part], bool],
+        slacks: int,
     ) -> None:
         self.optimum, self.region = optimum, optimum.region
         self.lows: list[Node] = [ZERO] * (self.region == "simplex")
@@ -122,7 +124,7 @@ class Reduction:
         self.multiplier = Multiplier(optimum.variable, is_nonnegative)
         self.monomials = self.multiplier.monomials(objective, top=optimum.op != "root")
         maxima = [x for x in self.monomials if x.atom and x.atom.curve == MAXIMUM]
-        self.forms = Forms(self.multiplier, len(maxima), is_fixed, optimum.op == "root")
+        self.forms = Forms(self.multiplier, slacks, len(maxima), is_fixed, optimum.op == "root")
         self.constraints: list[_Constraint] = []
         self.has_bounds = False  # beyond those of the region
         for link in constraints:

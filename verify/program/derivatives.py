@@ -151,7 +151,7 @@ class _Derivative:
         slopes = applied.function.slopes if applied else _OPERATIONS[name]
         operands = (node.left, node.right) if isinstance(node, Bin) else node.arguments
         weight = self.filled(weight, node) if applied and applied.sizes else weight
-        values = {**dict(zip("xy", operands, strict=False)), "z": node, "w": weight}
+        values = {**dict(zip("xyabc", operands, strict=False)), "z": node, "w": weight}
         parts = []
         for operand, slope in zip(operands, slopes, strict=False):
             if not self._varies(operand):

@@ -15,6 +15,7 @@ from verify.language.rewriting import indices_in, substituted
 from verify.language.spelling import pointed
 from verify.language.terms import source
 from verify.language.tree import (
+    INFINITY,
     ONE,
     UNDEFINED,
     VECTOR,
@@ -43,6 +44,7 @@ from verify.language.tree import (
     offset,
     shifted,
 )
+from verify.minimisers.envelopes import MARK, Envelope, proximal_point, with_slack
 from verify.minimisers.monomials import NoNormalForm
 from verify.minimisers.reduction import NotLinear, Reduced, Reduction, unsolvable
 from verify.program.derivatives import derivative
@@ -153,7 +155,8 @@ class Lowering:
             case Gradient():
                 return self.entry(derivative(node, self.shapes), place)
             case Optimum():
-                return self._optimum(node, place)
+                point = self._proximal_point(node)
+                return self.entry(point, place) if point else self._optimum(node, place)
             case Call() if defined := definition_of(node):
                 return self.entry(defined, place)
             case Big(op="vector", clauses=(clause,)):
@@ -183,6 +186,20 @@ class Lowering:
                     return self._whole(found, place)
         return None
 
+    def _proximal_point(self, node: Optimum) -> Node | None:
+        """A formula for the minimiser, if it is a proximal step on a function of a class."""
+        is_free = with_own_set(node, self.shapes).region == "space" and not node.constraints
+        if not (self.names.functions.members and is_free and node.op == "argmin"):
+            return None
+        objective = _Objective(self, node.variable, marks=True)
+        try:
+            body = objective.entry(node.body)
+        except NoNormalForm:
+            return None
+        if len(objective.envelopes) != 1:
+            return None
+        return proximal_point(body, objective.envelopes[0], node.variable)
+
     def _optimum(self, node: Optimum, place: Place) -> Node:
         solver, data = self.reduced(node)
         arguments = tuple(mapped(whole, lambda part: self._part(part, ())) for whole in data)
@@ -196,7 +213,8 @@ class Lowering:
         try:
             constraints = list(map(objective.link, node.constraints))
             body = objective.entry(Neg(node.body) if node.op.endswith("max") else node.body)
-            return Reduction(own, body, constraints, self.names.from_sizes).reduced(self.place)
+            reduction = Reduction(own, body, constraints, self.names.from_sizes, objective.slacks)
+            return reduction.reduced(self.place)
         except NoNormalForm as error:
             return unsolvable(node, str(error), self.place)
         except NotLinear as error:
@@ -262,9 +280,11 @@ class Lowering:
 class _Objective(Lowering):
     """Lowers only the parts that hold a minimiser's variable. The others stay as written."""
 
-    def __init__(self, outer: Lowering, variable: Variable) -> None:
+    def __init__(self, outer: Lowering, variable: Variable, marks: bool = False) -> None:
+        """With `marks`, an envelope is only marked. Else each may add one of the `slacks`."""
         super().__init__(outer.names, outer.shapes)
-        self.variable = variable
+        self.variable, self.marks, self.slacks = variable, marks, 0
+        self.envelopes: list[Envelope] = []
 
     def link(self, link: Link) -> Link:
         clauses = tuple(Clause(fresh_index(), ONE, size) for size in self.shapes.of_link(link))
@@ -289,6 +309,13 @@ class _Objective(Lowering):
                 clause = Clause(fresh_index(), ONE, self.shapes.of(x)[0])
                 vector = Big(VECTOR, self.entry(x, (Ref(clause.index),)), (clause,))
                 return Call("norm", (vector, *(q or [integer(2)])))
+            case Call(function="envelope"):
+                envelope = Envelope(node, self.shapes.of(node.arguments[3])[0], self.entry)
+                self.envelopes.append(envelope)
+                if self.marks:
+                    return At(self.variable, (MARK,))
+                number, self.slacks = self.slacks, self.slacks + (node.arguments[4] != INFINITY)
+                return with_slack(envelope, self.variable, number)
             case Call(function="solve", arguments=(A, x)) if not holds(A, self.variable):
                 return self.entry(Bin("@", Call("inv", (A,)), x), place)
         found = super().entry(node, place)

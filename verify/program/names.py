@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, Protocol
 
+from verify import limits
 from verify.errors import InputError
 from verify.language.equations import Equation
 from verify.language.expansion import Functions
 from verify.language.functions import is_expectation
+from verify.language.parse import parse_expression
 from verify.language.spelling import KEYWORDS
 from verify.language.tree import EXPERTS, Definition, Node, Part, children
 from verify.numbers import Range
@@ -20,6 +22,13 @@ SIZES = ("T", "d")
 CONSTANTS = ("e", "pi", "inf")
 WORDS = (*SIZES, "inf", *KEYWORDS)  # none may be hidden
 HIDDEN = "_"  # no name of a user's starts with it
+# The axes of a function's affine pieces, with their sizes. A short game has enough for two points
+# a round, and a few more. A long one has few, to stay quick. So has a claim with no rounds.
+PIECES, FEW_PIECES = "piece", "part"
+PIECE_COUNTS = {
+    PIECES: parse_expression(f"2*T + 4 if T <= {limits.INTERPOLATED_ROUNDS} else 4"),
+    FEW_PIECES: parse_expression("6"),
+}
 FROM_START = "'"  # L' is L, together with its start values from before round 1
 
 
@@ -47,7 +56,9 @@ class Signature:
     @classmethod
     def of(cls, axes: Axes) -> "Signature":
         timed = "t" in axes
-        return cls((EXPERTS,) * (len(axes) - timed), int(timed), first=1 if timed else None)
+        shape = tuple(PIECE_COUNTS.get(axis, EXPERTS) for axis in axes[: len(axes) - timed])
+        family = int(len(axes) == 2 and axes[1] in PIECE_COUNTS)
+        return cls(shape, int(timed), family, first=1 if timed else None)
 
     @property
     def axes(self) -> Axes:
@@ -181,6 +192,16 @@ class Names:
         """Whether T and d settle it."""
         leaves = self.depends(part) - (self.uses.keys() - self.quantities.keys())
         return leaves <= {*SIZES, *CONSTANTS} - self.signatures.keys()
+
+
+def row_axis(axes: Axes) -> str:
+    """The axis along which a parameter's table has its rows, if it has more than one row."""
+    return next((axis for axis in axes if axis != "i"), "")
+
+
+def piece_count(axis: str, T: int) -> int:
+    """The size in `PIECE_COUNTS`, as a number."""
+    return 6 if axis == FEW_PIECES else 2 * T + 4 if T <= limits.INTERPOLATED_ROUNDS else 4
 
 
 def no_entry_zero(name: str) -> str:

@@ -14,7 +14,7 @@ from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Array, Indices, Mask
 from verify.arithmetic.real import Real
 from verify.arithmetic.scalars import Scalars
-from verify.language.tree import ROUNDS
+from verify.language.tree import ROUNDS, Ref, fresh_index, integer
 from verify.program.evaluate import Scope
 from verify.program.grid import along
 from verify.program.names import Draw, Expectation
@@ -38,6 +38,16 @@ def on_cells(scope: Scope, table: Expectation, fixed: dict[str, int] | None = No
         shape.insert(0, count)
     grid = replace(scope.root, indices=indices, shape=tuple(shape))
     return scope.ctx.spread(scope.value(table.body, grid), grid.shape)
+
+
+def every_entry(scope: Scope, name: str) -> Array:
+    """Of a vector or a sequence, even if it has no table of its own. Rounds come first."""
+    signature = scope.names.signatures[name]
+    if name not in scope.names.definitions:
+        return scope.whole(name)
+    sizes = (*signature.shape, *[integer(scope.T)] * signature.rest)
+    indices = tuple(fresh_index() for _ in sizes)
+    return on_cells(scope, Expectation(indices, Ref(name, tuple(map(Ref, indices))), sizes))
 
 
 def weights_of_draw(scope: Scope, noise: str) -> Array:

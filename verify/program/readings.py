@@ -28,7 +28,7 @@ from verify.program.names import Names, Shape
 
 # These mean the same for a matrix and for its entries.
 _LINEAR = ("E", "P", "bernoulli", ENTRIES)
-_OF_VECTORS = ("@", "dot", "norm", "KL")  # what only a vector is given to
+_OF_VECTORS = ("@", "dot", "norm", "KL", "envelope")  # what only a vector is given to
 
 
 def is_marked(node: Node) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from verify.errors import InputError, TwoReadings, suggest
-from verify.language.expansion import DERIVATIVES
+from verify.language.expansion import DERIVATIVES, POINT_OF
 from verify.language.function_entry import Function
 from verify.language.functions import CALLABLE, CONTINUOUS, function_named, is_expectation
 from verify.language.parse import NO_EVENT, constant
@@ -204,6 +204,13 @@ class Shapes:
     def _expansion(self, node: Expansion) -> Shape:
         """An error in a function's right side says with what it was called."""
         call = node.written
+        if node.label.startswith(POINT_OF) and not self.of(node.body):
+            self.complain(
+                _column(node.body),
+                f"{source(node.body)} is one number, and {node.label.removeprefix(POINT_OF)} takes "
+                'a vector. Give it a coordinate, as in "x[i]" = "space" or x[i,1] = 0. For a line, '
+                "assume d == 1.",
+            )
         if not isinstance(call, Call) or call.function in DERIVATIVES or node.label:
             return self.of(node.body)
         try:

@@ -24,10 +24,14 @@ from verify.reports.inputs import steady_schedules
 from verify.reports.story import Story
 from verify.results import phrases
 from verify.results.narration import listed
-from verify.results.records import Evidence, Worked
+from verify.results.records import Evidence, FunctionFormula, Worked
 from verify.results.result import Outcome
 
 _PLAIN_MATRIX = re.compile(r"[-+\d./e,; ]+")  # only such text may be typeset
+
+_SIGNS = {"=": "=", "≈": r"\approx"}
+_TOO_LONG = " is too long to show. The case's file has its coefficients."
+_AT_A_KINK = "At a kink, the gradient is that of the first of the highest parts of the maximum."
 
 
 def _column(name: str) -> Inline:
@@ -50,6 +54,13 @@ def _equals(value: str) -> Text:
     if "," in value:
         return [" = ", _cell(value) if ";" in value else f"({value})"]
     return [f" ≈ {value[1:]}" if value.startswith("≈") else f" = {value}"]
+
+
+def _defined(name: str, formula: FunctionFormula) -> Text:
+    index, sign = str(formula.round or ""), "≈" if formula.is_rounded else "="
+    head = f"{symbol(name, index)}({formula.argument}) {_SIGNS[sign]}"
+    text = f"{name}{f'[{index}]' * bool(index)}({formula.argument}) {sign} {formula.text}"
+    return [Tex(f"{head} {latex(parse_expression(formula.text))}", text)]
 
 
 def _shown_rounds(worked: Worked) -> str:
@@ -88,6 +99,19 @@ class Account:
         one_path = outline.averages and not (worked.certain or self.judgement.reason)
         return [*joined(parts, ", "), *[f". {words.SOME_PATH}"] * one_path]
 
+    def functions(self) -> list[Text]:
+        """A line for each function of a class, and what a reader must know to check it."""
+        shown, found = {x.name: x for x in self.worked.functions}, list[Text]()
+        for member in self.outcome.members:
+            own = shown.get(member.name)
+            if own and own.formulas:
+                found += [_defined(member.name, x) for x in own.formulas]
+                found += [[_AT_A_KINK]] * own.has_kink
+            else:
+                name = Tex(symbol(member.name), member.name)
+                found.append(["The formula of ", name, _TOO_LONG])
+        return found
+
     def rounds(self) -> Grid | None:
         """A lemma about numbers has no table."""
         rows = [[[_cell(cell)] for cell in row] for row in self.worked.rows]
@@ -109,6 +133,7 @@ class Account:
         values, traceback = self.values(), self.worked.traceback
         return [
             *[Paragraph(values)] * bool(values),
+            *map(Paragraph, self.functions()),
             *body,
             *[Listing(traceback, "text")] * bool(traceback),
         ]

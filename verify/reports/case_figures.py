@@ -15,6 +15,7 @@ from verify.language.typeset import as_own, latex
 from verify.reports.account import Account
 from verify.reports.document import Block, Pictures, Tex, Text
 from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of, tick
+from verify.reports.function_figures import function_figure
 from verify.results.curves import room_of
 from verify.results.records import SHADES, Worked
 
@@ -219,8 +220,14 @@ def plots_of(account: Account, stem: str, files: dict[str, str]) -> list[Block]:
         files[path := f"{stem}-{name}.svg"] = svg
         pictures.append((path, description, legend))
 
+    for function in (x for x in worked.functions if x.plot):
+        assert function.plot
+        is_sum = any(x.each_round for x in account.outcome.members if x.name == function.name)
+        title = f"the sum of {function.name}[t]" if is_sum else function.name
+        svg = function_figure(title, function.plot)
+        add(f"function-{len(pictures) + 1}", f"A plot of {title}, with the points visited", svg, [])
     if worked.T == 1:
-        return []
+        return [Pictures(pictures)] * bool(pictures)
     if any(y is not None for y in worked.lhs):
         several = len(worked.terms) > 1
         legend: list[Text] = [

@@ -192,7 +192,11 @@ class ClaimPage:
         heading = "The tightest case" if self._is_highest(tightest) else "A tight case"
         self.add(Heading("The case with the highest confirmed ratio" if rate else heading))
         self.add(*[Paragraph([rates.ONE_CASE])] * bool(rate))
-        self._case(tightest, "tightest", plots=whole_game or bool(self.outcome.data))
+        self._case(
+            tightest,
+            "tightest",
+            plots=whole_game or bool(self.outcome.data or self.outcome.members),
+        )
         stored: Text = [" It is stored in ", self._file(tightest), "."] if tightest.case else []
         self.add(Paragraph([words.precision(tightest.judgement), *stored]))
         if not self.outcome.outline.local and len(self.outcome.tightness_by_size) > 1:

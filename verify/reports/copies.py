@@ -40,7 +40,7 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
     offered = {name for name, axes in model.offers.items() if axes}
     own = {x.name for x in equations} - {"loss", *offered}
     own -= {program.built_in["p"]}
-    if own & {*model.used, *program.parameters, *program.equations}:
+    if model.members or own & {*model.used, *program.parameters, *program.equations}:
         return None
     keys = table.written()
     ranges = {

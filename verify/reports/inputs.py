@@ -6,9 +6,12 @@ from typing import Any
 
 import msgspec
 
+from verify.classes.members import Member
+from verify.language.equations import parse_let
 from verify.language.parse import parse_key
-from verify.language.typeset import symbol
+from verify.language.typeset import equation_pieces, symbol
 from verify.reports.document import Tex, Text
+from verify.reports.notation import legends
 from verify.results.narration import span
 from verify.results.records import Evidence
 from verify.results.result import Outcome
@@ -86,12 +89,23 @@ def steady_schedules(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     }
 
 
+def _general_form(member: Member) -> list[Text]:
+    """A function of a class, in terms of the coefficients that a case stores."""
+    pairs = [(member.key, member.value), *member.lets.items()]
+    found: list[Text] = [
+        [Tex(" ".join(equation_pieces(parse_let(key, text))), f"{key} = {text}")]
+        for key, text in pairs
+    ]
+    return found + [[*legends()["envelope"], "."]] * bool(member.axis)
+
+
 def exact_inputs(outcome: Outcome, evidence: Evidence) -> list[Text]:
     """An item for each input, from which the whole case can be made again."""
     case, outline, setting = _read(evidence), outcome.outline, outcome.setting
     free, timed = dict(map(parse_key, outline.ranges)), _timed(outcome)
-    found: list[Text] = [
-        [Tex(symbol(name), name), f" = {_value(x)}", ", row by row" * ("j" in free[name])]
+    found = [line for member in outcome.members for line in _general_form(member)]
+    found += [
+        [Tex(symbol(name), name), f" = {_value(x)}", ", row by row" * bool(free[name][1:])]
         for name, x in case.params.items()
         if name in free and name not in timed
     ]

@@ -50,10 +50,12 @@ def _game(outcome: Outcome, names: set[str]) -> list[Text]:
         [Tex(size), *counted[size]] for size in "Td" if size in outcome.outline.sizes
     ]
     if played or names & {"loss", "L"}:
-        fed = "what the player is fed" if setting.family else "the vector of losses"
+        fed = (
+            "what the player is fed" if setting.family or setting.member else "the vector of losses"
+        )
         entries: Text = [", with the entries ", Tex(r"\ell_{i,t}")]
         found.append([Tex(r"\ell_t"), f" is {fed} in round ", Tex("t"), *entries])
-    if setting.family:
+    if setting.family and not setting.member:
         found.append([Tex("a_t"), " is the adversary's vector in ", Tex("[0, 1]^d")])
     if played:
         choice = "weights, chosen" if setting.experts else "decision, made"
@@ -81,4 +83,9 @@ def notation(outcome: Outcome, parts: Iterable[Part], own: set[str]) -> list[Tex
         found += [[Tex(symbol(name)), " is read from the class below"] for name in offered]
     called = {x.function for x in nodes if isinstance(x, Call)}
     called |= {name for x in nodes if isinstance(x, Optimum) for name in (x.region, f"{x.op} over")}
+    if "grad" in called and outcome.members:
+        called.remove("grad")
+        found.append(
+            ["at a kink of a function of a class, ", Tex(r"\nabla"), " is any subgradient"]
+        )
     return found + [text for name, text in legends().items() if name in called - own]

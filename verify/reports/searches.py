@@ -54,7 +54,8 @@ def searched(outcome: Outcome) -> list[Text]:
     lines += filter(None, [level([outcome])])
     lines += [f"A search did not finish: {s.failure}" for s in searches if s.failure]
     found: list[Text] = [[line] for line in lines]
-    for name in dict.fromkeys(name for s in searches for name in s.ranges):
+    ours = outcome.coefficients
+    for name in dict.fromkeys(name for s in searches for name in s.ranges if name not in ours):
         ends = [end for s in searches for end in s.ranges.get(name, ())]
         tried = f" went from {_end(min(ends))} to {_end(max(ends))}."
         found.append([Tex(symbol(name)) if name.isidentifier() else name, tried])

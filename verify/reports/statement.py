@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import cast
 
 from verify.claims.declarations import key_of
+from verify.classes.members import Member
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.game.setting import names_a_set
 from verify.language.equations import Equation, parse_algorithm
-from verify.language.parse import parse_formula, parse_key
+from verify.language.parse import parse_expression, parse_formula, parse_key
 from verify.language.tree import Call, Formula, P, Part, Ref, mapped
-from verify.language.typeset import equation_pieces, pieces, symbol
+from verify.language.typeset import equation_pieces, latex, pieces, symbol
 from verify.reports import words
 from verify.reports.document import (
     Block,
@@ -34,6 +35,10 @@ OURS = "Ours, and not the source's:"
 def _hypotheses(outcome: Outcome) -> list[Formula]:
     """Without those that only repeat a range, or one another."""
     said = {link for formula in outcome.ranges for link in formula.links}
+    signs = (f"0 <= {x}" for member in outcome.members for x in member.properties.constants)
+    said.update(link for text in signs for link in parse_formula(text).links)
+    if outcome.setting.member:
+        said.update(link for x in outcome.setting.rows.conditions() for link in x.links)
     found = []
     for formula in (parse_formula(text, strict=True) for text in outcome.outline.hypotheses):
         found += [formula] * (not said.issuperset(formula.links))
@@ -41,10 +46,22 @@ def _hypotheses(outcome: Outcome) -> list[Formula]:
     return found
 
 
+def _lets(outcome: Outcome) -> list[Equation]:
+    """Without those from which we make a function of a class."""
+    ours = outcome.coefficients
+    return [x for x in outcome.definitions if x.name not in ours]
+
+
+def _ranges(outcome: Outcome) -> dict[str, str]:
+    """The same for params."""
+    ours = outcome.coefficients
+    return {key: x for key, x in outcome.outline.ranges.items() if parse_key(key)[0] not in ours}
+
+
 def _parts(outcome: Outcome) -> list[Part]:
     """The statement, the hypotheses and the lets."""
     formulas = [parse_formula(outcome.claim.statement), *_hypotheses(outcome)]
-    return [*(link for f in formulas for link in f.links), *(x.body for x in outcome.definitions)]
+    return [*(link for f in formulas for link in f.links), *(x.body for x in _lets(outcome))]
 
 
 def _equations(outcome: Outcome) -> Sequence[Equation]:
@@ -57,8 +74,9 @@ def _equations(outcome: Outcome) -> Sequence[Equation]:
 def _sets(outcome: Outcome) -> list[str]:
     """All that the account names."""
     setting, outline = outcome.setting, outcome.outline
-    own = [span for span in outline.ranges.values() if names_a_set(span)]
-    own += [setting.rows.text] * (outline.losses and not setting.unit)
+    own = [span for span in _ranges(outcome).values() if names_a_set(span)]
+    own += [x.properties.domain.text for x in outcome.members]
+    own += [setting.rows.text] * (outline.losses and not (setting.unit or setting.member))
     return own + [setting.decisions.text] * (is_played(outcome) or outline.comparator)
 
 
@@ -85,11 +103,13 @@ def _of_the_game(outcome: Outcome, equation: Equation) -> Equation:
 
 
 def definitions(outcome: Outcome) -> list[list[str]]:
-    lets, setting = outcome.definitions, outcome.setting
+    lets, setting = _lets(outcome), outcome.setting
     used = set[str]().union(*(part.free for part in _parts(outcome))) - outcome.own_names
     # The others are typeset as what they are, or else the notation explains them.
     shown = [name for name, x in setting.prelude.items() if name in used and not x.target.indices]
-    if setting.family:  # a kink has more than one subgradient, so the one that is fed is shown
+    if (
+        setting.family and not setting.member
+    ):  # a kink has more than one subgradient, so the one that is fed is shown
         shown = ["f", *["loss"] * is_played(outcome), *shown]
     found = [equation_pieces(_of_the_game(outcome, setting.prelude[name])) for name in shown]
     return found + [equation_pieces(x, outcome.own_names) for x in lets]
@@ -118,10 +138,19 @@ def _inline(formula: Formula, own: Collection[str]) -> Text:
     return [Tex(" ".join(parts[:-1]), formula.text), " ", Tex(parts[-1])]
 
 
+def _class(member: Member) -> Text:
+    """With its constants typeset."""
+    parts = member.properties.words.split("$")
+    return [Tex(latex(parse_expression(x)), x) if k % 2 else x for k, x in enumerate(parts) if x]
+
+
 def hypotheses(outcome: Outcome) -> list[Text]:
     """The range of each parameter, and all else that is assumed."""
     items: list[Text] = []
-    for key, span in outcome.outline.ranges.items():
+    for member in (x for x in outcome.members if x != outcome.setting.member):
+        sign = Tex(symbol(member.name, "t" * member.each_round), member.key.removesuffix("(x)"))
+        items.append([sign, " any function that is ", *_class(member)])
+    for key, span in _ranges(outcome).items():
         name, axes = parse_key(key)
         axes = axes[1:] if names_a_set(span) else axes  # a set holds the whole vector
         items.append([Tex(symbol(name, ",".join(axes)), key_of(name, axes)), words.within(span)])
@@ -130,6 +159,9 @@ def hypotheses(outcome: Outcome) -> list[Text]:
 
 def _losses(outcome: Outcome) -> Text:
     claim, setting = outcome.claim, outcome.setting
+    if setting.member:
+        fed = ", of which the player is fed a subgradient" * (not claim.defines("loss"))
+        return ["all losses ", Tex("f_t", "f[t]"), " that are ", *_class(setting.member), fed]
     if setting.own_losses:
         return ["the losses that the equations make, in ", Code(setting.rows.text)]
     if setting.family:

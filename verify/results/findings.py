@@ -5,6 +5,7 @@ import math
 from verify.cases.judgement import Judgement
 from verify.claims.declarations import domain_formulas, parameters
 from verify.claims.table import Table
+from verify.classes.members import Member
 from verify.game.setting import Setting
 from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula, parse_key
@@ -41,6 +42,16 @@ class Findings(Record):
     @property
     def setting(self) -> Setting:
         return self.claim.setting()
+
+    @property
+    def members(self) -> list[Member]:
+        """The functions that the claim takes from classes."""
+        return list(self.claim.members().values())
+
+    @property
+    def coefficients(self) -> set[str]:
+        """Their names, and those of the params and the lets from which we make them."""
+        return {name for member in self.members for name in (member.name, *member.names)}
 
     @property
     def ranges(self) -> list[Formula]:

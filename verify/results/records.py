@@ -85,6 +85,32 @@ class Phase(Record):
     regret: float | None = None  # in these rounds, if the claim speaks of it
 
 
+class FunctionFormula(Record):
+    """Of a function, in the language of claims."""
+
+    round: int  # 0 if it has none
+    argument: str
+    text: str
+    is_rounded: bool
+
+
+class Plot(Record):
+    """A function of one or two coordinates on an even grid, whose first coordinate runs fastest."""
+
+    ends: list[tuple[float, float]]
+    values: Series
+    points: dict[str, tuple[list[list[float]], Series]]  # a vector or a sequence, and its values
+
+
+class ShownFunction(Record):
+    """One that a case takes from a class."""
+
+    name: str
+    formulas: list[FunctionFormula]  # none, if they would be too long to read
+    has_kink: bool
+    plot: Plot | None
+
+
 class Worked(Record):
     """A case worked out for the reader, thinned to a size that does not grow with the case."""
 
@@ -122,6 +148,7 @@ class Worked(Record):
     heat_stops: list[float] = []  # the time at which each of their columns ends
     broken: str = ""  # a hypothesis that some of the games which stop early do not meet
     blameless: bool = False  # whether it is one on the rounds' own inputs or play
+    functions: list[ShownFunction] = []
 
 
 class Evidence(Record):

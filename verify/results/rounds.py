@@ -1,6 +1,6 @@
 """A case's numbers for the reader: the rounds and the coordinates that matter, and the terms."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -15,13 +15,12 @@ from verify.cases.phases import SHORT, has_losses
 from verify.cases.stage import Stage
 from verify.errors import InputError
 from verify.language.terms import source
-from verify.language.tree import Node, Ref, fresh_index, integer
+from verify.language.tree import Node, Ref
 from verify.numbers import write_number
 from verify.program.evaluate import OutOfRange, Scope
 from verify.program.expectations import holds_expectation
 from verify.program.grid import Grid
-from verify.program.names import Expectation
-from verify.program.paths import on_cells
+from verify.program.paths import every_entry
 from verify.results.narration import ESTIMATE_DIGITS
 from verify.results.timeline import Timeline, regrets_by_round, terms_of
 
@@ -78,12 +77,19 @@ def _gathered(entries: list[str]) -> list[str]:
 
 
 class Numbers:
-    """`rounds` count from 1, and `ranked` is as `ranked_coordinates` gives it."""
+    """`rounds` count from 1, and `ranked` is as `ranked_coordinates` gives it.
 
-    def __init__(self, stage: Stage, rounds: Sequence[int], ranked: Sequence[int]) -> None:
-        self.stage, self.model, self.case = stage, stage.model, stage.case
+    `told` has the coefficients that stand in the formulas of functions, and are left out here.
+    """
+
+    def __init__(
+        self, stage: Stage, rounds: Sequence[int], ranked: Sequence[int], told: Collection[str]
+    ) -> None:
+        self.stage, self.model, self.case, self.told = stage, stage.model, stage.case, told
+        self.points = {name for member in self.model.members.values() for name in member.points}
         self.coordinates = sorted(ranked[:_ENTRIES])
         last = self.case.T <= SHORT and bool({"p", *self.model.offers} & self.model.used)
+        last |= self.case.T <= SHORT and not self.points.isdisjoint(self.model.program.recurrences)
         self.rounds = [*rounds, *[self.case.T + 1] * last]
 
     def fields(self, judgement: Judgement) -> dict[str, Any]:
@@ -149,7 +155,7 @@ class Numbers:
         for name in (
             *(names.built_in[x] for x in ["p"] * played),
             *sorted({*model.offers, names.built_in.get("f_p", "")} & model.used),
-            *(names.built_in[x] for x in made + ["suffered"] * played),
+            *(names.built_in[x] for x in made + ["suffered"] * (played and not setting.member)),
         ):
             if "t" in names.quantities[name]:
                 columns[name] = self._computed(scope.whole(name), returned)
@@ -163,7 +169,8 @@ class Numbers:
         if "regret" in model.reads:
             totals = np.add.accumulate(regrets_by_round(stage))
             columns["regret so far"] = self._computed(totals, returned)
-        return {name: x for name, x in columns.items() if not self._varies(name.split()[0])}
+        shown = (name for name in columns if name not in self.told)
+        return {name: columns[name] for name in shown if not self._varies(name.split()[0])}
 
     def _varies(self, name: str) -> bool:
         """Whether the claim speaks of a mean of it, which its value on one path would belie."""
@@ -181,9 +188,10 @@ class Numbers:
         values, names = {}, self.model.program
         for name, parameter in names.parameters.items():
             x = self.case.params[name]
-            if name in names.draws or "t" in parameter.axes:
+            if name in names.draws or "t" in parameter.axes or name in self.told:
                 continue
-            values[name] = self._vector(x if "j" in parameter.axes else x[0], exact=True)
+            x = x if parameter.axes[1:] else x.ravel()
+            values[name] = self._vector(x, exact=True)
         return values
 
     def _results(self) -> dict[str, str]:
@@ -191,10 +199,15 @@ class Numbers:
         values = {}
         for name, signature in names.signatures.items():
             shown = (name in names.definitions or name in names.quantities) and name.isidentifier()
-            shown &= not signature.axes and name in {*model.used, *model.inputs}
+            shown &= not signature.axes or (name in self.points and signature.axes == ("i",))
+            shown &= name in {*model.used, *model.inputs}
             if shown and not (self._varies(name) or holds_expectation(names, Ref(name))):
                 with suppress(OutOfRange):  # then only a branch that is not taken reads it
-                    values[name] = self._value(Ref(name), Grid({}))
+                    values[name] = (
+                        self._vector(every_entry(self.stage.scope(2), name)[..., 0], exact=False)
+                        if signature.axes
+                        else self._value(Ref(name), Grid({}))
+                    )
         return values
 
     def _terms(self, judgement: Judgement) -> list[tuple[str, str]]:
@@ -206,10 +219,7 @@ class Numbers:
 
 def _by_round(scope: Scope, name: str) -> Array:
     """A sequence that has no table of its own."""
-    shape = scope.names.signatures[name].shape
-    indices = tuple(fresh_index() for _ in range(len(shape) + 1))
-    table = Expectation(indices, Ref(name, tuple(map(Ref, indices))), (*shape, integer(scope.T)))
     try:
-        return on_cells(scope, table)
+        return every_entry(scope, name)
     except InputError:  # it starts later than round 1
         return np.empty(0)

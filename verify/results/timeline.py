@@ -18,7 +18,7 @@ from verify.language.terms import Term, source, split
 from verify.language.tree import ROUNDS, Big, Formula, Neg, Node
 from verify.program.evaluate import Scope
 from verify.program.grid import Grid
-from verify.program.names import Expectation
+from verify.program.names import PIECES, Expectation
 from verify.program.paths import on_cells
 
 _TERMS = 12  # a bound with more is shown as one
@@ -72,6 +72,7 @@ class Timeline:
         final = any("t" not in axes and name in model.used for name, axes in model.offers.items())
         one_path = model.chance.averages and not model.player.exact
         timed = any("T" in x.last.free or x.index not in judgement.at for x in self.link.clauses)
+        timed |= any(PIECES in x.axes for x in model.program.parameters.values())  # T counts them
         divisible = not (timed or final or judgement.reason or one_path)
         agrees = divisible and self._agrees()
         self.has_sides = agrees and self.T > 1

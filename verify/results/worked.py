@@ -21,6 +21,7 @@ from verify.claims.model import Model
 from verify.forecasters.registry import importable
 from verify.language.tree import Formula
 from verify.results.curves import curves, times_of
+from verify.results.functions import shown_functions
 from verify.results.records import Evidence, Worked
 from verify.results.rounds import Numbers, ranked_coordinates, telling_rounds
 from verify.results.story import phases_told
@@ -73,15 +74,23 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         "paths": paths * model.chance.averages,
         **curves(timeline, phasing.table, times, ranked),
     }
+    fields["functions"] = functions = shown_functions(rough)
+    written = [x.name for x in functions if x.formulas]
+    told = {
+        name
+        for x in model.members.values()
+        if x.name in written or not x.each_round
+        for name in x.names
+    }
     rounds = telling_rounds(timeline, (passed, fields["fails_in"]))
     small = case.losses.size <= _BALL_CELLS and player.exact and judgement.outcome != "undecided"
     small &= not model.chance.averages
     with balls(max(judgement.bits, 128)) as ctx:
         stage = Stage(ctx, model, case, shown=True)
         try:
-            fields |= Numbers(stage if small else rough, rounds, ranked).fields(judgement)
+            fields |= Numbers(stage if small else rough, rounds, ranked, told).fields(judgement)
         except Unsettled:
-            fields |= Numbers(rough, rounds, ranked).fields(judgement)
+            fields |= Numbers(rough, rounds, ranked, told).fields(judgement)
     own = player.cls if player.audited and judgement.outcome == "violated" else None
     if own and not importable(player.name, own):
         fields["recorded"] = _recorded(model, case, judgement.bits + _SPARE_BITS)

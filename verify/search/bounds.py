@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from verify import limits
 from verify.search.candidates.genes import PLAINEST
+from verify.search.candidates.interpolant import Interpolate
 from verify.search.candidates.moves import BREED, Carry, Plainest
 from verify.search.core.run import LEEWAY, MOMENT, Budget, Search
 from verify.search.sizes import LONG_GAME, LONGEST, fair
@@ -15,6 +17,9 @@ _LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long 
 # within the middle three at a rate of 1, 0.1 or 0.025.
 _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
+# Of the effort, for fitting functions to their points: until each size has had a turn, and then.
+_FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
+_WITH_INTERPOLATION = 2  # times the effort, which leaves the other moves about their usual one
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
 
@@ -26,8 +31,11 @@ class BoundSearch(Search):
     slow_effort = 3.2  # the same where the rounds are played in Python, which gets through fewer
     overtime = 3  # times as much, for as long as the bound looks about to fall
 
+    _interpolations, _interpolating = 0, 0.0  # how many have been made, and their effort
+
     def usual_effort(self) -> float:
         usual = self.slow_effort if self.slow else self.effort
+        usual *= _WITH_INTERPOLATION if self._interpolated else 1
         if self.problem.local:
             return usual * _LOCAL_SHARE
         return usual * self.overtime if self.schedule.closing_in else usual
@@ -47,6 +55,45 @@ class BoundSearch(Search):
     def _plainest(self) -> list[tuple[int, int]]:
         """The lengths of `_PLAINEST` that are still to be played."""
         return list(_PLAINEST) * self.engine.adversary
+
+    @cached_property
+    def _interpolated(self) -> list[int]:
+        """The sizes at which functions of a class are fitted to their points, in turn.
+
+        For each T they are a line, and room for each gradient to point its own way; then a plane.
+        """
+        sizes, model = self.archive.sizes, self.model
+        is_played = model.uses_comparator or model.setting.family or self.table is not None
+        is_solved = any(solver.is_general for solver in model.solvers)  # it reads every piece
+        if not model.has_pieces or is_played or is_solved or self.engine.race or self.slow:
+            return []
+
+        def nearest(T: int, wish: int) -> int:
+            widths = (d for own, d in sizes if own == T)
+            return sizes.index((T, min(widths, key=lambda d: abs(d - wish))))
+
+        lengths = sorted({T for T, _ in sizes if T <= limits.INTERPOLATED_ROUNDS})
+        first = [nearest(T, wish) for T in lengths for wish in (1, T + 2)]
+        first.sort(key=lambda k: math.prod(sizes[k]))
+        return list(dict.fromkeys([*first, *(nearest(T, 2) for T in lengths)]))
+
+    def step(self, remaining: float) -> bool:
+        return self._interpolate(remaining) or super().step(remaining)
+
+    def _interpolate(self, remaining: float) -> bool:
+        """Each of those sizes in turn, and then again from other starts, within a share."""
+        sizes = [k for k in self._interpolated if self.schedule.allowed[k]]
+        done, before = self._interpolations, self.spent
+        if done < len(sizes):
+            allowance = _FIRST_INTERPOLATIONS * (before + remaining) - self._interpolating
+        else:
+            allowance = remaining * (self._interpolating <= _LATER_INTERPOLATIONS * before)
+        if not sizes or min(allowance, remaining) <= 0:
+            return False
+        self.visit(sizes[done % len(sizes)], Interpolate(min(allowance, remaining)))
+        self._interpolations += 1
+        self._interpolating += self.spent - before
+        return True
 
     def lengthen(self) -> None:
         """A short game that is tight draws all the effort. So grow it into a long one."""

@@ -22,7 +22,7 @@ _EXPERTS = (1, 2, 3, 4, 8, 16, 32, 128, 512, 2048, 8192)
 LONGEST = _ROUNDS[-1]
 LONG_GAME = 1000  # rounds, from which the lesser terms of most bounds have faded
 _CASE_CELLS = 270_000  # beyond this, certifying one case takes longer than a search
-_MATRIX_EXPERTS = 32  # a forecaster with a matrix costs d times more
+_MATRIX_EXPERTS = 32  # a matrix costs d times more, and so do the pieces of a function
 _TRIVIAL_CELLS = 64  # of a game with one expert, in which there is nothing to decide
 _SHORT, _LONG = 32, 1024  # rounds: up to the one, each T matters; from the other, so does d = 16
 _EVERY_SIZE = 64, 32  # up to these T and d all are tried, if the hypotheses rule out the ladder
@@ -50,12 +50,15 @@ def admissible_sizes(problem: Problem, extra: list[Size], only: bool) -> tuple[l
     # In a long game 3 or 4 experts behave much like 2 or 8, and every size costs a batch.
     ladder -= {(T, d) for T in _ROUNDS for d in {3, 4} - near if T > _SHORT and T not in near}
     ladder -= {(T, 16) for T in _ROUNDS if T < _LONG and 16 not in near and T not in near}
+    if model.has_pieces:
+        # Each gradient may point in a new direction, beside the start and the minimiser.
+        ladder |= {(T, T + 2) for T in {*_ROUNDS, *near} if T <= limits.INTERPOLATED_ROUNDS}
     wide = {
         (T, d)
         for T, d in ladder
         if T * d <= (_CASE_CELLS if d >= model.setting.least else _TRIVIAL_CELLS)
         or ({T, d} & near and T * d <= limits.SEARCH_CELLS)
-        if d <= _MATRIX_EXPERTS or d in near or not model.has_matrices
+        if d <= _MATRIX_EXPERTS or d in near or not (model.has_matrices or model.has_pieces)
     }
     fallback = {(T + 1, d + 1) for T, d in np.ndindex(_EVERY_SIZE)}
     blocked, known = 0, dict[tuple[int, ...], bool]()

@@ -10,6 +10,7 @@ import msgspec
 
 from verify.cases.rounding import AMPLE_BITS
 from verify.claims.declarations import key_of
+from verify.claims.functions import is_function
 from verify.claims.model import Model
 from verify.forecasters.registry import is_import
 from verify.forecasters.sources import code_of
@@ -55,7 +56,10 @@ def _model(outcome: Outcome) -> Model:
     free = [key.partition("[")[0] for key in outline.ranges]
     if not is_import(claim.forecaster):
         return Model(claim, free=free)
-    table = msgspec.structs.replace(claim, params=outline.ranges)
+    ours = outcome.coefficients
+    params = {key: x for key, x in outline.ranges.items() if key.partition("[")[0] not in ours}
+    params |= {key: x for key, x in claim.params.items() if is_function(key, x)}
+    table = msgspec.structs.replace(claim, params=params)
     return Model(
         table, free=free, player=_Outlined(claim.forecaster, outline, claim.feedback == "bandit")
     )

@@ -110,6 +110,34 @@ def by_ellipsoids(F, n, radius, at_most_zero, zero, reach=10):
         sys.exit("not confirmed: a minimiser is not optimal")
     return {"point": best, "value": value}
 """,
+    "best_mix": """
+def best_mix(x, base, slopes, offsets, limit):
+    # Of a maximum of affine pieces, rounded off to a curvature of at most `limit`: the value and
+    # the gradient at x. Weight moves from the worst piece to the best, until none is better.
+    turns = Vector([0*base, *(Vector(column) - base for column in zip(*slopes))])
+    heights = Vector(dot(turn, x) + offset for turn, offset in zip(turns, [0, *offsets]))
+    softness, places = select(limit > 0, 1/limit, 0), span(1, len(turns))
+    first = lambda y: (lambda k: Vector(select(k == j, 1, 0) for j in places))(argmax(y))
+    mean = lambda weights: sum(w*turn for w, turn in zip(weights, turns))
+    weights = first(heights - softness*Vector(dot(turn, turn) for turn in turns)/2)
+    move, turn = 0*weights, 0*base
+    for _ in range(10_000):
+        slope = mean(weights)
+        scores = heights - softness*Vector(dot(each_turn, slope) for each_turn in turns)
+        pair = first(scores) - first(each(lambda w, y: select(w > 0, -y, -inf), weights, scores))
+        gap = dot(pair, scores)
+        noise = 1000*rounding()*dot(abs(pair), abs(heights) + abs(heights - scores))
+        if nowhere(gap > noise):
+            value = dot(weights, heights) - softness*dot(slope, slope)/2
+            return dot(base, x) + select(limit > 0, value, 0), base + select(limit > 0, 1, 0)*slope
+        share = select(dot(turn, turn) > 0, dot(mean(pair), turn)/dot(turn, turn), 0)
+        move, turn = pair - share*move, mean(pair) - share*turn
+        rooms = each(lambda w, y: select(y < 0, -w/y, inf), weights, move)
+        length = select(gap > noise, min([gap/(softness*dot(turn, turn)), *rooms]), 0)
+        weights = each(lambda w, room: select(room > length, w, 0), weights + length*move, rooms)
+        move, turn = (y*select(length < min(rooms), 1, 0) for y in (move, turn))
+    sys.exit("not confirmed: a function could not be worked out")
+""",
     "spectrum": """
 def spectrum(A):  # each eigenvalue of a symmetric matrix, with its vector
     values, vectors = mp.eigsy(mp.matrix([[rough(x.x) for x in row] for row in A]))

@@ -261,7 +261,9 @@ class Edits:
             return np.concatenate([floats(x), floats(x)[later] * factor])
 
         params = {
-            name: self.problem.domains[name].clip(longer(x, fading)) if "t" in own.axes else x
+            name: self.problem.domains[name].clip(longer(x, fading))
+            if "t" in own.axes
+            else taken_from(x, own.axes, np.arange(2 * T), np.arange(case.d))
             for name, x in case.params.items()
             for own in [self.problem.model.program.parameters[name]]
         }

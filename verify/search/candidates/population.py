@@ -188,6 +188,14 @@ class Population:
         own.accept(batch, candidates, parents)
         return effort + batch.effort + EDIT_BATCH + len(cases) * _ADOPTED
 
+    def confined(self, case: Case) -> Case:
+        """The case, put into its sets and ranges. It is not counted as tried."""
+        candidate = self.edits.unchanged(1)
+        for name, row in self._scalars.items():
+            candidate[row] = float(case.params[name][0, 0])
+        pool = entries_of(self.problem, case)[None]
+        return self.engine.run(case.size, candidate, pool, unchecked=True).case(0)
+
     def inherited(self, own: Climbers, candidates: Array, parents: Indices) -> Array:
         """These edits, each with the tuning and the objective of its parent among the climbers."""
         rows, width = self.rows, own.pool.shape[1]

@@ -19,6 +19,7 @@ from verify.cases.phases import SHORT, Phasing, choices_of
 from verify.engine.batches import within_sets
 from verify.search.certify import Judged, exact, judging_effort
 from verify.search.sampling.examiner import Examiner
+from verify.search.shrinking.functions import CHANGES_OF_COORDINATES, with_fewer_pieces
 from verify.search.shrinking.layouts import layouts, shifted
 from verify.search.shrinking.plain_numbers import (
     distinct_in,
@@ -94,7 +95,11 @@ class Shrinker:
         """As far as the shrinking gets. The judge has not seen it."""
         self._scale()
         self._inward()
-        passes = [self._tidy, self._rounds, self._experts] * (not self.table) + [self._numbers]
+        model = self.problem.model
+        for change in CHANGES_OF_COORDINATES if model.members and not self.table else ():
+            self._accept(change(model, self.case), plainer=False)
+        passes = [self._tidy, self._rounds, self._experts] * (not self.table)
+        passes += [self._pieces, self._numbers]
         while any([step() for step in passes]):  # noqa: C419
             pass
         return self.case
@@ -277,12 +282,22 @@ class Shrinker:
     def _experts(self) -> bool:
         return self._removals(1, self.setting.least)
 
+    def _pieces(self) -> bool:
+        moved = False
+        for member in (x for x in self.problem.model.members.values() if x.axis):
+            while self._accept(with_fewer_pieces(member, self.case), plainer=False):
+                moved = True
+        return moved
+
     def _numbers(self) -> bool:
         moved = bool(self.problem.caps) and self._accept(
             [self.case]
         )  # lower the caps onto the case
         moved |= self._scale()
-        for name in (*(() if self.table else ("losses",)), "comparator", *self.problem.domains):
+        names, model = list(self.problem.domains), self.problem.model
+        if model.members:  # their curvatures come before their pieces, which use up the excess
+            names.sort(key=lambda name: self.case.params[name].size)
+        for name in (*(() if self.table else ("losses",)), "comparator", *names):
             moved |= self._entries(name)
         return moved
 

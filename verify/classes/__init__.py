@@ -1,0 +1,1 @@
+"""Classes of functions: their properties, and the members that a search can build."""
