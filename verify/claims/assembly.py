@@ -13,6 +13,7 @@ from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
 from verify.claims.table import Table
 from verify.claims.vocabulary import blank_program
+from verify.classes.properties import memberless
 from verify.errors import InputError, TwoReadings, located, quote
 from verify.forecasters import registry
 from verify.forecasters.algorithms import ALGORITHMS
@@ -211,10 +212,8 @@ class Assembly:
         for place, member in self.members.items():
             for text, reason in member.properties.conditions.items():
                 with located(place):
-                    reason_text = f"the class has no member, as {reason}"
-                    self.memberless[text] = reason_text
-                    message = f"{reason_text}. It needs {text}. Mend its constants."
-                    self._require(parse_formula(text, strict=True), message)
+                    self.memberless[text] = reason
+                    self._require(parse_formula(text, strict=True), memberless(text, reason))
         for size in (
             x for x in SIZES if not program.signatures.get(f"{x}_", Signature(rest=1)).rest
         ):

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from verify.errors import InputError, quote, suggest
 from verify.language.optima import REGIONS, problem_with_set
+from verify.language.parse import constant as value_of
 from verify.language.parse import parse_expression
 from verify.language.spelling import tidy
 from verify.language.terms import source
@@ -121,7 +122,7 @@ class FunctionClass:
             found[f"{self.strong}*{self.domain.radius} <= {self.lipschitz}"] = (
                 "strong convexity alone makes a function steeper than that on this set"
             )
-        return found
+        return {text: f"the class has no member, as {reason}" for text, reason in found.items()}
 
 
 def names_a_class(text: str) -> bool:
@@ -154,9 +155,19 @@ def read_class(text: str, decisions: str, on_decisions: bool = False) -> Functio
         which += "convex and Lipschitz" * (not exp_concave)
         mend = "Bound the decisions" if on_decisions else "Name a bounded set"
         raise InputError(f'on all of {domain.text}, {which}. {mend}, as in "... on ball(1)".')
-    return FunctionClass(
+    found = FunctionClass(
         is_convex, strong, smooth, lipschitz, exp_concave, "nonnegative" in given, domain
     )
+    for condition, reason in found.conditions.items():
+        small, large = (value_of(parse_expression(x)) for x in condition.split(" <= "))
+        if small is not None and large is not None and small > large:
+            raise InputError(memberless(condition, reason))
+    return found
+
+
+def memberless(condition: str, reason: str) -> str:
+    """The message for constants that fail one of a class's conditions."""
+    return f"{reason}. It needs {condition}. Mend its constants."
 
 
 def _parts(text: str) -> list[str]:

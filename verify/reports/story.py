@@ -30,12 +30,17 @@ def _is_a_mean(outcome: Outcome, side: Node) -> bool:
 
 
 class Story:
-    """Results that were stored without phases, and games of one round, have none to tell."""
+    """Results that were stored without phases, and games of one round, have none to tell.
+
+    Nor has a method on one fixed function.
+    """
 
     def __init__(self, outcome: Outcome, evidence: Evidence) -> None:
         self.worked: Worked = evidence.worked
         self.judgement, self.is_rate = evidence.judgement, outcome.outline.rate
-        self.phases = self.worked.phases if self.worked.T > 1 else []
+        told = any(x.losses or x.player or x.comparator or any(x.gains) for x in self.worked.phases)
+        is_bare = self.worked.functions and not (told or self.worked.fails_in)
+        self.phases = self.worked.phases if self.worked.T > 1 and not is_bare else []
         link = parse_formula(outcome.claim.statement).links[self.judgement.link]
         self.is_equality = link.op == "=="
         side = "the left side" if link.small is link.lhs else "the right side"

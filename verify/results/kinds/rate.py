@@ -88,7 +88,8 @@ class BigO(Bound):
             scaled = "u" in rate.grows_in and self.found.claim.comparator_name == "nonnegative"
             hint = ' For a regret to one expert, write comparator = "fixed".' * scaled
             return f"The worst ratio {text}.{self._constant()}{hint} {EVIDENCE}"
-        names = list(dict.fromkeys(x.name for x, _ in rate.notable))
+        functions = {name: x.name for x in self.found.members for name in x.names}
+        names = list(dict.fromkeys(functions.get(x.name, x.name) for x, _ in rate.notable))
         where = f" in {listed(names)}" * bool(names)
         return f"The worst ratio levels off{where}.{self._constant()} This is no proof."
 
