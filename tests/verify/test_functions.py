@@ -88,7 +88,7 @@ ARGUMENTS = {
 }
 DEFINITE = "(A @ A.T + outer(x, x))"
 NO_DERIVATIVE = ("sort", "logdet", "window_min", "binom", "gamma", "lgamma")
-NO_DERIVATIVE += ("opnorm", "eigmin", "eigmax", "sqrtm")
+NO_DERIVATIVE += ("opnorm", "eigmin", "eigmax", "sqrtm", "envelope", "envelope_slope")
 SPELLINGS = {
     **{f"{op} of": op + "({})" for op in ("sum", "prod", "min", "max")},
     **{f"norm {q}": f"norm({{}}, {q})" for q in ("1", "2", "inf")},

@@ -55,6 +55,9 @@ VALUES = {
     "cumsum(x)[2] + trace(A) + diag(A)[3] + diag(x)[2,2] + diag(x)[1,2]": -1 + 3 + 3 - 4,
     "inv(A)[1,2] + opnorm(A)": np.linalg.inv(A)[0, 1] + np.linalg.norm(A, 2),
     "sqrtm(outer(y, y))[1,2] + eigmax(outer(y, y)) + eigmin(eye(d) + outer(y, y))": 2 / 3 + 9 + 1,
+    # Only the first column of diag(y) is above the base: Huber's function of x[1], and a hinge.
+    "envelope(x, 0*x, diag(y), 0*x, 1/4) + 10*envelope(x, 0*x, diag(y), 0*x, inf)": 9 / 8 + 30,
+    "envelope_slope(x, 0*x, diag(y), 0*x, 1/4)[1]": 3 / 4,
     "sigmoid(log(3)) + prod(x + 1)": 3 / 4 - 12,
 }
 RANGES = dict.fromkeys(["x[i]", "y[i]", "A[i,j]"], "(-inf, inf)")

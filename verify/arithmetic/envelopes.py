@@ -84,6 +84,7 @@ def _in_intervals(ctx: Intervals, x: Array, base: Array, *rest: Array) -> Tangen
     return Tangent(value, ctx.either(base, ctx.hull(slopes.swapaxes(0, 1))))
 
 
+@np.errstate(all="ignore")  # a quotient by 0 is worked out, and then not taken
 def _in_floats(ctx: Arithmetic, x: Array, base: Array, *rest: Array) -> Tangent:
     """It writes itself into a kernel too."""
     slopes, offsets, limit = rest

@@ -74,6 +74,12 @@ class Assembly:
             with located(place := f"assume, entry {k}"):
                 assumed[place] = parse_formula(text, strict=True)
         self.members = table.members()  # the functions that it takes from classes
+        for place, x in self.members.items():
+            if x.stationary:
+                least = f"argmin({x.name}(w) for w in space)[i]"
+                assumed[place] = parse_formula(
+                    f"all({x.stationary}[i] == {least} for i in experts)"
+                )
         with located("params"):
             numbers = {k: x for k, x in table.params.items() if not functions.is_function(k, x)}
             for member in self.members.values():

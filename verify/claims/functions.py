@@ -11,7 +11,8 @@ from verify.language.equations import Equation, parse_algorithm, parse_let
 from verify.language.expansion import Functions, Least, called_in, is_minimum_of
 from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_key
-from verify.language.tree import Big, Call, Node, Optimum, Part, Ref, walk
+from verify.language.terms import source
+from verify.language.tree import ZERO, Big, Call, Link, Node, Optimum, Part, Ref, walk
 from verify.program.names import CONSTANTS, FEW_PIECES, PIECES, SIZES, Names
 
 LOSS_FUNCTION = "f"  # the name of each round's, if `losses` is a class
@@ -24,10 +25,16 @@ class Uses:
     """How a claim's comparisons and equations use its functions."""
 
     def __init__(
-        self, links: Iterable[Part], equations: Sequence[Equation], decisions: str, forecaster: str
+        self,
+        statement: Iterable[Link],
+        assumed: Sequence[Link],
+        equations: Sequence[Equation],
+        decisions: str,
+        forecaster: str,
     ) -> None:
+        self.assumed = assumed
         self.equations, self.decisions, self.forecaster = equations, decisions, forecaster
-        self.parts = [*links, *(x.body for x in equations)]
+        self.parts = [*statement, *assumed, *(x.body for x in equations)]
         calls = {x.name: frozenset(called_in(x.body)) for x in equations if x.parameters}
         self._calls = Names(uses=calls)
         self.names = set[str]().union(*(x.free for x in self.parts))
@@ -42,6 +49,9 @@ class Uses:
         optima = [x for part in self.parts for x in walk(part) if isinstance(x, Optimum)]
         sets = [self._set(x) for x in optima if is_minimum_of(x) == name]
         sets[:0] = [properties.domain] * properties.nonnegative
+        is_free = properties.convex and properties.domain.kind == "space" and not each_round
+        stationary = self._stationary(name) if is_free and not optima else ""
+        sets += [properties.domain] * bool(stationary)
         around = [
             x
             for x in optima
@@ -56,7 +66,19 @@ class Uses:
         is_slow = any(x.op != "argmin" or self._set(x).kind != "space" for x in around)
         axis = "" if is_summed or has_no_rule else PIECES if timed and not is_slow else FEW_PIECES
         least_on = sets[0] if sets else None
-        return Member(name, properties, each_round, axis, least_on, points=self._points(name))
+        points = self._points(name)
+        return Member(
+            name, properties, each_round, axis, least_on, points=points, stationary=stationary
+        )
+
+    def _stationary(self, name: str) -> str:
+        """The v of a hypothesis grad(f, v) == 0. No search would hit on such a point."""
+        zero = re.compile(rf"(?:norm\()?grad\({name}, (\w+)\)\)?")
+        for link in (x for x in self.assumed if x.op == "==" and ZERO in (x.lhs, x.rhs)):
+            found = zero.fullmatch(source(link.rhs if link.lhs == ZERO else link.lhs))
+            if found and found[1] not in self.defined:
+                return found[1]
+        return ""
 
     def _points(self, name: str) -> tuple[str, ...]:
         found: set[str] = set()

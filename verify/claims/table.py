@@ -91,26 +91,26 @@ class Table(
         is_on_simplex = names_a_class(self.losses) and not self.comparator
         return "simplex" if is_on_simplex and usual == "nonnegative" else usual
 
-    def _written(self) -> tuple[list[Link], list[Equation]]:
-        """The comparisons of the statement and the hypotheses; and the equations and lets."""
+    def _written(self) -> tuple[list[Link], list[Link], list[Equation]]:
+        """The comparisons of the statement; those of the hypotheses; and the equations and lets."""
         with located("statement"):
-            links = list(parse_formula(self.statement).links)
+            statement, assumed = list(parse_formula(self.statement).links), list[Link]()
         for k, text in enumerate(self.assume, 1):
             with located(f"assume, entry {k}"):
-                links += parse_formula(text, strict=True).links
-        return links, [*self.equations(), *starmap(parse_let, self.let.items())]
+                assumed += parse_formula(text, strict=True).links
+        return statement, assumed, [*self.equations(), *starmap(parse_let, self.let.items())]
 
     def members(self) -> dict[str, Member]:
         """The functions that it takes from classes, by the place at which it declares them."""
         if not names_a_class(self.losses) and not any(starmap(is_function, self.params.items())):
             return {}
-        return members_of(
-            self.params, self.losses, Uses(*self._written(), self.decisions, self.forecaster)
-        )
+        uses = Uses(*self._written(), self.decisions, self.forecaster)
+        return members_of(self.params, self.losses, uses)
 
     def _built_in_names(self) -> tuple[frozenset[str], bool]:
         """Those that the statement and the hypotheses reach; and whether a u has no time."""
-        links, equations = self._written()
+        statement, assumed, equations = self._written()
+        links = statement + assumed
         with located("params"):
             own = {parse_key(key)[0] for key in self.params}
         own |= {x.name for x in equations if not x.parameters}

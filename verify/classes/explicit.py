@@ -26,7 +26,7 @@ class Piece(NamedTuple):
 
 @dataclass
 class Explicit:
-    """f(x) = level + outer(curvature*|x - centre|^2/2 + sign*envelope(x)), in rationals.
+    """f(x) = level + outer(curvature*|x - centre|^2/2 + sign*envelope(x) + shift), in rationals.
 
     The envelope is the maximum of the `pieces`, rounded off to the curvature `limit`. That is None
     for a plain maximum.
@@ -39,6 +39,7 @@ class Explicit:
     pieces: list[Piece]
     limit: Fraction | None
     bend: Fraction
+    shift: Fraction
     is_rounded: bool = False  # whether a formula has had to round a number
 
     @classmethod
@@ -64,7 +65,8 @@ class Explicit:
             # An envelope rounds off the pieces less the base. This makes it Moreau's of them all.
             first = np.array(distinct[0].slope)
             distinct = [Piece(x, y + (x @ first - first @ first / 2) / limit) for x, y in distinct]
-        return cls(member, row("level")[0], centre, curvature, distinct, limit, row("bend")[0])
+        level, bend, shift = (row(word)[0] for word in ("level", "bend", "shift"))
+        return cls(member, level, centre, curvature, distinct, limit, bend, shift)
 
     @property
     def _sign(self) -> int:
@@ -74,25 +76,25 @@ class Explicit:
         """In floats, at points that run along the last axis."""
         slopes, offsets = (np.array(x, float) for x in zip(*self.pieces, strict=True))
         limit = float(self.limit) if self.limit and self.pieces[1:] else np.inf
-        base, shift = slopes[0][:, None], slopes[0][:, None] / limit
+        base, step = slopes[0][:, None], slopes[0][:, None] / limit
         data = base, slopes.T[..., None], (offsets - offsets[0])[:, None], np.array([limit])
-        s = envelope(FLOATS, points - shift, *data).value + offsets[0] + (base * shift).sum() / 2
-        s = self._sign * s
+        s = envelope(FLOATS, points - step, *data).value + offsets[0] + (base * step).sum() / 2
+        s = self._sign * s + float(self.shift)
         s += float(self.curvature) * ((points - self.centre.astype(float)[:, None]) ** 2).sum(0) / 2
         if bend := float(self.bend):
             is_logarithm = self.member.properties.exp_concave
-            s = -np.log1p(-bend * s) / bend if is_logarithm else s / (1 + bend * np.abs(s))
+            s = -np.log1p(-bend * s) / bend if is_logarithm else s / (1 + (bend * s) ** 2)
         return np.asarray(float(self.level) + s)
 
     def formula(self, x: str, z: str) -> str:
         """In the language of claims, for the argument x. A minimum in it runs over z."""
         if not self.bend:
-            return self._inner(x, z, self.level)
-        s, bend = f"({self._inner(x, z, Fraction(0))})", self.bend
+            return self._inner(x, z, self.level + self.shift)
+        s, bend = f"({self._inner(x, z, self.shift)})", self.bend
         if self.member.properties.exp_concave:
             outer = -1 / bend, f"ln({self._sum([(1, ''), (-bend, s)])})"
         else:
-            outer = Fraction(1), f"{s}/({self._sum([(1, ''), (bend, f'abs{s}')])})"
+            outer = Fraction(1), f"{s}/({self._sum([(1, ''), (bend**2, f'{s}^2')])})"
         return self._sum([(self.level, ""), outer])
 
     def _inner(self, x: str, z: str, level: Fraction) -> str:

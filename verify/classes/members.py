@@ -33,6 +33,7 @@ class Member:
         is_played: Whether an adversary plays one of its slopes, which is then no param.
         has_level: Whether its values matter, and not only their differences.
         points: The names of the vectors and the sequences at which the claim calls it.
+        stationary: A param at which its gradient is assumed to be 0. That is then its centre.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Member:
     is_played: bool = False
     has_level: bool = True
     points: tuple[str, ...] = ()
+    stationary: str = ""
     params: dict[str, str] = field(default_factory=dict, init=False)
     lets: dict[str, str] = field(default_factory=dict, init=False)
     row: str = field(default="", init=False)  # the name of the slope that is played
@@ -57,7 +59,7 @@ class Member:
         elif own.convex:
             value = self._convex(y, own.strong, own.smooth, own.lipschitz)
         else:
-            value = self._levelling_off(y) if own.lipschitz else self._smooth(y)
+            value = self._wave(y) if own.lipschitz else self._smooth(y)
         self.value = f"{self.level} + {value}" if self.level else value
 
     @property
@@ -83,7 +85,7 @@ class Member:
         if not self.axis and self.has_level:
             return "it stands in a minimiser that is solved only for one piece of it"
         if own.lipschitz and not own.convex:
-            return "those that are Lipschitz and not convex have no local minima"
+            return "those that are Lipschitz and not convex are only waves over a convex function"
         return ""
 
     @property
@@ -140,8 +142,10 @@ class Member:
         domain = self.properties.domain
         if self.least_on is None:
             return domain.radius
-        away = f"norm({self.centre} - {domain.middle})"
-        return f"({domain.radius} + {f'max({away} for t in rounds)' if self.each_round else away})"
+        index = self.named("round")  # a range has taken t for itself
+        away = f"norm({self.centre.replace('[t]', f'[{index}]')} - {domain.middle})"
+        away = f"max({away} for {index} in rounds)" if self.each_round else away
+        return f"({domain.radius} + {away})"
 
     def _slope(self, word: str, region: str) -> str:
         """The first one of a function that is played is the adversary's row."""
@@ -208,12 +212,16 @@ class Member:
         offsets = f"{offsets} - {squares}/(4*{curvature})"
         return f"{value} - envelope({y}, 0, {slopes}, {offsets}, 2*{curvature})"
 
-    def _levelling_off(self, y: str) -> str:
-        """s/(1 + bend*|s|) of a convex s. Its slope is at most 1, and its curvature 2*bend."""
+    def _wave(self, y: str) -> str:
+        """s/(1 + (bend*s)^2) of a convex s. Its slope is at most 1, and its curvature 1.46*bend.
+
+        It has the sign of s. So without a shift, a minimiser of s at which that is 0 is its own.
+        """
         L, G = self.properties.smooth, self.properties.lipschitz
-        bend = self._param("bend", f"[0, {L}/(2*{G}^2)]" if L else "[0, inf)")
-        inner = self._convex(y, "", L and f"max({L} - 2*{bend}*{G}^2, 0)", G)
-        return f"({inner})/(1 + {bend}*abs({inner}))"
+        bend = self._param("bend", f"[0, {L}/(1.5*{G}^2)]" if L else "[0, inf)")
+        inner = self._convex(y, "", L and f"max({L} - 1.5*{bend}*{G}^2, 0)", G)
+        inner += "" if self.least_on else f" + {self._param('shift', ANY, *self._time)}"
+        return f"({inner})/(1 + ({bend}*({inner}))^2)"
 
     def _exp_concave(self, y: str) -> str:
         """-ln(1 - bend*s)/bend of a convex s, which is 0 at the centre, and no steeper than so.

@@ -256,6 +256,7 @@ FUNCTIONS: dict[str, Function] = {
         rule=lambda ctx, *data: envelope(ctx, *data).slope,
         slopes=(None,) * 5,
         latex=r"\nabla \mathrm{{envelope}}{bracketed}",
+        legend=r"$\nabla \mathrm{envelope}$ is its gradient in $x$, or the first highest slope",
         script="envelope_slope = lambda *data: best_mix(*data)[1]",
     ),
     # `program/draws.py` adds the noise to these two. A noise of -k forces outcome number k.

@@ -55,9 +55,28 @@ def with_slack(envelope: Envelope, variable: Variable, number: int) -> Node:
         rest = Bin("+", rest, Bin("*", Bin("/", limit, TWO), Bin("*", v, v)))
     turn = Bin("-", entry(slopes, (i, k)), entry(base, (i,)))
     height = Bin("+", Big("sum", Bin("*", turn, point), entries), entry(offsets, (k,)))
-    piece = Choice((Link(k, ">", ZERO),), height, ZERO)
+    piece = Choice((Link(k, ">", ZERO),), Bin("-", height, _is_repeated(envelope, k)), ZERO)
     highest = Big("max", piece, (Clause(k.name, ZERO, envelope.pieces),))
     return Bin("+", Big("sum", rest, entries), highest)
+
+
+def _is_repeated(envelope: Envelope, k: Ref) -> Node:
+    """1 for a piece that is the base or an earlier one, and else 0.
+
+    Such a piece is lowered out of the way, since balls cannot prove two equal constraints tight.
+    """
+    (_, base, slopes, offsets, _), entry = envelope.call.arguments, envelope.entry
+    i, j = Ref(fresh_index()), Ref(fresh_index())
+
+    def distance(slope: Node, offset: Node) -> Node:
+        apart = Call("abs", (Bin("-", entry(slopes, (i, k)), slope),))
+        total = Big("sum", apart, (Clause(i.name, ONE, EXPERTS),))
+        return Bin("+", total, Call("abs", (Bin("-", entry(offsets, (k,)), offset),)))
+
+    earlier = distance(entry(slopes, (i, j)), entry(offsets, (j,)))
+    nearest = Big("min", earlier, (Clause(j.name, ONE, Bin("-", k, ONE)),))
+    nearest_of_all = Call("min", (nearest, distance(entry(base, (i,)), ZERO)))
+    return Choice((Link(nearest_of_all, ">", ZERO),), ZERO, ONE)
 
 
 def proximal_point(objective: Node, envelope: Envelope, variable: Variable) -> Node | None:

@@ -19,7 +19,7 @@ _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
 # Of the effort, for fitting functions to their points: until each size has had a turn, and then.
 _FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
-_WITH_INTERPOLATION = 2  # times the effort, which leaves the other moves about their usual one
+_WITH_PIECES = 2  # times the effort, since a function of a class is many more numbers to find
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
 
@@ -35,8 +35,9 @@ class BoundSearch(Search):
 
     def usual_effort(self) -> float:
         usual = self.slow_effort if self.slow else self.effort
-        usual *= _WITH_INTERPOLATION if self._interpolated else 1
-        if self.problem.local:
+        usual *= _WITH_PIECES if self.model.has_pieces else 1
+        is_fitted_slowly = self.model.has_pieces and not self._interpolated
+        if self.problem.local and not is_fitted_slowly:
             return usual * _LOCAL_SHARE
         return usual * self.overtime if self.schedule.closing_in else usual
 
