@@ -217,6 +217,18 @@ def test_a_second_minimum_is_solved_for():
     )
 
 
+def test_a_loss_that_is_too_steep_at_the_rim_is_outside_and_a_table_is_refused(tmp_path):
+    keys = {"decisions": "ball(1)", "losses": "strongly-convex(1), lipschitz(2)"}
+    own = claim("regret <= 0.4", None, algorithm="p[i,t] = 0", assume=["T == 1", "d == 1"], **keys)
+    stored = json.loads(verify.check(own)[0].counterexample)
+    for slope, outcome in (("1", "violated"), ("1.0001", "outside")):  # of x^2/2 + slope*x
+        edits = {"params": {"f_curvature": "1"}, "losses": [[slope]], "comparator": [["-1"]]}
+        (path := tmp_path / "edited.json").write_text(json.dumps(stored | edits), "utf-8")
+        assert verify.replay(path).outcome == outcome
+    with pytest.raises(InputError, match="its losses are functions"):
+        verify.check(own, losses=np.ones((1, 1)))
+
+
 class Descent:
     """An existing implementation, which knows nothing of functions."""
 

@@ -31,6 +31,11 @@ def tasks(models: Iterable[Model], run: Run, seconds: float | None, reading: Rea
     made: dict[tuple[str, bytes], tuple[LossTable, Data]] = {}
     for model in models:
         written, names = model.setting.rows, model.program
+        if model.setting.member:
+            raise InputError(
+                f"{model.place}: its losses are functions, and a table holds vectors. For linear "
+                'losses, give their set, like "ball(1)". Or leave the table out.'
+            )
         if model.setting.own_losses:
             raise InputError(
                 f"{model.place}: its equations define the losses, so it cannot play a table. "

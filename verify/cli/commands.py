@@ -65,8 +65,13 @@ Verbose = Annotated[bool, Option("--verbose", "-v", help="Print every claim, how
 
 
 def _reading(options: dict[str, Any]) -> "Reading":
+    from verify.classes.properties import names_a_class
     from verify.data.tables import Reading
 
+    if names_a_class(source := str(options["losses"])) and not Path(source).exists():
+        raise InputError(
+            f"--losses takes a file, and {quote(source)} is none. Did you mean --loss-set?"
+        )
     names = ("rescale", "target", "score", "transpose", "pivot", "sheet", "common_rounds")
     own = {name: options[name] for name in names}
     return Reading(

@@ -27,9 +27,8 @@ from verify.program.names import Names
 MULTIPLIERS, GAPS, EQUALITIES = "the multipliers", "the gaps", "the equalities"
 # Each has a row for each call of a function: the piece that it is given, its point and its base.
 CHOICES, POINTS, BASES = "the choices", "the points", "the bases"
-CALLS = (
-    "the calls"  # one of its slopes, which tells its function; its softness; its first constraint
-)
+# So has this: one of its slopes, which tells its function; its softness; and its first constraint.
+CALLS = "the calls"
 COUNTS = "the counts"  # of the constraints, and of the calls
 AIM = "the aim"  # the comparison of the statement, and the heat by which its extremes are smoothed
 SIDES = "the sides"  # its score, and the size of its bound
@@ -42,10 +41,8 @@ class _Constraints:
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.builder, self.counts = space, space.builder, space.table(COUNTS, 2)
-        self.multipliers, self.terms = (
-            space.table(MULTIPLIERS, REACH),
-            space.table("the terms", REACH),
-        )
+        self.multipliers = space.table(MULTIPLIERS, REACH)
+        self.terms = space.table("the terms", REACH)
         for k in range(2):
             self.builder.store(self.counts, (k,), 0.0)
 
