@@ -285,6 +285,7 @@ def test_a_class_may_be_spelt_as_papers_do(text):
         ({"f(x)": "non-convex, smooth(1)"}, "no property of a function"),
         ({"f(x)": "concave"}, "no property of a function"),
         ({"f(x)": "convex, smooth(L)"}, "L has no value"),
+        ({"f(t)": "(0, 1)"}, r'For a sequence in that range, use the key "f\[t\]"'),
         ({"f(x, y)": "convex"}, "takes one vector"),
         ({"f(x)": "convex", "x": "[0, 1]"}, "x is one number, and f takes a vector"),
     ],
@@ -292,6 +293,12 @@ def test_a_class_may_be_spelt_as_papers_do(text):
 def test_bad_input_names_its_cause(params, message):
     with pytest.raises(InputError, match=message):
         claim("f(x) <= 0", None, params=params | ({} if "x" in params else POINTS))
+
+
+@pytest.mark.parametrize("index", ["piece", "part"])
+def test_a_users_index_still_counts_the_rounds(index):
+    own = claim("a[T] <= 1", None, params={f"a[{index}]": "[0, 1]"})._model
+    assert own.program.parameters["a"].axes == ("t",)
 
 
 def test_a_class_whose_params_leave_it_no_member_does_not_survive():

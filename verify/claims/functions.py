@@ -108,6 +108,11 @@ def members_of(params: Mapping[str, str], losses: str, uses: Uses) -> dict[str, 
     for key in (key for key, text in params.items() if is_function(key, text)):
         name, indices = keys[key]
         with located(place := f"params.{key}"):
+            if not names_a_class(params[key]) and params[key].lstrip().startswith(("(", "[")):
+                raise InputError(
+                    f'this key is a function, and needs a class like "convex". For a sequence in '
+                    f'that range, use the key "{name}[t]".'
+                )
             if indices[1:] or indices in (("i",), ("j",)) or re.search(r"\(.*,", key):
                 raise InputError(
                     f'a function takes one vector. Use the key "{name}(x)", or "{name}[t](x)".'

@@ -22,12 +22,17 @@ SIZES = ("T", "d")
 CONSTANTS = ("e", "pi", "inf")
 WORDS = (*SIZES, "inf", *KEYWORDS)  # none may be hidden
 HIDDEN = "_"  # no name of a user's starts with it
-# The axes of a function's affine pieces, with their sizes. A short game has enough for two points
-# a round, and a few more. A long one has few, to stay quick. So has a claim with no rounds.
-PIECES, FEW_PIECES = "piece", "part"
+# The axes of a function's affine pieces. Any other index of a param counts the rounds, so these
+# have names that no user would give to one.
+PIECES, FEW_PIECES = "affine_piece", "affine_part"
+_PIECES_A_ROUND, _SPARE_PIECES = 2, 4  # a short game has both. A long one has the spare ones alone
+_FEW = 6  # for a claim with no rounds, and for a minimiser that takes Newton's method
 PIECE_COUNTS = {
-    PIECES: parse_expression(f"2*T + 4 if T <= {limits.INTERPOLATED_ROUNDS} else 4"),
-    FEW_PIECES: parse_expression("6"),
+    PIECES: parse_expression(
+        f"{_PIECES_A_ROUND}*T + {_SPARE_PIECES} if T <= {limits.INTERPOLATED_ROUNDS} "
+        f"else {_SPARE_PIECES}"
+    ),
+    FEW_PIECES: parse_expression(str(_FEW)),
 }
 FROM_START = "'"  # L' is L, together with its start values from before round 1
 
@@ -201,7 +206,9 @@ def row_axis(axes: Axes) -> str:
 
 def piece_count(axis: str, T: int) -> int:
     """The size in `PIECE_COUNTS`, as a number."""
-    return 6 if axis == FEW_PIECES else 2 * T + 4 if T <= limits.INTERPOLATED_ROUNDS else 4
+    if axis == FEW_PIECES:
+        return _FEW
+    return _SPARE_PIECES + (_PIECES_A_ROUND * T if T <= limits.INTERPOLATED_ROUNDS else 0)
 
 
 def no_entry_zero(name: str) -> str:
