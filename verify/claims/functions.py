@@ -139,7 +139,10 @@ def _require_names(member: Member, own: set[str], uses: Uses, functions: list[st
 
 
 def _of_losses(text: str, uses: Uses, own: set[str]) -> Member:
-    """The adversary plays them, unless equations play that call them or that draw.
+    """The member for a class of losses.
+
+    The adversary chooses each round's slope as it watches the play. But if the player's equations
+    call the function, draw, or define the losses, the slopes are params that are fixed beforehand.
 
     For the regret alone, the tangent at the decision is the worst convex function. So unless the
     claim speaks of the function itself, it has no further pieces.
@@ -155,9 +158,9 @@ def _of_losses(text: str, uses: Uses, own: set[str]) -> Member:
             f"with {quote(text)}, {name} would take gradients for losses. Write it with "
             f"f[t](p[t]) and f[t](u[t]); or for a constant, add {name} to params."
         )
-    for name in sorted({"u"} & own if "regret" in uses.names - own else ()):
+    if "u" in own and "regret" in uses.names - own:
         raise TwoReadings(
-            f"{name} is yours, and regret has a comparator of that name. Remove or rename yours."
+            "u is yours, and regret has a comparator of that name. Remove or rename yours."
         )
     member = uses.member(LOSS_FUNCTION, properties, each_round=True, timed=True)
     is_called = uses.calls(LOSS_FUNCTION, uses.parts)

@@ -28,7 +28,7 @@ class Member:
     """The text of all that defines one function, or one for each round.
 
     Attributes:
-        axis: That of its pieces, which is a key of `AXES`. Without one it is a plain quadratic.
+        axis: That of its pieces, a key of `PIECE_COUNTS`. Without one it is a plain quadratic.
         least_on: The set on which its centre is a minimiser, if the claim takes one.
         is_played: Whether an adversary plays one of its slopes, which is then no param.
         has_level: Whether its values matter, and not only their differences.

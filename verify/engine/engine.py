@@ -47,7 +47,7 @@ _HEATS = 3  # a race costs about so many times its first heat
 _WIDEST_TRACED = 32  # a class that loops over its coordinates in Python is written out up to here
 _CHECKED_ROUNDS = 24  # in which a traced class is compared with the class itself
 _FARTHEST_SPAN = 100_000  # of a span that ends at a whole parameter, in a case that is given
-_NO_POOL = np.zeros(1)
+NO_POOL = np.zeros(1)  # for a kernel that takes no parents
 
 
 def usual_reach(size: Size) -> int:
@@ -209,7 +209,7 @@ class Engine:
             if "game" in frame.stages and not self.race
             else len(blocks)
         )
-        work = _Pass(self, frame, _NO_POOL if pool is None else pool, count)
+        work = _Pass(self, frame, NO_POOL if pool is None else pool, count)
         work.arguments[UNCHECKED.detail] = unchecked
         for first in range(0, len(blocks), together):
             work.search(blocks[first : first + together], steps)
@@ -227,7 +227,7 @@ class Engine:
         wholes = [np.abs(tables[name]).max() for name, domain in domains if domain.span.integer]
         reach = 2 ** int(min(max(wholes, default=0), _FARTHEST_SPAN) + 1).bit_length()
         frame = self.frame(cases[0].size, purpose, reach)
-        blocks, work = self.blocks(frame, len(cases)), _Pass(self, frame, _NO_POOL, len(cases))
+        blocks, work = self.blocks(frame, len(cases)), _Pass(self, frame, NO_POOL, len(cases))
         for name, x in tables.items():
             frame.write(blocks, name, x)
         work.play(blocks, replay=True)
@@ -275,7 +275,7 @@ class _Pass:
         self.effort = 0.0
         self.arguments: dict[Hashable, int] = {
             POOL_SIZE: pool.size,
-            EDITS.detail: pool is not _NO_POOL,
+            EDITS.detail: pool is not NO_POOL,
             DISTRUST.detail: engine.distrust,
         }
 
@@ -316,7 +316,7 @@ class _Pass:
             for k in range(len(problem.equalities)):
                 self.call(f"equality {k}", blocks)
         # An adaptive adversary must meet a forecaster that is tuned nearly as it will be.
-        for _ in range(1 + (problem.replays and self.pool is _NO_POOL)):
+        for _ in range(1 + (problem.replays and self.pool is NO_POOL)):
             self.play(blocks, replay)
             for final in range(not self.engine.twice, 2):
                 self.arguments[FINAL.detail] = final

@@ -210,6 +210,11 @@ class Setting:
         )
         return {} if self.experts else dict.fromkeys((*_ON_EXPERTS, "adaptive_regret"), why)
 
+    @property
+    def has_named_family(self) -> bool:
+        """Whether the losses are one of `FAMILIES`, and not a class of functions."""
+        return bool(self.family) and not self.member
+
     def arena(self, ctx: Arithmetic, inputs: Inputs) -> Arena:
         decisions = self.decisions.at(ctx, inputs)
         cone = (

@@ -196,9 +196,8 @@ class Functions:
         name = NO_EVENT if function.name == "P" else function.name
         arguments = list(self._as_points(name, arguments))
         if name not in (*self.equations, *self.members, *FUNCTIONS):
-            hint = (
-                suggest(function.name, known) if (known := [*self.equations, *self.members]) else ""
-            )
+            known = [*self.equations, *self.members]
+            hint = suggest(function.name, known) if known else ""
             message = f"{function.name} is no function. Define it, as in {function.name}(w) = ..."
             raise pointed(place.text, function.column, f"{message} {hint * ('?' in hint)}".strip())
         indices = tuple(self._expanded(x, place) for x in function.indices)

@@ -188,8 +188,9 @@ class Lowering:
 
     def _proximal_point(self, node: Optimum) -> Node | None:
         """A formula for the minimiser, if it is a proximal step on a function of a class."""
-        is_free = with_own_set(node, self.shapes).region == "space" and not node.constraints
-        if not (self.names.functions.members and is_free and node.op == "argmin"):
+        if not self.names.functions.members or node.op != "argmin" or node.constraints:
+            return None
+        if with_own_set(node, self.shapes).region != "space":
             return None
         objective = _Objective(self, node.variable, marks=True)
         try:

@@ -50,12 +50,11 @@ def _game(outcome: Outcome, names: set[str]) -> list[Text]:
         [Tex(size), *counted[size]] for size in "Td" if size in outcome.outline.sizes
     ]
     if played or names & {"loss", "L"}:
-        fed = (
-            "what the player is fed" if setting.family or setting.member else "the vector of losses"
-        )
+        is_function = setting.family or setting.member
+        fed = "what the player is fed" if is_function else "the vector of losses"
         entries: Text = [", with the entries ", Tex(r"\ell_{i,t}")]
         found.append([Tex(r"\ell_t"), f" is {fed} in round ", Tex("t"), *entries])
-    if setting.family and not setting.member:
+    if setting.has_named_family:
         found.append([Tex("a_t"), " is the adversary's vector in ", Tex("[0, 1]^d")])
     if played:
         choice = "weights, chosen" if setting.experts else "decision, made"

@@ -107,9 +107,7 @@ def definitions(outcome: Outcome) -> list[list[str]]:
     used = set[str]().union(*(part.free for part in _parts(outcome))) - outcome.own_names
     # The others are typeset as what they are, or else the notation explains them.
     shown = [name for name, x in setting.prelude.items() if name in used and not x.target.indices]
-    if (
-        setting.family and not setting.member
-    ):  # a kink has more than one subgradient, so the one that is fed is shown
+    if setting.has_named_family:  # a kink has many subgradients, so the one that is fed is shown
         shown = ["f", *["loss"] * is_played(outcome), *shown]
     found = [equation_pieces(_of_the_game(outcome, setting.prelude[name])) for name in shown]
     return found + [equation_pieces(x, outcome.own_names) for x in lets]

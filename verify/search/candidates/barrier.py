@@ -22,7 +22,9 @@ _SETTLED = 0.03  # a stage ends once a step gains less than this share of the ba
 _DUAL_SPREAD = 30  # the most by which a multiplier may differ from what its gap suggests
 _PULL = 2  # toward 0, for each constraint. Without it the barrier would scale everything up
 _FLATTEST = 1e-5  # is added to the Gram matrix, whose first value may be all but singular
-_LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e6
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-9, 1e6  # added to the Hessian's diagonal
+_AFTER_FULL_STEP, _AFTER_SHORT_STEP, _IF_INDEFINITE = 0.2, 5, 4  # factors on the damping
+_SHORT_STEP = 0.3  # as a share of Newton's
 
 
 class Values(NamedTuple):
@@ -62,7 +64,7 @@ class Barrier:
         self.evaluate, self.is_equality = evaluate, is_equality
         self.vectors = vectors if len(vectors) >= vectors.shape[1] else vectors.T
         self.score = -np.inf  # before the last step
-        self.steps, self.gap, self.damping = 0, _FIRST_GAP, 1e-3
+        self.steps, self.gap, self.damping = 0, _FIRST_GAP, _FIRST_DAMPING
 
     def _model(self, z: Array, multipliers: Array) -> _Model:
         self.steps += 1
@@ -160,7 +162,10 @@ class Barrier:
         gains = self._merit(z, model.score, model.gaps) - self._merit(points.T, score, gaps.T)
         best = int(gains.argmax())
         length = _LENGTHS[best] * (gains[best] > 0)
-        self.damping *= 0.2 if length >= 1 else 1 if length > 0.3 else 5
+        if length >= 1:
+            self.damping *= _AFTER_FULL_STEP
+        elif length <= _SHORT_STEP:
+            self.damping *= _AFTER_SHORT_STEP
         self.damping = float(np.clip(self.damping, _LEAST_DAMPING, _MOST_DAMPING))
         hoped = float(-slope @ step)
         if not length:
@@ -178,7 +183,7 @@ class Barrier:
             try:
                 np.linalg.cholesky(damped)
             except np.linalg.LinAlgError:
-                self.damping *= 4
+                self.damping *= _IF_INDEFINITE
                 continue
             return lambda b: np.linalg.solve(damped, b)
         return np.zeros_like

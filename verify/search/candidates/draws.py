@@ -125,7 +125,7 @@ def cases_of(problem: Problem, size: Size) -> st.SearchStrategy[Case]:
         )
         u = draw(weights if setting.experts else signed)
         given: dict[str, Array] = {}
-        if setting.family and setting.unit:
+        if setting.has_named_family:
             family: Any = model.table.losses
             f = [draw(strategies.convex_losses(experts=d, family=family)) for _ in range(T)]
             losses = np.array([f_t.a for f_t in f])

@@ -7,7 +7,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.case import Case
 from verify.engine.batches import case_from, entries_of
-from verify.engine.engine import usual_reach
+from verify.engine.engine import NO_POOL, usual_reach
 from verify.engine.frames import Frame
 from verify.engine.interpolation import (
     AIM,
@@ -41,7 +41,6 @@ _CALL, _CELL = 4e-5, 4e-10  # that of filling and reading some blocks, and each 
 _HEAT = 0.3  # a minimum is smoothed by this share of the barrier's weight
 _NUDGE = 1e-3  # of the variables, to see which constraints they move
 _CLEAR = 0.01  # an excess from which climbing on would only delay the verdict
-_NO_POOL = np.zeros(1)
 
 
 class _Interpolation:
@@ -84,7 +83,7 @@ class _Interpolation:
         for first in range(0, count, width):
             own = entries[:, np.minimum(first + np.arange(width), count - 1)]
             blocks[:, : len(own)] = own.reshape(len(own), len(blocks), -1).swapaxes(0, 1)
-            frame.run(_KERNEL, self.engine.kernel(frame, _KERNEL), blocks, _NO_POOL, {})
+            frame.run(_KERNEL, self.engine.kernel(frame, _KERNEL), blocks, NO_POOL, {})
             parts.append([frame.read(blocks, name) for name in names])
             self.effort += _CALL + self.engine.work(frame, _KERNEL, width) + _CELL * blocks.size
         return [np.concatenate(x, -1)[..., :count] for x in zip(*parts, strict=True)]

@@ -41,6 +41,7 @@ def random_start(population: Population, size: Size) -> Case:
     case = Case(params, np.zeros(size), np.zeros(size))
     for member in problem.model.members.values():
         side = -1 if member.properties.convex else 1
+        # For each coefficient: the end of its range that it goes to, and the share that it keeps.
         ends = {"curvature": (side, _INSIDE**side), "limit": (1, _INSIDE), "level": (0, 0)}
         ends |= {"slope": (1, _FLAT)} | dict.fromkeys(("slopes", "slope1", "slope2"), (1, 1))
         for word, (sign, share) in ends.items():  # in this order, as each one's range needs
