@@ -3,6 +3,7 @@
 Modules, trees and kernels are very many small objects, of which hardly any become garbage.
 """
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ _NEW_OBJECTS = 50_000  # between two collections. Python's own figure is 700 or 
 def collect_rarely() -> None:
     """For a process that is our own. A program that imports us keeps its settings."""
     gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)  # else Python looks through every object once more, as it ends
 
 
 @contextmanager

@@ -117,7 +117,8 @@ HYPOTHESES = {
         f"{SUM} <= {{}}*T", 0.24, 0.25, (101, 1), {"a": lambda t: (50 - abs(t - 51)) * 0.0099},
         UNIT, ["a[1] <= 0", "a[T] <= 0", each_step("abs(a[t+1] - a[t]) <= 1/T")]),
     "favard": Lemma(
-        f"T*{SQUARES} <= {{}}*{SUM}^2", 1.35, 1.37, (20, 1), {"a": lambda t: t - 1}, NONNEGATIVE,
+        f"T*{SQUARES} <= {{}}*{SUM}^2", 1.43, 1.443, (20, 1),
+        {"a": lambda t: (t - 1) * (t < 20)}, NONNEGATIVE,
         ["T >= 20", "all(a[t-1] + a[t+1] <= 2*a[t] for t in span(2, T-1))"]),
     "chung": Lemma(
         "sqrt(T)*a[T] <= {}", 1.1, 2, (14, 1),

@@ -4,6 +4,7 @@ import os
 import sys
 from types import SimpleNamespace
 
+import click
 import pytest
 
 import verify
@@ -130,8 +131,7 @@ def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
 
 def test_a_pattern_of_ids_is_not_expanded_as_on_windows(command, tmp_path, monkeypatch):
     (tmp_path / "lemma-1.pdf").touch()
-    typer_core = pytest.importorskip("typer.core")
-    monkeypatch.setattr(typer_core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
     assert "lemma-2" in command("list", "lemma-*").stdout
 
 

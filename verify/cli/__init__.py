@@ -1,6 +1,7 @@
 """The `regret-verify` command."""
 
 import errno
+import os
 import sys
 
 from verify.cli import output
@@ -10,6 +11,8 @@ from verify.garbage import collect_rarely
 
 def main() -> None:
     collect_rarely()
+    # Each core has a worker of its own, so more threads would only be slow to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A worker process imports this package, and needs none of the commands.
     from verify.cli.commands import app
 
@@ -18,7 +21,7 @@ def main() -> None:
             # What goes into a file may be a claim, and we read those as UTF-8.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
-        # Given no arguments, Typer would take "theorem-*" on Windows for a pattern of file names.
+        # Given no arguments, Click would take "theorem-*" on Windows for a pattern of file names.
         app(sys.argv[1:], prog_name="regret-verify")
     except InputError as error:
         output.complain(f"error: {error}")
@@ -26,7 +29,7 @@ def main() -> None:
     except OSError as error:
         if error.errno != errno.ENOSPC or error.filename:
             raise
-        output.give_up(error)  # Typer prints the help itself
+        output.give_up(error)  # Click prints the help itself
     finally:
         if output.failures:
             output.complain(

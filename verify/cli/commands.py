@@ -1,112 +1,61 @@
 """The commands and their options. Each imports what it needs, so that `--help` is quick."""
 
+import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-from typer import Argument, Option
+import click
 
+from verify.cli import options
+from verify.cli.options import PATH, flag, option
 from verify.cli.output import write
 from verify.errors import InputError, quote
 
 if TYPE_CHECKING:
     from verify.data.tables import Reading
 
-app = typer.Typer(
-    help="Tries hard to break regret bounds. Exit status: 0 if every verdict is the expected one, "
-    "1 if one is not, 2 for bad usage or input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-_TARGET = (
-    "A claim's id, a glob of ids, a pack (paper, classics, literature, bandits) or a .toml file."
-)
-_LATEST = Path("reports/latest")
-Targets = Annotated[
-    list[str] | None, Argument(help=f"{_TARGET} Default: paper.", metavar="[TARGET]...")
-]
-Seconds = Annotated[
-    float | None, Option(help="Search time for each claim. Default: a fixed effort.")
-]
-Seed = Annotated[int, Option(help="With a fixed effort, one seed always gives the same result.")]
-Jobs = Annotated[int | None, Option(help="Worker processes. Default: one for each core.")]
-Out = Annotated[Path, Option(help="The folder for the report.", metavar="DIR")]
-Losses = Annotated[
-    Path | None,
-    Option(help="Play this table (CSV, TSV, .gz, .xlsx, Parquet or .npy).", metavar="FILE"),
-]
-Columns = Annotated[
-    str, Option(help="The table's experts, by name or number, with commas between.")
-]
-Rescale = Annotated[bool, Option("--rescale", help="Map the table's values into the losses' set.")]
-Outcomes = Annotated[
-    str | None,
-    Option(help="This column holds outcomes, and the others forecasts of them.", metavar="COLUMN"),
-]
-Score = Annotated[
-    str | None, Option(help="A forecast's loss: square (the default), absolute or log.")
-]
-Transpose = Annotated[bool, Option("--transpose", help="The table's rows are the experts.")]
-Pivot = Annotated[
-    str | None,
-    Option(help="A long table, in which this column names the expert.", metavar="COLUMN"),
-]
-Sheet = Annotated[
-    str | None, Option(help="A workbook's sheet. Default: the first with numbers.", metavar="NAME")
-]
-CommonRounds = Annotated[
-    bool, Option("--common-rounds", help="Play only the rounds that every expert of --pivot has.")
-]
-Verbose = Annotated[bool, Option("--verbose", "-v", help="Print every claim, however many.")]
+_TARGETS = f"A TARGET is {options.TARGET}."
+_TARGETS_OR_PAPER = f"{_TARGETS} Default: paper."
 
 
-def _reading(options: dict[str, Any]) -> "Reading":
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="regret-verify", message="regret-verify %(version)s")
+def app() -> None:
+    """Tries hard to break regret bounds.
+
+    Exit status: 0 if every verdict is the expected one, 1 if one is not, 2 for bad usage or input.
+    """
+
+
+def _reading(given: dict[str, Any]) -> "Reading":
+    """It takes the options of a table out of those that are `given`."""
     from verify.classes.properties import names_a_class
     from verify.data.tables import Reading
 
-    if names_a_class(source := str(options["losses"])) and not Path(source).exists():
+    source, columns = given.pop("losses"), given.pop("columns") or ""
+    if names_a_class(str(source)) and not source.exists():
         raise InputError(
-            f"--losses takes a file, and {quote(source)} is none. Did you mean --loss-set?"
+            f"--losses takes a file, and {quote(str(source))} is none. Did you mean --loss-set?"
         )
     names = ("rescale", "target", "score", "transpose", "pivot", "sheet", "common_rounds")
-    own = {name: options[name] for name in names}
-    return Reading(
-        source=options["losses"], columns=[*filter(None, options["columns"].split(","))], **own
-    )
+    own = {name: given.pop(name) for name in names}
+    return Reading(source=source, columns=[*filter(None, columns.split(","))], **own)
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        write(f"regret-verify {version('regret-verify')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, Option("--version", callback=_version, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-@app.command("list")
-def list_claims(targets: Targets = None) -> None:
+@app.command("list", epilog=_TARGETS_OR_PAPER)
+@options.targets
+def list_claims(targets: Sequence[str]) -> None:
     """List claims, without searching, and without running any code that they name."""
     from verify.claims.load import listed
     from verify.cli.terminal import show_claims
 
-    show_claims(listed(targets or ()))
+    show_claims(listed(targets))
 
 
-@app.command()
-def show(claim: Annotated[str, Argument(help=_TARGET, metavar="CLAIM")]) -> None:
+@app.command(epilog=f"CLAIM is {options.TARGET}.")
+@click.argument("claim")
+def show(claim: str) -> None:
     """Print a claim and its forecaster, ready to copy and edit."""
     from verify.claims.load import resolve
     from verify.reports.copies import copy_of
@@ -114,35 +63,22 @@ def show(claim: Annotated[str, Argument(help=_TARGET, metavar="CLAIM")]) -> None
     write(*copy_of(resolve([claim])))
 
 
-@app.command()
-def check(
-    targets: Targets = None,
-    seconds: Seconds = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    out: Out = _LATEST,
-    losses: Losses = None,
-    columns: Columns = "",
-    rescale: Rescale = False,
-    target: Outcomes = None,
-    score: Score = None,
-    transpose: Transpose = False,
-    pivot: Pivot = None,
-    sheet: Sheet = None,
-    common_rounds: CommonRounds = False,
-    verbose: Verbose = False,
-) -> None:
+@app.command(epilog=_TARGETS_OR_PAPER)
+@options.targets
+@options.of_a_search
+@options.of_a_table
+def check(targets: Sequence[str], **given: Any) -> None:
     """Search for counterexamples, and write a report."""
     from verify.claims.load import resolve
     from verify.cli.runs import run_check
 
-    reading = _reading(locals())
-    run_check(resolve(targets or ()), seconds, seed, jobs, out, verbose, reading)
+    reading = _reading(given)
+    run_check(resolve(targets), reading=reading, **given)
 
 
-def _pairs(option: str, entries: list[str] | None) -> dict[str, str]:
+def _pairs(option: str, entries: Sequence[str]) -> dict[str, str]:
     found: dict[str, str] = {}
-    for entry in entries or ():
+    for entry in entries:
         name, sign, value = map(str.strip, entry.partition("="))
         if not sign:
             raise InputError(f"{option} is {quote(entry)}. Write it as NAME=VALUE.")
@@ -154,178 +90,117 @@ def _pairs(option: str, entries: list[str] | None) -> dict[str, str]:
     return found
 
 
-@app.command(
-    "try", context_settings={"ignore_unknown_options": True}
-)  # a statement may start with -
-def try_statement(
-    forecaster: Annotated[
-        str,
-        Argument(
-            help='Equations, such as "p[1] = 1/d; p[t+1] = ..."; a built-in forecaster; '
-            "module:Class; or none."
-        ),
-    ],
-    statement: Annotated[str, Argument(help='Such as "regret <= log(d)/eta".')],
-    comparator: Annotated[
-        str | None,
-        Option(
-            help=(
-                "fixed or moving; on the simplex also nonnegative, simplex or corners. Default: "
-                "fixed, or nonnegative if the claim names u or a measure of it, such as m."
-            )
-        ),
-    ] = None,
-    decisions: Annotated[
-        str | None,
-        Option(help='simplex (the default), "box(a, b)", "ball(r)" or space.', metavar="SET"),
-    ] = None,
-    loss_set: Annotated[
-        str | None,
-        Option(
-            help='Where the losses lie. Default: "box(0, 1)", or space if equations define them.',
-            metavar="SET",
-        ),
-    ] = None,
-    feedback: Annotated[
-        str | None, Option(help="bandit, for a class with choose() and update(arm, loss).")
-    ] = None,
-    param: Annotated[
-        list[str] | None, Option(help='A range, like "eta=(0, 1]" or "q[i]=simplex". Repeatable.')
-    ] = None,
-    let: Annotated[
-        list[str] | None, Option(help='A definition, like "eta=1/sqrt(T)". Repeatable.')
-    ] = None,
-    assume: Annotated[
-        list[str] | None, Option(help='A hypothesis, like "T >= 2". Repeatable.')
-    ] = None,
-    seconds: Seconds = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    out: Out = _LATEST,
-    losses: Losses = None,
-    columns: Columns = "",
-    rescale: Rescale = False,
-    target: Outcomes = None,
-    score: Score = None,
-    transpose: Transpose = False,
-    pivot: Pivot = None,
-    sheet: Sheet = None,
-    common_rounds: CommonRounds = False,
-    verbose: Verbose = False,
-    repair: Annotated[
-        bool, Option("--repair", help="If it is false, mend it as the command `repair` does.")
-    ] = False,
-) -> None:
-    """Check one statement, given on the command line."""
+@app.command("try", context_settings={"ignore_unknown_options": True})  # as in "-x <= 1"
+@click.argument("forecaster")
+@click.argument("statement")
+@option(
+    "--comparator",
+    help="fixed or moving; on the simplex also nonnegative, simplex or corners. Default: fixed, or "
+    "nonnegative if the claim names u or a measure of it, such as m.",
+)
+@option(
+    "--decisions", metavar="SET", help='simplex (the default), "box(a, b)", "ball(r)" or space.'
+)
+@option(
+    "--loss-set",
+    metavar="SET",
+    help='Where the losses lie. Default: "box(0, 1)", or space if equations define them.',
+)
+@option("--feedback", help="bandit, for a class with choose() and update(arm, loss).")
+@option("--param", multiple=True, help='A range, like "eta=(0, 1]" or "q[i]=simplex". Repeatable.')
+@option("--let", multiple=True, help='A definition, like "eta=1/sqrt(T)". Repeatable.')
+@option("--assume", multiple=True, help='A hypothesis, like "T >= 2". Repeatable.')
+@options.of_a_search
+@options.of_a_table
+@flag("--repair", help="If it is false, mend it as the command `repair` does.")
+def try_statement(param: Sequence[str], let: Sequence[str], **given: Any) -> None:
+    """Check one statement, given on the command line.
+
+    FORECASTER is equations, such as "p[1] = 1/d; p[t+1] = ..."; a built-in forecaster;
+    module:Class; or none. A STATEMENT is such as "regret <= log(d)/eta".
+    """
     from verify.claims.claim import Claim, model_in
     from verify.cli.runs import run_check
 
-    reading = _reading(locals())
+    reading = _reading(given)
+    keys = ("forecaster", "statement", "comparator", "decisions", "feedback", "assume")
     claim = Claim(
         id="try",
-        forecaster=forecaster,
-        statement=statement,
-        comparator=comparator,
-        decisions=decisions,
-        losses=loss_set,
-        feedback=feedback,
+        losses=given.pop("loss_set"),
         params=_pairs("--param", param),
         let=_pairs("--let", let),
-        assume=assume or (),
+        **{key: given.pop(key) for key in keys},
     )
-    run_check([model_in(claim)], seconds, seed, jobs, out, verbose, reading, repair=repair)
+    run_check([model_in(claim)], reading=reading, **given)
 
 
 @app.command()
-def replay(
-    case: Annotated[Path, Argument(metavar="CASE.json")],
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    allow_import: Annotated[
-        bool, Option("--allow-import", help="Import and run the code that the case names.")
-    ] = False,
-) -> None:
+@click.argument("case", type=PATH, metavar="CASE.json")
+@flag("--json", "as_json", help="Print one JSON object.")
+@flag("--allow-import", help="Import and run the code that the case names.")
+def replay(case: Path, as_json: bool, allow_import: bool) -> None:
     """Judge a case file afresh. Exits 1 if the outcome is not the one that it records."""
     from verify import api
     from verify.cli.terminal import show_replay
 
     found = api.replay(case, allow_import=allow_import)
     show_replay(found, as_json)
-    raise typer.Exit(found.recorded not in (None, found.outcome))
+    sys.exit(int(found.recorded not in (None, found.outcome)))
 
 
-@app.command()
-def sharpen(
-    targets: Annotated[list[str], Argument(help=_TARGET, metavar="TARGET...")],
-    seconds: Seconds = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    out: Out = _LATEST,
-    verbose: Verbose = False,
-) -> None:
+@app.command(epilog=_TARGETS)
+@options.some_targets
+@options.of_a_search
+def sharpen(targets: Sequence[str], **given: Any) -> None:
     """Find how far each term of a bound can shrink before the search refutes it."""
     from verify.claims.load import resolve
     from verify.cli.runs import run_check
 
-    run_check(resolve(targets), seconds, seed, jobs, out, verbose, sharpen=True)
+    run_check(resolve(targets), sharpen=True, **given)
 
 
-@app.command()
-def repair(
-    targets: Annotated[list[str], Argument(help=_TARGET, metavar="TARGET...")],
-    seconds: Seconds = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    out: Out = _LATEST,
-    verbose: Verbose = False,
-) -> None:
+@app.command(epilog=_TARGETS)
+@options.some_targets
+@options.of_a_search
+def repair(targets: Sequence[str], **given: Any) -> None:
     """Find the least factor on each term at which a false bound survives."""
     from verify.claims.load import resolve
     from verify.cli.runs import run_check
 
-    run_check(resolve(targets), seconds, seed, jobs, out, verbose, repair=True)
+    run_check(resolve(targets), repair=True, **given)
 
 
-@app.command()
-def fuzz(
-    time: Annotated[str, Option(help="How long to run, like 45s, 90m or 8h.")],
-    targets: Targets = None,
-    corpus: Annotated[Path, Option(help="Where cases are carried forward.", metavar="DIR")] = Path(
-        ".regret-corpus"
-    ),
-    shard: Annotated[str, Option(help="Take share K of N of the claims.", metavar="K/N")] = "1/1",
-    seed: Annotated[
-        int | None, Option(help="Default: a fresh one, which the report records.")
-    ] = None,
-    jobs: Jobs = None,
-    out: Out = _LATEST,
-    verbose: Verbose = False,
-) -> None:
+@app.command(epilog=_TARGETS_OR_PAPER)
+@options.targets
+@option("--time", required=True, help="How long to run, like 45s, 90m or 8h.")
+@option(
+    "--corpus",
+    type=PATH,
+    default=".regret-corpus",
+    metavar="DIR",
+    help="Where cases are carried forward.",
+)
+@option("--shard", default="1/1", metavar="K/N", help="Take share K of N of the claims.")
+@option("--seed", type=int, help="Default: a fresh one, which the report records.")
+@options.jobs
+@options.out
+@options.verbose
+def fuzz(targets: Sequence[str], **given: Any) -> None:
     """Run a campaign that starts from a corpus and adds to it."""
     from verify.claims.load import resolve
     from verify.cli.runs import run_fuzz
 
-    run_fuzz(resolve(targets or ()), time, corpus, shard, seed, jobs, out, verbose)
+    run_fuzz(resolve(targets), **given)
 
 
-@app.command()
-def report(
-    folders: Annotated[list[Path], Argument(help="Folders that runs wrote.", metavar="DIR...")],
-    out: Out = _LATEST,
-    brief: Annotated[
-        bool,
-        Option(
-            "--brief", help="For version control: no HTML, and no large cases but counterexamples."
-        ),
-    ] = False,
-    findings: Annotated[
-        bool,
-        Option(
-            "--findings", help="Pages only for what fell, its repairs and the numbered results."
-        ),
-    ] = False,
-    verbose: Verbose = False,
-) -> None:
+@app.command(epilog="Each DIR is a folder that a run wrote.")
+@click.argument("folders", type=PATH, nargs=-1, required=True, metavar="DIR...")
+@options.out
+@flag("--brief", help="For version control: no HTML, and no large cases but counterexamples.")
+@flag("--findings", help="Pages only for what fell, its repairs and the numbered results.")
+@options.verbose
+def report(folders: Sequence[Path], **given: Any) -> None:
     """Merge stored results and render them again, without searching."""
     from verify.cli.runs import run_report
 
-    run_report(folders, out, verbose, brief, findings)
+    run_report(list(folders), **given)

@@ -10,8 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
-import typer
-
 from verify.campaigns.check import check, require_options
 from verify.campaigns.corpus import Corpus
 from verify.campaigns.fuzz import Campaign, read_duration, sharded
@@ -69,7 +67,7 @@ def _finish(
         terminal.say(f"Report: {front}")
     if errors:
         raise InputError("\n".join(errors))
-    raise typer.Exit(not all(outcome.expected for outcome in outcomes))
+    sys.exit(int(not all(outcome.expected for outcome in outcomes)))
 
 
 def run_report(folders: list[Path], out: Path, verbose: bool, brief: bool, findings: bool) -> None:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table as Rows
 from rich.text import Text
 
@@ -71,9 +70,13 @@ def _tabulated(
 
 @contextmanager
 def progress(total: float) -> Iterator[Callable[[float], None]]:
+    if not (sys.stderr.isatty() and sys.stdout.isatty()):
+        yield lambda _: None
+        return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
     columns = "Searching", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    shown = sys.stderr.isatty() and sys.stdout.isatty()
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not shown) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=total)
         yield lambda amount: bar.advance(task, amount)
 

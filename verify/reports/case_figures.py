@@ -14,7 +14,7 @@ from verify.language.parse import parse_expression
 from verify.language.typeset import as_own, latex
 from verify.reports.account import Account
 from verify.reports.document import Block, Pictures, Tex, Text
-from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, svg_of, tick
+from verify.reports.figures import COLOURS, INK, RED, add_legend, panels, styled, svg_of, tick
 from verify.reports.function_figures import function_figure
 from verify.results.curves import room_of
 from verify.results.records import SHADES, Worked
@@ -211,6 +211,7 @@ def heat(worked: Worked, experts: bool) -> str:
     return svg_of(figure)
 
 
+@styled()
 def plots_of(account: Account, stem: str, files: dict[str, str]) -> list[Block]:
     """The plots go into `files`, under names that begin with `stem`."""
     worked, experts = account.worked, account.outcome.on_experts

@@ -6,9 +6,8 @@ from verify.cases.phases import SHORT
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.typeset import as_own, latex, pieces
-from verify.reports import figures, references, repairs, searches, words
+from verify.reports import references, repairs, searches, words
 from verify.reports.account import Account
-from verify.reports.case_figures import plots_of
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
     Badge,
@@ -131,7 +130,11 @@ class ClaimPage:
 
     def _case(self, evidence: Evidence, stem: str, plots: bool) -> None:
         account = Account(self.outcome, evidence)
-        pictures = plots_of(account, stem, self.files) if plots else []
+        worked, pictures = evidence.worked, list[Block]()
+        if plots and (worked.T > 1 or any(function.plot for function in worked.functions)):
+            from verify.reports.case_figures import plots_of
+
+            pictures = plots_of(account, stem, self.files)
         self.add(*account.blocks(pictures, main=stem == "smallest"))
 
     def _counterexample(self, smallest: Evidence) -> None:
@@ -211,6 +214,8 @@ class ClaimPage:
             Grid(["Rounds, at least", "Highest ratio"], rows, "numeric"),
         )
         if "regret" in self.claim.statement and not self.proofs.findings_only:
+            from verify.reports import figures
+
             paths = {x: f"tightness-{x.lower()}.svg" for x in "Td"}
             self.files |= {paths[x]: figures.tightness(ratios, k) for k, x in enumerate(paths)}
             self.add(Pictures([(path, f"Tightness at each {x}", []) for x, path in paths.items()]))

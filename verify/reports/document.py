@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import jinja2
-from latex2mathml.converter import convert
 from markupsafe import Markup
 
 from verify.claims.verdict import Verdict
 from verify.language.spelling import GREEK_NAMES
 from verify.language.typeset import width_of
+
+if TYPE_CHECKING:
+    import jinja2
 
 MARKS = {
     Verdict.REFUTED: "✗",
@@ -268,13 +270,17 @@ def _aligned(pieces: Sequence[str]) -> str:
 
 @cache
 def _mathml(latex: str, display: bool = False) -> Markup:
+    from latex2mathml.converter import convert  # the verdict does not wait for it
+
     # Only `typeset` makes this LaTeX, from names and numbers that the parser has let through.
     markup = convert(latex.replace(r"\ln ", r"\ln \, "), display="block" if display else "inline")
     return Markup(re.sub(r' xmlns="[^"]*"', "", markup))
 
 
 @cache
-def template(name: str) -> jinja2.Template:
+def template(name: str) -> "jinja2.Template":
+    import jinja2  # the verdict does not wait for it
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=jinja2.select_autoescape(["html"]),

@@ -1,4 +1,8 @@
-"""Small SVG figures. They are transparent, and their ink follows a light or a dark page."""
+"""Small SVG figures. They are transparent, and their ink follows a light or a dark page.
+
+Matplotlib takes longer to import than a small lemma takes to check. So a page imports this module
+only where it has a figure to draw.
+"""
 
 import io
 import re
@@ -52,6 +56,7 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Decorates each function that draws a figure."""
     with (
         matplotlib.rc_context(_STYLE),
         warnings.catch_warnings(action="ignore"),
@@ -132,6 +137,7 @@ def best_by_size(ratios: Mapping[tuple[int, int], float], axis: int) -> dict[int
     return dict(sorted((size[axis], ratio) for size, ratio in ratios.items()))
 
 
+@styled()
 def tightness(ratios: Mapping[tuple[int, int], float], axis: int) -> str:
     letter, best = "Td"[axis], best_by_size(ratios, axis)
     figure, axes = _axes(f"Highest ratio at each {letter}, in floats", letter, 0)
@@ -143,6 +149,7 @@ def tightness(ratios: Mapping[tuple[int, int], float], axis: int) -> str:
     return svg_of(figure)
 
 
+@styled()
 def ladders(
     name: str, lines: Sequence[tuple[str, Array, Array]], fit: tuple[str, Array, Array] | None
 ) -> str:
@@ -179,6 +186,7 @@ def _powers_of_ten(axis: Axis, logs: Array) -> None:
     axis.set_ticks(ticks, [f"{10**x:g}" for x in ticks])
 
 
+@styled()
 def graph(
     places: Mapping[str, tuple[int, float]],
     edges: Sequence[tuple[str, str]],

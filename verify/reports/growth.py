@@ -7,7 +7,6 @@ from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio
 from verify.language.tree import Bin
 from verify.language.typeset import as_own, latex
-from verify.reports import figures
 from verify.reports.document import Block, Grid, Heading, Paragraph, Pictures, Tex, Text
 from verify.results.kinds import rate as rates
 from verify.results.rates import Rate, levelling, span, variable
@@ -33,6 +32,8 @@ def growth(outcome: Outcome, rate: Rate, files: dict[str, str]) -> list[Block]:
         rows.append([[way], [rates.trend(ladder, trend)], [span(ladder) + held]])
         # Toward most ends a ratio only falls away, and a plot of that would bury the others.
         if trend or not ladder.end or all(end for _, end in groups):
+            from verify.reports import figures
+
             lines = [(own.held, *_points(own)) for own, _ in group]
             files[f"growth-{k}.svg"] = figures.ladders(variable(ladder), lines, _fit(ladder, trend))
             pictures.append((f"growth-{k}.svg", f"The worst ratio against {way}", []))

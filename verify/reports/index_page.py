@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula
 from verify.language.typeset import pieces
-from verify.reports import figures, references, searches, totals, words
+from verify.reports import references, searches, totals, words
 from verify.reports.document import (
     LESSER,
     Badge,
@@ -138,6 +138,8 @@ def _graph(proofs: Proofs, files: dict[str, str]) -> list[Block]:
     blocks: list[Block] = [Heading("What rests on what")]
     places, edges = proofs.broken()
     if 0 < len(places) <= _GRAPH_NODES:
+        from verify.reports import figures
+
         files["graph.svg"] = figures.graph(
             places, edges, {name: proofs.outcomes[name].verdict for name in places}
         )

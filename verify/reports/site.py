@@ -124,17 +124,15 @@ def _prepare_worker() -> None:
 
 def _drawn(proofs: Proofs, names: list[str], brief: bool) -> dict[str, str]:
     """The files of these claims' pages. The empty name stands for the index."""
-    from verify.reports.claim_page import ClaimPage  # Matplotlib is slow to import
-    from verify.reports.figures import styled
+    from verify.reports.claim_page import ClaimPage  # the verdict does not wait for these
     from verify.reports.index_page import index_page
 
     files: dict[str, str] = {}
-    with styled():
-        pages = {"": index_page(proofs, files)} if "" in names else {}
-        for name in filter(None, names):
-            made, prefix = ClaimPage(proofs.outcomes[name], proofs), f"{proofs.folders[name]}/"
-            pages[prefix] = made.page
-            files |= {prefix + name: text for name, text in made.files.items()}
+    pages = {"": index_page(proofs, files)} if "" in names else {}
+    for name in filter(None, names):
+        made, prefix = ClaimPage(proofs.outcomes[name], proofs), f"{proofs.folders[name]}/"
+        pages[prefix] = made.page
+        files |= {prefix + name: text for name, text in made.files.items()}
     files |= {f"{prefix}README.md": page.markdown() for prefix, page in pages.items()}
     if not brief:
         files |= {f"{prefix}index.html": page.html() for prefix, page in pages.items()}
