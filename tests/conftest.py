@@ -1,12 +1,17 @@
 import os
 import subprocess
 import sys
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 # The workers already fill the cores, and idle BLAS threads spin in each process of a test.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests share their compiled kernels with one another, and not with the user.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="regret-verify-tests-")
+    os.environ["REGRET_VERIFY_CACHE"] = _cache.name
 
 settings.register_profile(
     "seeded",

@@ -36,14 +36,18 @@ def read_text(path: Path, limit: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """A reader sees the old content or the new, even if this process is killed."""
+def write_whole(path: Path, data: bytes, lasting: bool = True) -> None:
+    """A reader sees the old content or the new, even if this process is killed.
+
+    If it is `lasting`, that also holds after a loss of power.
+    """
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("wb") as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+            if lasting:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

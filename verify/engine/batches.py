@@ -89,7 +89,7 @@ def case_from(problem: Problem, size: Size, entries: Array) -> Case:
             tables[name] = entries[start : start + math.prod(shape)].reshape(shape)
         start += math.prod(shape)
     losses, u = tables.pop(LOSSES), tables.pop(COMPARATOR, np.eye(1, size[1]))
-    losses = np.zeros(size) if problem.setting.own_losses else losses
+    losses = losses if problem.has_losses else np.zeros(size)
     return Case(tables, losses, np.array(np.broadcast_to(u, size)))
 
 

@@ -145,7 +145,7 @@ EACH_TABLE = (
 class Rows:
     """Where each name stands in the candidates of one claim.
 
-    A parameter x has its value at "=x", "tight:x" if it has a cap, and "pattern:x" and so on.
+    A parameter x has its value at "=x", "tight:x" if it is bounded, and "pattern:x" and so on.
     """
 
     def __init__(self, problem: Problem, more: Iterable[tuple[str, int]] = ()) -> None:
@@ -154,6 +154,7 @@ class Rows:
         for name, parameter in problem.model.program.parameters.items():
             single += [f"={name}", *(f"{key}:{name}" for key in EACH_TABLE if parameter.axes)]
         single += dict.fromkeys(f"tight:{cap.name}" for cap in problem.caps)
+        single += [f"tight:{name}" for name in problem.bounded]
         self.places: dict[str, int | slice] = {}
         self.count = 0
         for name, count in (*counts, *((name, 1) for name in single), *more):

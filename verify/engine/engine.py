@@ -17,6 +17,7 @@ from verify.engine.batches import Batch, tables_of
 from verify.engine.candidates import Rows
 from verify.engine.comparators import FINAL, solves_twice, write_comparator
 from verify.engine.equalities import NEWTON_STEPS, write_projection
+from verify.engine.forward import MOST_PASSES, MOVED, USUAL_PASSES, write_forward
 from verify.engine.frames import Frame, Memory, Stage
 from verify.engine.interpolation import write_interpolation
 from verify.engine.making import UNCHECKED, fit_caps, retouchable, write_making
@@ -71,13 +72,14 @@ class Engine:
         self.race = Race(self.sampler) if self.model.chance.averages else None
         self.twice = solves_twice(problem)
         self.retouchable = retouchable(problem, table is not None)
-        fixed = table is not None or problem.setting.own_losses
+        fixed = table is not None or not problem.has_losses
         self._writers: dict[str, Callable[[Workspace], None]] = {
             "make": partial(write_making, given=table is not None),
             **{
                 f"equality {k}": partial(write_projection, number=k)
                 for k in range(len(problem.equalities))
             },
+            "forward": write_forward,
             "admit": partial(write_scores, early=True),
             "round": write_one_round,
             "game": partial(write_game, adversary=not fixed),
@@ -158,6 +160,7 @@ class Engine:
             names += ["doubts"] * (purpose == "doubts")
             if purpose not in ("cases", "doubts"):
                 names += ["make", *(x for x in self._writers if x.startswith("equality"))]
+                names += ["forward"] * bool(problem.bounded)
                 names += ["round"] * (game is None and self.adversary)
                 names += ["comparator"] * problem.uses_comparator
                 names += ["caps"] * any(not cap.static for cap in problem.caps)
@@ -181,6 +184,8 @@ class Engine:
         """Of a batch, as far as that can be told before it is run."""
         names = [name for name in frame.stages if name not in ("round", "ascent")]
         found = sum(self.work(frame, name, count) for name in names)
+        if "forward" in names and self.problem.iterates:
+            found += USUAL_PASSES * self.work(frame, "forward", count)
         if self.race:
             paths = _HEATS * self.race.first
             found += paths * self.work(frame, "paths", count)
@@ -310,11 +315,15 @@ class _Pass:
         return None
 
     def _settle(self, blocks: Array, replay: bool) -> None:
-        """Meet the equalities, play, choose the comparator, and meet the caps."""
+        """Meet the hypotheses on params, play, choose the comparator, and meet the caps."""
         problem = self.engine.problem
         for _ in range(NEWTON_STEPS * bool(problem.equalities)):
             for k in range(len(problem.equalities)):
                 self.call(f"equality {k}", blocks)
+        for _ in range(MOST_PASSES if problem.iterates else 1):
+            self.call("forward", blocks)
+            if not (problem.iterates and self.frame.view(blocks, MOVED).any()):
+                break
         # An adaptive adversary must meet a forecaster that is tuned nearly as it will be.
         for _ in range(1 + (problem.replays and self.pool is NO_POOL)):
             self.play(blocks, replay)

@@ -98,7 +98,7 @@ def write_interpolation(space: Workspace) -> None:
     builder, model, constraints = space.builder, space.model, _Constraints(space)
     score = bound = total = ZERO
     with constraints.assigning():
-        if model.player.loop or model.player.traced or model.reads:
+        if space.problem.is_played:
             write_game(space, adversary=False)
         formulas, aim = Quantities(space).formulas(), space.table(AIM, 2)
         for k, link in enumerate(model.statement.links):

@@ -42,9 +42,8 @@ _THIRDS = 0.15  # the share of a pattern of corners that lies midway, as in rock
 def retouchable(problem: Problem, given: bool) -> list[str]:
     """The tables that an edit may change, in the order in which a candidate counts them."""
     parameters = problem.model.program.parameters
-    own = [LOSSES] * (not given and not problem.setting.own_losses) + [
-        COMPARATOR
-    ] * problem.searches_comparator
+    own = [LOSSES] * (problem.has_losses and not given)
+    own += [COMPARATOR] * problem.searches_comparator
     return own + [name for name, parameter in parameters.items() if parameter.axes]
 
 

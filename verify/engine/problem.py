@@ -1,8 +1,10 @@
 """What the search learns from a claim's form. It never looks at the claim's id."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from verify.claims.model import Model
+from verify.engine.binding import bounded_tables
 from verify.engine.caps import caps_of
 from verify.engine.domains import Domain
 from verify.language.functions import EVENT, is_event
@@ -12,6 +14,7 @@ from verify.language.tree import (
     ROUNDS,
     Big,
     Bin,
+    Call,
     Link,
     Neg,
     Node,
@@ -21,11 +24,12 @@ from verify.language.tree import (
     children,
     walk,
 )
-from verify.program.names import HIDDEN, SIZES, Draw, Names
+from verify.program.names import CONSTANTS, HIDDEN, SIZES, Draw, Names
 
 Size = tuple[int, int]  # (T, d)
 
 _MOST_TERMS = 12  # of a bound that each get an objective. A longer one is taken whole
+_ROUNDINGS = ("floor", "ceil", "mod")
 _LINEAR = ("u", "norm", "tv", "m", "n", "U", "L", "regret")
 
 
@@ -47,6 +51,8 @@ class Problem:
         self.setting = setting = model.setting
         self.domains = {name: Domain(p.range) for name, p in names.parameters.items()}
         self.caps = caps_of(model)
+        self.has_wide_cells = model.has_matrices or model.has_pieces  # each costs d times more
+        self.on_sizes = [formula for formula in model.hypotheses if model.stage(formula) == 0]
         self.terms = [self._terms(link) for link in links]
         self.objectives = [Objective(k, None) for k in range(len(links))] + [
             Objective(k, j)
@@ -55,6 +61,10 @@ class Problem:
             if term.sign > 0 and len(terms) > 1
         ]
         self.uses_comparator = model.uses_comparator
+        # A lemma on its params alone needs no game, unless the player itself is to be watched.
+        is_watched = model.player.users_code or not model.player.trusted
+        self.is_played = bool(model.reads or model.wanted or is_watched or not setting.plain)
+        self.has_losses = self.is_played and not setting.own_losses  # whether a case brings them
         self.priced = self._priced_link()
         constrained = any(names.on_comparator(k) for f in model.hypotheses for k in f.links)
         # Caps such as L <= L0, through which the bound charges for the comparator.
@@ -81,9 +91,30 @@ class Problem:
             for link in formula.links
             if link.op == "==" and names.is_static(link) and (moving := self._movable(link))
         ]
+        self.bounded = bounded_tables(model, {cap.name for cap in self.caps})
+        self.iterates = any(table.is_summed for table in self.bounded.values())  # to meet those
         # A statement about each round, or an identity, gains little from long games.
         self.local = all(link.op == "==" or _on_single_rounds(link) for link in links)
         self.local |= model.used.isdisjoint((*names.of_the_game, "T", *names.draws))
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """All those of its formulas and equations, and of the player's."""
+        program, loop = self.model.program, self.model.player.loop
+        rules = (x.rule for own in (program, loop) if own for x in own.sequences.values())
+        bodies = [x.body for x in (*program.definitions.values(), *filter(None, rules))]
+        bodies += [x.body for x in program.expectations.values()]
+        return [part for whole in (*self.model.links, *bodies) for part in walk(whole)]
+
+    @cached_property
+    def rounded(self) -> set[str]:
+        """The sizes, of T and d, with which a floor, a ceiling or a remainder may make it jump."""
+        program, found = self.model.program, set[str]()
+        for call in (x for x in self.parts if isinstance(x, Call) and x.function in _ROUNDINGS):
+            names = program.depends(call) - {*program.definitions, *CONSTANTS}
+            if names.isdisjoint(program.signatures):  # what is left are the sizes, and indices
+                found |= {"d" if name in ("d", "i") else "T" for name in names}
+        return found
 
     def _priced_by_chance(self) -> bool:
         """Whether the best comparator differs from path to path, so that one path cannot tell."""

@@ -91,6 +91,8 @@ def write_game(space: Workspace, adversary: bool) -> None:
     """Play all rounds. Without the adversary, the losses are taken as they are."""
     builder, ctx, setting, player = space.builder, space.ctx, space.setting, space.model.player
     watch = None if builder.keeps else _Watch(space)
+    if not space.problem.is_played:
+        return
     context, recorded = space.context(), space.recorded
     run: Rounds = (
         TracedClass(player.traced, player.arguments, context, space.d, ROUNDS)

@@ -1,18 +1,19 @@
 """Make a kernel callable: as native code where llvmlite loads, and else in NumPy."""
 
 import ctypes
+import hashlib
 import math
 import os
 import threading
 from collections.abc import Callable
-from functools import cache
-from itertools import count
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.functions import ELEMENTARY
+from verify.cache import kept
 from verify.kernel import llvm_library, llvm_text, python_text
 from verify.kernel.instructions import Listing
 
@@ -24,7 +25,8 @@ Kernel = Callable[[Array, Array, Array], None]
 
 _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 _SIGNATURE = ctypes.CFUNCTYPE(None, _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER)
-_serial = count()
+# Loop strength reduction takes a third of the time to compile, and gives no quicker kernels.
+_OPTION = "-disable-lsr"
 _compiling = threading.Lock()
 
 
@@ -47,46 +49,56 @@ def available() -> str:
     return NUMPY if os.environ.get(CHOICE) == NUMPY or _llvm() is None else NATIVE
 
 
-@cache
-def _compiler() -> Any:
-    llvm = _llvm()
-    machine = llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(),
-        features=llvm.get_host_cpu_features().flatten(),
-        opt=1,  # 2 takes longer, and gives no quicker code
-        jit=True,
-    )
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+class _Compiler:
+    """Of LLVM's text, for this processor. Machine code is kept between runs."""
+
+    def __init__(self) -> None:
+        llvm = _llvm()
+        target = llvm.Target.from_default_triple()
+        settings = {
+            "cpu": llvm.get_host_cpu_name(),
+            "features": llvm.get_host_cpu_features().flatten(),
+            "opt": 1,  # 2 takes longer, and gives no quicker code
+            "jit": True,
+        }
+        self._identity = f"{llvm.llvm_version_info} {target.triple} {settings} {_OPTION}\n"
+        self._machine = target.create_target_machine(**settings)
+        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._machine)
+
+    def load(self, text: str) -> None:
+        """Put a module's functions into the process."""
+        code = kept(self._identity + text, partial(self._machine_code, text))
+        self.engine.add_object_file(_llvm().ObjectFileRef.from_data(code))
+        self.engine.finalize_object()
+
+    def _machine_code(self, text: str) -> bytes:
+        module = _llvm().parse_assembly(text)
+        module.triple, module.data_layout = self._machine.triple, str(self._machine.target_data)
+        # The option holds for the whole process, so it is put back for other users of llvmlite.
+        _llvm().set_option("regret-verify", f"{_OPTION}=true")
+        try:
+            return bytes(self._machine.emit_object(module))
+        finally:
+            _llvm().set_option("regret-verify", f"{_OPTION}=false")
 
 
-def _load(text: str) -> None:
-    """Compile a module into the process, and let go of all but its machine code."""
-    module = _llvm().parse_assembly(text)
-    _compiler().add_module(module)
-    # Loop strength reduction takes a third of the time to compile, and gives no quicker kernels.
-    # The option holds for the whole process, so it is put back for other users of llvmlite.
-    _llvm().set_option("regret-verify", "-disable-lsr=true")
-    try:
-        _compiler().finalize_object()
-    finally:
-        _llvm().set_option("regret-verify", "-disable-lsr=false")
-    _compiler().remove_module(module)
+_compiler = cache(_Compiler)
 
 
 @cache
 def _library(lanes: int) -> None:
-    _load(llvm_library.library_text(lanes))
+    _compiler().load(llvm_library.library_text(lanes))
 
 
 @cache
 def _native(text: str, lanes: int) -> Kernel:
     """Claims that share a forecaster, or a form, share its code."""
-    name = f"kernel_{next(_serial)}"
+    name = f"kernel_{hashlib.sha256(text.encode()).hexdigest()}"
     with _compiling:
         if "call " + f"<{lanes} x double> @lanes_" in text:
             _library(lanes)
-        _load(text.replace("@KERNEL", f"@{name}"))
-        function = _SIGNATURE(_compiler().get_function_address(name))
+        _compiler().load(text.replace("@KERNEL", f"@{name}"))
+        function = _SIGNATURE(_compiler().engine.get_function_address(name))
 
     def run(blocks: Array, inputs: Array, pool: Array) -> None:
         memory, given, shared = (x.ctypes.data for x in (blocks, inputs, pool))

@@ -28,7 +28,8 @@ def growth(outcome: Outcome, rate: Rate, files: dict[str, str]) -> list[Block]:
     for k, group in enumerate(groups.values(), 1):
         ladder, trend = max(group, key=lambda x: x[1])
         way = rates.direction(ladder)
-        held = f", with {ladder.held}" * bool({*outcome.outline.sizes} - {ladder.name})
+        is_told = bool({*outcome.outline.sizes} - {ladder.name}) or "^k" in ladder.held
+        held = f", with {ladder.held}" * is_told
         rows.append([[way], [rates.trend(ladder, trend)], [span(ladder) + held]])
         # Toward most ends a ratio only falls away, and a plot of that would bury the others.
         if trend or not ladder.end or all(end for _, end in groups):

@@ -8,9 +8,10 @@ import numpy as np
 from verify import limits
 from verify.search.candidates.genes import PLAINEST
 from verify.search.candidates.interpolant import Interpolate
-from verify.search.candidates.moves import BREED, Carry, Plainest
+from verify.search.candidates.moves import BREED, Carry, Plainest, Play
 from verify.search.core.run import LEEWAY, MOMENT, Budget, Search
 from verify.search.sizes import LONG_GAME, LONGEST, fair
+from verify.search.sweep import Sweep
 
 _LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long games do not help
 # The lengths at which the plainest games are played, and how many. A black box's exp() underflows
@@ -20,6 +21,11 @@ _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest game
 # Of the effort, for fitting functions to their points: until each size has had a turn, and then.
 _FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
 _WITH_PIECES = 2  # times the effort, since a function of a class is many more numbers to find
+# Of the effort, for sizes off the ladder: as a rule, in a claim that jumps with its sizes, and in
+# one that is only a formula in them.
+_SWEEP_SHARE, _JUMPING_SHARE, _FORMULA_SHARE = 0.06, 0.4, 0.9
+_SWEEP = 4e-3  # the effort of one turn. Only one size joins the ladder after each
+_ONE_SIZE_SHARE = 0.01  # the most of the effort for one such size
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
 
@@ -79,7 +85,29 @@ class BoundSearch(Search):
         return list(dict.fromkeys([*first, *(nearest(T, 2) for T in lengths)]))
 
     def step(self, remaining: float) -> bool:
-        return self._interpolate(remaining) or super().step(remaining)
+        return self._interpolate(remaining) or self._sweep(remaining) or super().step(remaining)
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """Of the sizes that are off the ladder."""
+        return Sweep(self.population, self.tally)
+
+    def _sweep(self, remaining: float) -> bool:
+        """A turn for other sizes, if one is due."""
+        problem, sweep, before = self.problem, self.sweep, self.sweep.spent
+        share = _JUMPING_SHARE if problem.rounded else _SWEEP_SHARE
+        share = share if problem.domains or problem.is_played else _FORMULA_SHARE
+        effort = _SWEEP * share / _SWEEP_SHARE
+        is_due = sweep.has_sizes and sweep.spent + _SWEEP <= share * self.spent
+        if not is_due or effort > remaining or self.smallest or not self.tally.cases:
+            return False
+        is_open = self.schedule.allowed & (self.schedule.cost == self.expected[0])  # and not slow
+        size = sweep.run(effort, _ONE_SIZE_SHARE * (self.spent + remaining), is_open)
+        self.effort_of_moves += sweep.spent - before
+        if size:
+            plans = sweep.plans_for(size)
+            self.visit(self.add_size(size), Play(plans))
+        return True
 
     def _interpolate(self, remaining: float) -> bool:
         """Each of those sizes in turn, and then again from other starts, within a share."""

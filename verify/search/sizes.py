@@ -40,11 +40,7 @@ def admissible_sizes(problem: Problem, extra: list[Size], only: bool) -> tuple[l
         entry.body for entry in model.program.definitions.values() if isinstance(entry.body, Num)
     ]
     parts = [part for _, formula in tests for link in formula.links for part in walk(link)]
-    named = {
-        int(p.value)
-        for p in (*parts, *bodies * bool(tests))
-        if isinstance(p, Num) and p.value <= limits.SEARCH_CELLS
-    }
+    named = named_sizes([*parts, *bodies * bool(tests)])
     near = {n + k for n in named for k in (-1, 0, 1) if n + k > 0}
     ladder = {(T, d) for T in {*_ROUNDS, *near} for d in {*_EXPERTS, *near}}
     # In a long game 3 or 4 experts behave much like 2 or 8, and every size costs a batch.
@@ -56,9 +52,8 @@ def admissible_sizes(problem: Problem, extra: list[Size], only: bool) -> tuple[l
     wide = {
         (T, d)
         for T, d in ladder
-        if T * d <= (_CASE_CELLS if d >= model.setting.least else _TRIVIAL_CELLS)
-        or ({T, d} & near and T * d <= limits.SEARCH_CELLS)
-        if d <= _MATRIX_EXPERTS or d in near or not (model.has_matrices or model.has_pieces)
+        if is_playable(problem, (T, d)) or ({T, d} & near and T * d <= limits.SEARCH_CELLS)
+        if d <= _MATRIX_EXPERTS or d in near or not problem.has_wide_cells
     }
     fallback = {(T + 1, d + 1) for T, d in np.ndindex(_EVERY_SIZE)}
     blocked, known = 0, dict[tuple[int, ...], bool]()
@@ -96,10 +91,23 @@ def admissible_sizes(problem: Problem, extra: list[Size], only: bool) -> tuple[l
     return ([far], "") if far else ([], text)
 
 
+def named_sizes(parts: list[Part]) -> set[int]:
+    """The numbers among these that could be a size."""
+    return {int(x.value) for x in parts if isinstance(x, Num) and x.value <= limits.SEARCH_CELLS}
+
+
+def is_playable(problem: Problem, size: Size) -> bool:
+    """Whether a game of this size is neither too large to certify, nor too wide, nor trivial."""
+    model, (T, d) = problem.model, size
+    if d > _MATRIX_EXPERTS and problem.has_wide_cells:
+        return False
+    is_trivial = problem.is_played and d < model.setting.least
+    return T * d <= (_TRIVIAL_CELLS if is_trivial else _CASE_CELLS)
+
+
 def allows(problem: Problem, size: Size) -> bool:
     """Whether it meets the hypotheses that are on the sizes alone."""
-    model = problem.model
-    return all(_holds(problem, x, size) for x in model.hypotheses if model.stage(x) == 0)
+    return all(_holds(problem, formula, size) for formula in problem.on_sizes)
 
 
 def _holds(problem: Problem, formula: Formula, size: Size) -> bool:
@@ -135,7 +143,9 @@ def varied(problem: Problem, sizes: list[Size], allowed: Callable[[Size], bool])
     wide = any("i" in program.signatures[name].axes for name in program.draws)
     if "d" not in used and not wide and (entrywise or not played):
         fitting = ([(T, d) for d in widths if allowed((T, d))] for T in {T for T, _ in sizes})
-        sizes = [size for own in fitting for size in own[: setting.least]]
+        sizes = [
+            size for own in fitting for size in own[: setting.least if problem.is_played else 1]
+        ]
     return sizes
 
 

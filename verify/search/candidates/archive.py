@@ -45,6 +45,17 @@ class Archive:
         capped = {cap.name for cap in problem.caps if not cap.static}
         self._free = [name for name in problem.domains if name not in capped][:2]
 
+    def add(self, size: Size) -> int:
+        """Make room for one more size, and give its position."""
+        self.sizes.append(size)
+        self.T, self.d = np.append(self.T, size[0]), np.append(self.d, size[1])
+        self.elites = np.concatenate([self.elites, np.zeros_like(self.elites[:1])])
+        self.fitness, self.top, self.ratio = (
+            np.concatenate([x, np.full_like(x[:1], -np.inf)])
+            for x in (self.fitness, self.top, self.ratio)
+        )
+        return len(self.sizes) - 1
+
     def note(self, k: int, batch: Batch) -> None:
         """Take in a batch of size k."""
         scores, cells = batch.scores, math.prod(batch.size)

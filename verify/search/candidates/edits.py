@@ -26,6 +26,7 @@ class _Kind(IntEnum):
 
 # All these odds were set on the tuning benchmarks.
 _SPLICES, _RETOUCH, _RETUNE = (5.0, 1.5, 1.5), 2.0, 2.0  # of each kind of edit
+_UNPLAYED_SPLICES = 0.3, 0.3, 0.3  # in a lemma, whose worst tables are mostly smooth
 _NEVER = 1e-9  # odds that serve only where there is no other choice
 
 _LONG = 0.1  # the share of lengths that are uniform, or whole. The rest favour no scale
@@ -78,10 +79,13 @@ class Edits:
     def __init__(self, plans: AdversaryPlans, rng: Random, tables: list[str]) -> None:
         self.plans, self.problem, self.rows, self.rng = plans, plans.problem, plans.rows, rng
         self.tables = tables
-        splices = LOSSES in tables
+        # Without losses to play, rounds can still be moved in the tables that have them.
+        parameters, played = self.problem.model.program.parameters, LOSSES in tables
+        self._splices = played or any("t" in x.axes for x in parameters.values())
+        self._splices &= played or not self.problem.has_losses
         retunes = bool(self.problem.domains) or self.problem.searches_comparator
         self._odds = (
-            *(odds * splices for odds in _SPLICES),
+            *(odds * self._splices for odds in (_SPLICES if played else _UNPLAYED_SPLICES)),
             _RETOUCH * len(tables),
             _RETUNE * retunes + _NEVER,
         )
@@ -113,8 +117,9 @@ class Edits:
         Where the rounds come from another case, `donor` is 1.
         """
         candidates, kind = self.unchanged(count), _choice(self.rng, count, self._odds)
-        if LOSSES in self.tables:
+        if self._splices:
             self._splice(candidates, size[0], kind)
+        if LOSSES in self.tables:
             self._phase(candidates)
         if self.tables:
             self._retouch(candidates, size, kind == _Kind.RETOUCHED)

@@ -108,6 +108,7 @@ _COMPARATOR = {
 # Where the statement has prices, they mostly do better than a candidate's own.
 _PRICED_MODE = Gene(((1, Mode.FOLLOW), (1, Mode.OWN_PRICES), (4, Mode.STATED_PRICES)), 0.25)
 _TIGHT_CAP = _among(1, 4, picked=0.2)  # whether a cap is lowered onto the case
+_TIGHT_TABLE = _among(1, 2, picked=0.3)  # whether each entry goes to the edge of its hypotheses
 _FOLLOWING = {
     "rival": _among(80, 20, picked=0.15),
     "height": Gene(_EACH_PHASE["height"].options, 0.3, 1),
@@ -167,4 +168,5 @@ def genes_of(problem: Problem) -> dict[str, Gene]:
         if "i" not in parameter.axes:
             own["pattern"] = _MOSTLY_SMOOTH
         genes |= {f"{key}:{name}": gene for key, gene in own.items() if parameter.axes}
+    genes |= {f"tight:{name}": _TIGHT_TABLE for name in problem.bounded}
     return genes | {f"tight:{cap.name}": _TIGHT_CAP for cap in problem.caps}

@@ -1,12 +1,16 @@
-"""The move that fits a claim's functions to the points which they visit, to make them the worst."""
+"""The moves that take a claim as a smooth problem, and climb along all its hypotheses at once.
 
+A claim's functions are then fitted to the points which they visit, to make them the worst.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.case import Case
-from verify.engine.batches import case_from, entries_of
+from verify.engine.batches import case_from, entries_of, shapes
 from verify.engine.engine import NO_POOL, usual_reach
 from verify.engine.frames import Frame
 from verify.engine.interpolation import (
@@ -20,9 +24,8 @@ from verify.engine.interpolation import (
     MULTIPLIERS,
     SIDES,
 )
-from verify.engine.problem import Size
 from verify.search.candidates.barrier import Barrier, Values
-from verify.search.candidates.moves import Move
+from verify.search.candidates.moves import Move, RegularMove
 from verify.search.candidates.population import Population
 from verify.search.candidates.tangents import (
     Unfit,
@@ -40,16 +43,23 @@ _STEP, _CUBE = 2e-4, 1.5e-10  # that of a step's Python, and of its linear algeb
 _CALL, _CELL = 4e-5, 4e-10  # that of filling and reading some blocks, and each of their cells
 _HEAT = 0.3  # a minimum is smoothed by this share of the barrier's weight
 _NUDGE = 1e-3  # of the variables, to see which constraints they move
+# A range is wider by this share of its scale, since `a[1] <= 0` may leave it no inside.
+_ROOM = 1e-6
+_USUAL_STEPS, _PATIENCE = 40, 2  # of a climb, which may take so many times its usual effort
+_GRADIENT_SCORES = 2  # a gradient costs as much as scoring a case so many times
+_FROM_THE_BEST = 0.5  # the share of climbs that start from the best case, and not at random
+_SHAKE = 0.05  # of its entries, which takes it off the edges of its hypotheses
 _CLEAR = 0.01  # an excess from which climbing on would only delay the verdict
 
 
 class _Interpolation:
     """One case's smooth problem. Its variables are some entries of the case, each at its scale."""
 
-    def __init__(self, population: Population, size: Size) -> None:
-        self.engine, self.problem, self.size = population.engine, population.problem, size
+    def __init__(self, population: Population, start: Case) -> None:
+        self.engine, self.problem, self.size = population.engine, population.problem, start.size
+        size = start.size
         self.link = int(population.rng.integers(len(self.problem.terms)))
-        self.entries, self.effort = entries_of(self.problem, random_start(population, size)), _START
+        self.entries, self.effort = entries_of(self.problem, start), _START
         self._reframe(usual_reach(size))
         while (count := int(self._once(COUNTS)[0])) >= len(self.choices):
             if count > _MOST_CONSTRAINTS:
@@ -57,12 +67,15 @@ class _Interpolation:
             self._reframe(count + 1)
         self.functions = list(functions_in(self.problem, size, self.entries, population.rng))
         calls = self._once(CALLS)[: int(self._once(COUNTS)[1])]
-        if not len(calls):
+        called, firsts = [], []
+        if len(calls):
+            called = lay_tangents(self.functions, self.entries, self.choices, calls, self._once)
+            firsts = calls[:, 2].astype(int).tolist()
+        elif self.functions:
             raise Unfit
-        called = lay_tangents(self.functions, self.entries, self.choices, calls, self._once)
         self.bound = float(self._once(SIDES)[1])
         self._choose_variables()
-        self._choose_constraints(count, called, calls[:, 2].astype(int).tolist())
+        self._choose_constraints(count, called, firsts)
 
     def _reframe(self, room: int) -> None:
         self.frame: Frame = self.engine.frame(self.size, _KERNEL, room)
@@ -121,7 +134,7 @@ class _Interpolation:
         rows = [np.searchsorted(self.free, row) for row in rows if is_free[row].all()]
         self.vectors = np.array(rows, int).reshape(-1, self.size[1])
         sides = np.concatenate([-np.diag(self.scales), np.diag(self.scales)])
-        ends = np.concatenate([-low[self.free], high[self.free]])
+        ends = np.concatenate([-low[self.free], high[self.free]]) + _ROOM * np.tile(self.scales, 2)
         self.sides, self.ends = sides[np.isfinite(ends)], ends[np.isfinite(ends)]
 
     def _choose_constraints(self, count: int, called: list[Visited], firsts: list[int]) -> None:
@@ -161,23 +174,53 @@ class _Interpolation:
         return case_from(self.problem, self.size, entries)
 
 
+def _climb(population: Population, k: int, start: Case, allowance: float) -> float:
+    """By Newton's method, for at most about `allowance` in effort. It returns the effort."""
+    try:
+        problem = _Interpolation(population, start)
+    except Unfit:
+        return _START
+
+    def effort() -> float:
+        return problem.effort + barrier.steps * (_STEP + _CUBE * len(problem.start) ** 3)
+
+    barrier = Barrier(problem.evaluate, problem.is_equality, problem.vectors)
+    if (z := barrier.inside(problem.start)) is None:
+        return effort()
+    z = barrier.climb(z, lambda score: effort() > allowance or score > _CLEAR)
+    return effort() + population.adopt(k, [problem.case(z)])
+
+
 @dataclass
 class Interpolate(Move):
-    """Newton's method, from a random start, on the gradients and values at the points visited."""
+    """From a random start, on the gradients and values at the points visited."""
 
     allowance: float  # of effort
 
     def make(self, population: Population, k: int) -> float:
-        try:
-            problem = _Interpolation(population, population.sizes[k])
-        except Unfit:
-            return _START
+        start = random_start(population, population.sizes[k])
+        return _climb(population, k, start, self.allowance)
 
-        def effort() -> float:
-            return problem.effort + barrier.steps * (_STEP + _CUBE * len(problem.start) ** 3)
 
-        barrier = Barrier(problem.evaluate, problem.is_equality, problem.vectors)
-        if (z := barrier.inside(problem.start)) is None:
-            return effort()
-        z = barrier.climb(z, lambda score: effort() > self.allowance or score > _CLEAR)
-        return effort() + population.adopt(k, [problem.case(z)])
+class _Newton(RegularMove):
+    """On all the params of a lemma. It needs no game, and no function of a class."""
+
+    def cost(self, population: Population, k: int) -> float:
+        problem, engine, size = population.problem, population.engine, population.sizes[k]
+        count = sum(math.prod(shapes(problem, size)[name]) for name in problem.domains)
+        if not 0 < count <= _MOST_VARIABLES:
+            return math.inf
+        slopes = _GRADIENT_SCORES * engine.work(engine.frame(size), "scores", count)
+        return _START + _USUAL_STEPS * (2 * _STEP + _CUBE * count**3 + slopes)
+
+    def make(self, population: Population, k: int) -> float:
+        rng, start = population.rng, random_start(population, population.sizes[k])
+        if rng.random() < _FROM_THE_BEST and (best := population.best_case(k, 0)):
+            for name, domain in population.problem.domains.items():
+                x = best.params[name]
+                step = _SHAKE * rng.normal(size=x.shape) * (not domain.span.integer)
+                start.params[name] = domain.moved(x, step)
+        return _climb(population, k, start, _PATIENCE * self.cost(population, k))
+
+
+NEWTON = _Newton()

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from verify.arithmetic.base import Array
 from verify.cases.case import Case
 from verify.engine.batches import entries_of
 from verify.engine.domains import chance, spread
@@ -107,6 +108,17 @@ class Carry(Move):
             plans[:, plain:] = children
         population.aim(plans, objectives, fitness)
         return population.play(k, np.ascontiguousarray(plans)).effort
+
+
+@dataclass(frozen=True, eq=False)
+class Play(Move):
+    """These plans, as they are."""
+
+    plans: Array
+    only_plays = True
+
+    def make(self, population: Population, k: int) -> float:
+        return population.play(k, self.plans).effort
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Draw plans for the adversary, and time their phases. A batch has a column for each plan."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,10 @@ _CYCLES = 2, 3, 5  # each of these counts of cycles begins a form of plan
 _RULES = Rule.LEVEL, Rule.WAVE, Rule.CHASE  # and so does each of these rules
 
 
+def _digest(names: Iterable[str]) -> str:
+    return hashlib.sha256(" ".join(names).encode()).hexdigest()[:12]
+
+
 class AdversaryPlans:
     """The layout of one claim's plans."""
 
@@ -32,7 +36,7 @@ class AdversaryPlans:
         engine = Rows(problem).places
         more = [(x, PHASES if x in EACH_PHASE else 1) for x in self.genes if x not in engine]
         self.rows = rows = Rows(problem, more)
-        self.layout = hashlib.sha256(" ".join(rows.places).encode()).hexdigest()[:12]
+        self.layout = _digest(rows.places)
         self.quantiles = np.zeros((rows.count, QUANTILES))
         for name, gene in self.genes.items():
             self.quantiles[rows[name]] = gene.quantiles
@@ -140,9 +144,13 @@ class AdversaryPlans:
 
     def adopt(self, layout: str, stored: list[float]) -> Array | None:
         """A stored plan, unless it was written for other genes."""
-        if layout != self.layout or len(stored) != self.rows.count:
+        names = [*self.rows.places]
+        if layout != self.layout:  # in format 1, no table is tight
+            names = [x for x in names if x not in (f"tight:{y}" for y in self.problem.bounded)]
+        if layout != _digest(names) or len(stored) != len(rows := self.rows.among(names)):
             return None
-        plan = np.array(stored)
+        plan = np.zeros(self.rows.count)
+        plan[rows] = stored
         for name, highest in self.choices.items():
             plan[self.rows[name]] = np.clip(plan[self.rows[name]], 0, highest)
         return plan

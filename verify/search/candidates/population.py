@@ -60,6 +60,8 @@ class Population:
         # What a child takes from its parent's candidate, and the part of it that can be retuned.
         tuning = [*COMPARATOR] * problem.searches_comparator
         tuning += [f"tight:{cap.name}" for cap in problem.caps]
+        tuning += (tight := [f"tight:{name}" for name in problem.bounded])
+        self._tight = self.rows.among(tight)
         scalars = [x for x, own in problem.model.program.parameters.items() if not own.axes]
         self._scalars = {name: self.rows.first(f"={name}") for name in scalars}
         self.tuning = self.rows.among(
@@ -177,13 +179,15 @@ class Population:
     def adopt(self, k: int, cases: Sequence[Case], places: Indices | None = None) -> float:
         """Play these cases, each put into its sets. Climbers that they beat move to them."""
         own, effort = (self.climbers[k], 0.0) if places is not None else self.climbers_at(k)
-        places = np.argsort(own.fitness, kind="stable") if places is None else places
-        parents = np.resize(places, len(cases))
+        order = np.argsort(own.fitness, kind="stable") if places is None else places
+        parents = np.resize(order, len(cases))
         pool = np.array([entries_of(self.problem, case)[: own.pool.shape[1]] for case in cases])
         candidates = self.inherited(own, self.edits.unchanged(len(cases)), parents)
         candidates[self.rows["parent"]] = np.arange(len(cases)) * pool.shape[1]
         for name, row in self._scalars.items():
             candidates[row] = [float(case.params[name][0, 0]) for case in cases]
+        if places is None:  # they were made for this size, and may have slack that they need
+            candidates[self._tight] = 0
         batch = self.run(k, candidates, pool, unchecked=True)
         own.accept(batch, candidates, parents)
         return effort + batch.effort + EDIT_BATCH + len(cases) * _ADOPTED

@@ -14,10 +14,9 @@ _NOTICEABLE = 0.1  # seconds. The time of a shorter batch says little
 
 
 class Pace:
-    """`d` has the width of each size."""
+    """The time that calls take, by their width."""
 
-    def __init__(self, d: Array) -> None:
-        self.d = d
+    def __init__(self) -> None:
         self._time: dict[int, float] = {}  # by width: the least seconds for a unit of effort
 
     def note(self, d: int, effort: float, seconds: float) -> None:
@@ -35,11 +34,11 @@ class Pace:
         ratio = self._time.get(d, 0.0) / (min(self._time.values(), default=0.0) or 1.0)
         return float(_SLOW ** math.floor(math.log(max(ratio, 1), _SLOW)))
 
-    def factors(self) -> Array:
-        """On the cost of each size. A width waits until the one before it has been played."""
-        found = np.ones(len(self.d))
+    def factors(self, widths: Array) -> Array:
+        """On the cost of games of these widths. Each waits until the one before it is played."""
+        found = np.ones(len(widths))
         for d in self._time:
             if (slowdown := self.slowdown(d)) > 1:  # it may grow as fast as the cube of d
-                found = np.maximum(found, (self.d >= d) * slowdown * (self.d / d) ** 3)
-        following = self.d[self.d > self.widest].min(initial=np.inf)
-        return np.where(self.d > following, np.inf, found)
+                found = np.maximum(found, (widths >= d) * slowdown * (widths / d) ** 3)
+        following = widths[widths > self.widest].min(initial=np.inf)
+        return np.where(widths > following, np.inf, found)

@@ -19,6 +19,7 @@ from verify.engine.problem import Problem, Size
 from verify.game.watchdog import Hang
 from verify.program.evaluate import TooLarge
 from verify.search.candidates.archive import Archive
+from verify.search.candidates.interpolant import NEWTON
 from verify.search.candidates.moves import ASCEND, BREED, DRAW, EDIT, EXHAUST, Move
 from verify.search.candidates.plans import AdversaryPlans
 from verify.search.candidates.population import Population
@@ -48,6 +49,7 @@ _LONGEST_SHRINK = 4.0  # for a case that has yet to be judged
 # So does a claim whose rate is free, since a plan adapts to a new rate and a table does not.
 _SHARES: Shares = {BREED: 1.0, EDIT: 1.3, ASCEND: 0.7}
 _PLAN_SHARES: Shares = {BREED: 1.0, EDIT: 0.3, ASCEND: 0.15}
+_NEWTON_SHARE = 1.5  # beside those, in a lemma that has tables or hypotheses on its params
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
 _DRAWN_CELLS = 64  # its cases are small
@@ -105,6 +107,7 @@ class Search(ABC):
         self.seeds: list[Seed] = []
         self.effort_of_moves = self._drawing = 0.0
         self.replaying = False
+        self.pace = Pace()
 
     @property
     def spent(self) -> float:
@@ -142,6 +145,14 @@ class Search(ABC):
         return not self.model.program.reached_from([rate]).isdisjoint(self.problem.domains)
 
     @cached_property
+    def _is_smooth(self) -> bool:
+        """Whether Newton's method can take it whole, and has something to add."""
+        model = self.model
+        is_plain = not (self.problem.is_played or model.members or model.solvers)
+        is_hard = self.engine.retouchable or any(map(model.stage, model.hypotheses))
+        return is_plain and bool(is_hard) and not model.program.draws
+
+    @cached_property
     def expected(self) -> Array:
         """The cost of a batch at each size, and its width."""
         return np.array([self.population.estimate(size) for size in self.archive.sizes]).T
@@ -152,9 +163,12 @@ class Search(ABC):
         capped = self.archive.T.max() < _CAPPED and self.table is None
         return Schedule(self.problem, self.archive, cost.copy(), cost / width, capped, self.slow)
 
-    @cached_property
-    def _pace(self) -> Pace:
-        return Pace(self.archive.d)
+    def add_size(self, size: Size) -> int:
+        """Put it on the ladder, and give its position."""
+        k, (cost, width) = self.archive.add(size), self.population.estimate(size)
+        self.expected = np.column_stack([self.expected, (cost, width)])
+        self.schedule.extend(np.array([cost]), np.array([cost / width]))
+        return k
 
     @abstractmethod
     def usual_effort(self) -> float:
@@ -242,6 +256,8 @@ class Search(ABC):
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return DRAW
         shares = dict(_PLAN_SHARES if self.slow or self._rate_is_free else _SHARES)
+        if self._is_smooth and self.spent >= _ASCENT_AFTER:
+            shares[NEWTON] = _NEWTON_SHARE
         costs = {x: x.cost(self.population, k) for x in shares}
         shares = {x: share for x, share in shares.items() if x is BREED or costs[x] <= remaining}
         if ASCEND in shares and min(self.spent, remaining) < _ASCENT_AFTER:
@@ -264,15 +280,15 @@ class Search(ABC):
                 raise
             return
         except Hang:
-            if size[1] < _WIDE or not 0 < self._pace.widest < size[1]:
+            if size[1] < _WIDE or not 0 < self.pace.widest < size[1]:
                 raise
             schedule.allowed &= self.archive.d < size[1]
             return
         if self.model.player.speed.serial:
             if move.only_plays:
-                self._pace.note(size[1], effort, self.elapsed() - begun)
-                schedule.cost = self.expected[0] * self._pace.factors()
-            effort *= self._pace.slowdown(size[1])
+                self.pace.note(size[1], effort, self.elapsed() - begun)
+                schedule.cost = self.expected[0] * self.pace.factors(self.archive.d)
+            effort *= self.pace.slowdown(size[1])
         self.effort_of_moves += effort
         self._drawing += effort * (move is DRAW)
         schedule.record(k, move, effort, before)

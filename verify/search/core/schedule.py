@@ -79,30 +79,37 @@ class Schedule:
 
         `capped` says that the hypotheses limit T, and `slow` that the player runs in Python.
         """
-        self.archive, self.cost, self._capped = archive, cost, capped
+        self.problem, self.archive, self._capped, self._slow = problem, archive, capped, slow
         self._averages = problem.model.chance.averages and not slow
-        self.T = T = archive.T
-        self.d = d = archive.d
-        self.spent = np.zeros(len(T))
-        self.stale = np.zeros(len(T))  # visits since the last progress
-        self.allowed = np.ones(len(T), bool)
-        self._log_each = np.log(each)
+        self.cost, self.spent, self._log_each = np.zeros((3, 0))
+        self.stale = np.zeros(0)  # visits since the last progress
+        self.allowed = np.ones(0, bool)
+        self.extend(cost, each)
+        self._falling = np.ones(len(problem.objectives))  # by how much each slack fell of late
+        self._seen = archive.top.max(0)
+        self._by_move: defaultdict[tuple[int, type[Move]], float] = defaultdict(float)  # effort
+        self.promise = self._promise()
+
+    def extend(self, cost: Array, each: Array) -> None:
+        """Take in the sizes that are new in the archive, which have these costs."""
+        problem = self.problem
+        self.T = T = self.archive.T
+        self.d = d = self.archive.d
+        self.cost, self._log_each = np.r_[self.cost, cost], np.r_[self._log_each, np.log(each)]
+        self.spent, self.stale = (np.r_[x, np.zeros(len(cost))] for x in (self.spent, self.stale))
+        self.allowed = np.r_[self.allowed, np.ones(len(cost), bool)]
         self._width_rank = np.ceil(np.log2(d) / 2)
         base = 1 / (1 + T * d / _SMALL_CELLS)
         self._base = _EVERYWHERE * base / base.sum()
-        if capped:
+        if self._capped:
             narrow = (d <= d[d >= min(2, d.max())].min()) & (d >= problem.setting.least)
             largest = (T == T.max()) & ((d == d[T == T.max()].max()) | narrow)
             self._base += _LARGEST * largest * d / (largest * d).sum()
         # Long games do little for a statement about single rounds, and width for slow code.
         self._fit = 1 / (1 + T / _LOCAL_ROUNDS) if problem.local else np.ones(len(T))
-        self._fit /= np.maximum(d / 2, 1) if slow else 1
+        self._fit /= np.maximum(d / 2, 1) if self._slow else 1
         self._fit *= np.where(d < problem.setting.least, _ONE_EXPERT, 1)
-        self._falling = np.ones(len(problem.objectives))  # by how much each slack fell of late
-        self._seen = archive.top.max(0)
         self._around: dict[int, Array] = {}
-        self._by_move: defaultdict[tuple[int, type[Move]], float] = defaultdict(float)  # effort
-        self.promise = self._promise()
 
     def _tight(self) -> float:
         """A slack below this is not worth a longer game yet, while other terms are unexplored."""

@@ -52,7 +52,8 @@ def rungs_beyond(problem: Problem, route: Route) -> list[Rung]:
     """Further rungs of a ladder in T or d, if both sides are plain formulas in the sizes."""
     (link,), found = problem.model.statement.links, []
     plain = all(_is_plain(problem, route, side) for side in (link.small, link.large))
-    for step in _BEYOND if plain and route.steps and not (route.end or link.clauses) else ():
+    goes_on = plain and route.steps and not (route.end or link.clauses)
+    for step in map(route.like, _BEYOND if goes_on else ()):
         with suppress(*_FAILURES):
             small, rate = (_value(problem, route, side, step) for side in (link.small, link.large))
             if (

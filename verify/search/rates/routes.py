@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 from verify import limits
 from verify.engine.domains import Domain
 from verify.engine.problem import Problem, Size
 from verify.errors import InputError
+from verify.language.tree import Bin
 from verify.program.evaluate import TooLarge
 from verify.search.ladders import FEWEST_RUNGS
-from verify.search.sizes import allows, varied
+from verify.search.sizes import allows, named_sizes, varied
 
 _ROUNDS = tuple(2**k for k in range(4, 20))  # shorter games say nothing of long ones
 _EXPERTS = tuple(2**k for k in range(1, 15))
@@ -74,6 +76,14 @@ class Route:
     sizes: tuple[Size, ...]
     end: End | None = None
     joint: bool = False  # whether T and d both grow
+    beside: tuple[int, int] | None = None  # a base and a shift, if each step is base^k + shift
+
+    def like(self, step: int) -> int:
+        """A step of about this size that has the form of the route's own."""
+        if not self.beside:
+            return step
+        base, shift = self.beside
+        return int(base ** round(math.log(step, base)) + shift)
 
 
 def ends_of(name: str, domain: Domain) -> list[End]:
@@ -132,6 +142,8 @@ def routes_of(problem: Problem, usual: list[Size], slow: bool) -> list[Route]:
         steps = tuple(d for d in _EXPERTS if d <= widest)
         own = [*_straight("d", steps, _nearest_first(lengths, T), playable)]
         routes += own or _straight("d", _EXPERTS, _nearest_first(lengths, T), playable)
+    for route in {route.name: route for route in reversed(routes)}.values():
+        routes += _beside_powers(problem, route, playable) if route.name in problem.rounded else ()
     if long and wide:
         sizes = tuple(_diagonal(playable, held.each))
         for name in dict.fromkeys(["d", *{"T"} - {route.name for route in routes}]):
@@ -197,6 +209,26 @@ def _straight(
             own = tuple(float(size[name == "d"]) for size in sizes)
             yield Route(name, f"{'d' if name == 'T' else 'T'} = {other}", own, tuple(sizes))
             return
+
+
+def _beside_powers(
+    problem: Problem, route: Route, playable: Callable[[Size], bool]
+) -> Iterator[Route]:
+    """The same route just below and just above the powers at which a rounding may jump.
+
+    Those of 4 are squares. They, and any other base in the claim, are tried where that is cheap.
+    """
+    bases, first, last = {2}, route.steps[0], route.steps[-1]
+    if not (problem.is_played or problem.domains):
+        powers = (x.left for x in problem.parts if isinstance(x, Bin) and x.op == "**")
+        bases |= {4, *named_sizes([*powers])} - {0, 1}
+    for base, shift in product(sorted(bases), (-1, 1)):
+        steps = (base**k + shift for k in range(int(math.log(last, base)) + 1) if base**k >= first)
+        for own in _straight(
+            route.name, tuple(steps), [route.sizes[0][route.name == "T"]], playable
+        ):
+            form = f"{route.name} = {base}^k {'+' if shift > 0 else '-'} 1"
+            yield replace(own, held=f"{own.held}, {form}", beside=(base, shift))
 
 
 def _diagonal(playable: Callable[[Size], bool], each: int) -> Iterator[Size]:

@@ -92,7 +92,9 @@ class RateSearch(Search):
         return [] if self.smallest else ladders_of(self.places, self.queue)
 
     def usual_effort(self) -> float:
-        return RATE_EFFORT
+        """With more for the ladders beside powers, so that the others lose none."""
+        routes = self.places.in_size
+        return RATE_EFFORT * max(len(routes), 1) / max(sum(not x.beside for x in routes), 1)
 
     def explore(self, budget: Budget) -> None:
         places = self.places
