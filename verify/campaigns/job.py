@@ -120,19 +120,19 @@ def _performed(
     early: Callable[[Done], None],
 ) -> Done:
     known = resume(search, job.memories or (), unchanged=not job.model.player.users_code)
-    budget = Budget(None, job.seconds, job.grace, interrupted, patient=job.memories is not None)
+    is_campaign = job.memories is not None
+    confirming = 0.0 if is_campaign else min(_TIMED_SHARE * (job.seconds or 0), _MOST_TIMED)
+    budget = Budget(None, job.seconds, job.grace, interrupted, confirming, patient=is_campaign)
     search.run(budget)
     if job.repair and job.kind.has_constants and not (search.smallest or job.seconds):
         search.run(dataclasses.replace(budget, effort=_BELIEVED_FALSE * search.spent))
     ladders = _ladders(job, search)
-    seconds = time.monotonic() - search.started
+    seconds = time.monotonic() - search.clock.started
     allowance = max(_CONFIRMING_SHARE * search.spent, _GRACE_SHARE * min(job.grace, _MOST_GRACE))
     allowance = min(allowance, _MOST_CONFIRMING)
     if not (job.kind.has_constants or job.seconds):
         allowance = _RATE_CONFIRMING * min(job.model.effort, _MOST_CONFIRMING)
-    if job.seconds and job.memories is None:
-        allowance = max(allowance, min(_TIMED_SHARE * job.seconds, _MOST_TIMED))
-    allowance = _HURRIED if interrupted() else allowance
+    allowance = _HURRIED if interrupted() else max(allowance, confirming)
     beaten = -math.inf if known is None else known.judgement.least_ratio
     best = search.tightest(allowance, beaten)
     tightest = (
@@ -172,6 +172,8 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         text = blocked or search.model.hypotheses[max(tally.blocked)].text
         obstacle = f"no case met the hypothesis {text}"
         obstacle += f": {reason}" if (reason := search.model.memberless.get(text)) else ""
+    elif not tally.cases and search.pace.is_timed and search.slow:
+        obstacle = "the player did not finish one batch of games in the time. Give it more"
     elif tally.cases and not confirmed:
         obstacle = "no admissible case could be evaluated"
         if queue.undefined:

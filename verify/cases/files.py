@@ -71,7 +71,7 @@ def dumps(data: Stored) -> str:
 
     def value(x: Any) -> str:
         if isinstance(x, list) and x and isinstance(x[0], list):
-            return "[\n" + ",\n".join(json.dumps(row, separators=(",", ":")) for row in x) + "]"
+            return "[\n" + json.dumps(x, separators=(",", ":"))[1:].replace("],[", "],\n[")
         return json.dumps(x)
 
     return "{" + ",\n".join(f'"{key}": {value(x)}' for key, x in data.items()) + "}\n"

@@ -85,11 +85,11 @@ def case_from(problem: Problem, size: Size, entries: Array) -> Case:
     entries = entries if np.isfinite(entries).all() else np.nan_to_num(entries)
     tables, start = {}, 0
     for name, shape in shapes(problem, size).items():
-        if start < len(entries):
+        if start + math.prod(shape) <= len(entries):
             tables[name] = entries[start : start + math.prod(shape)].reshape(shape)
         start += math.prod(shape)
-    losses, u = tables.pop(LOSSES), tables.pop(COMPARATOR, np.eye(1, size[1]))
-    losses = losses if problem.has_losses else np.zeros(size)
+    losses, u = tables.pop(LOSSES, None), tables.pop(COMPARATOR, np.eye(1, size[1]))
+    losses = losses if problem.has_losses and losses is not None else np.zeros(size)
     return Case(tables, losses, np.array(np.broadcast_to(u, size)))
 
 

@@ -60,6 +60,8 @@ class Pattern(IntEnum):
     UNIFORM = 2
     IDENTITY = 3
     SPIKE = 4  # one entry
+    SCALED_CORNERS = 5  # as those two, but at the scale of its value, in a range with two ends too
+    SCALED_UNIFORM = 6
 
 
 EACH_PHASE = (

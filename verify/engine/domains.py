@@ -12,6 +12,8 @@ Random = np.random.Generator
 NEAREST = 1e-140  # to an open end at 0, when sampling: its square is still far from underflow
 DEEPEST = 1e-295  # the same, when improving: weights of this order still have all their digits
 FARTHEST = 1e12  # toward an infinite end
+_AROUND_ZERO = 1e-12, 1  # the scales of a range that has 0 inside
+_NEAR_ZERO = 0.05  # of its length. There such a range is stepped through by factors
 
 
 def pick(rng: Random, size: int | tuple[int, ...], *options: tuple[float, Operand]) -> Array:
@@ -39,6 +41,7 @@ class Domain:
         low, high = map(float_of, span.integer_ends() if span.integer else (span.low, span.high))
         self.low, self.high = low, high = min(low, 1e300), max(high, -1e300)
         self.bounded = math.isfinite(high - low)
+        self.straddles = low < 0 < high  # then 0 has scales around it, as an end has
         self.anchor = low if math.isfinite(low) else high if math.isfinite(high) else 0.0
         self.unit = high - low if self.bounded else max(1.0, abs(self.anchor))
         far = self.unit * FARTHEST
@@ -54,6 +57,13 @@ class Domain:
         return np.rint(x) if self.span.integer else x
 
     def sample(self, rng: Random, size: int | tuple[int, ...], T: int) -> Array:
+        found = self._from_the_ends(rng, size, T)
+        if not (self.straddles and self.anchor) or self.span.integer:
+            return found
+        near_zero = rng.choice([-1, 1], size) * spread(rng, size, *_AROUND_ZERO)
+        return pick(rng, size, (3, found), (1, self.clip(near_zero)))
+
+    def _from_the_ends(self, rng: Random, size: int | tuple[int, ...], T: int) -> Array:
         def between(low: float, high: float) -> Array:
             return spread(rng, size, low, high)
 
@@ -92,6 +102,8 @@ class Domain:
         new = np.exp(np.minimum(odds + step * (1 + np.maximum(np.abs(odds) - 5, 0) / 4), 60))
         side = np.where(share == 0, 1 if self.low > -math.inf else -1, np.sign(share))
         y = self.anchor + side * self.unit * (new / (1 + new) if self.bounded else new)
+        if self.straddles and self.anchor:
+            y = np.where((x != 0) & (np.abs(x) < _NEAR_ZERO * self.unit), x * np.exp(step), y)
         if self.span.integer:
             y = y + np.sign(step) * (np.abs(y - x) < 1)
         return np.where(step == 0, x, self.clip(y))

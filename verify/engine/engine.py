@@ -1,7 +1,6 @@
 """Run a claim's kernels, in order, on a batch of candidates or of cases."""
 
 import math
-import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.case import Case
+from verify.clock import excused
 from verify.engine import eager
 from verify.engine.adversary import EDITS
 from verify.engine.ascent import STEP, STEPS, write_ascent
@@ -63,7 +63,6 @@ class Engine:
         self.problem, self.model, self.table = problem, problem.model, table
         self.backend, self.rows = available(), Rows(problem)
         self.distrust = 1  # a factor on errors. It grows when floats see what is not there
-        self.preparing = 0.0  # the seconds spent on writing and compiling kernels
         self._stages: dict[tuple[str, int | None], Stage | None] = {}
         self._frames: dict[tuple[Hashable, ...], Frame] = {}
         self._checked: set[int] = set()  # the ids of traced games that agreed with their class
@@ -96,7 +95,6 @@ class Engine:
     def _stage(self, name: str, d: int | None = None) -> Stage | None:
         """None if the player's class cannot be traced."""
         if (name, d) not in self._stages:
-            begun = time.monotonic()
             space = Workspace(
                 self.problem,
                 d,
@@ -105,23 +103,22 @@ class Engine:
             )
             try:
                 # What may become evidence must not rest on a choice among equal minimisers.
-                with without_collecting(), inquiry(strict=name == "doubts" or self.model.is_rate):
+                is_strict = name == "doubts" or self.model.is_rate
+                with excused(), without_collecting(), inquiry(strict=is_strict):
                     self._writers[name](space)
                     self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor
                 if name not in ("game", "ascent") or not self.model.player.traced:
                     raise
                 self._stages[name, d] = None
-            self.preparing += time.monotonic() - begun
         return self._stages[name, d]
 
     def kernel(self, frame: Frame, name: str) -> Kernel:
         """One of a frame's stages, compiled on first use."""
         stage, lanes = frame.stages[name], 0 if self.backend == NUMPY else frame.lanes
         if lanes not in stage.kernels:
-            begun = time.monotonic()
-            stage.kernels[lanes] = compiled(stage.listing, self.backend, lanes)
-            self.preparing += time.monotonic() - begun
+            with excused():
+                stage.kernels[lanes] = compiled(stage.listing, self.backend, lanes)
         return stage.kernels[lanes]
 
     def _playing(self, name: str, d: int) -> Stage | None:

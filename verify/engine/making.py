@@ -167,18 +167,16 @@ def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
     height = space.tables[name].extents[0]
     spike = equal(column, 0) & equal(row, floor(own("seed") * height))
     share = select(is_(Pattern.IDENTITY), equal(wrapped(row, space.d), column), spike)
-    share = select(is_(Pattern.UNIFORM), chance, select(is_(Pattern.CORNERS), corner, share))
+    is_scaled = own("pattern") >= float(Pattern.SCALED_CORNERS)
+    is_uniform = is_(Pattern.UNIFORM) | is_(Pattern.SCALED_UNIFORM)
+    is_random = is_scaled | (own("pattern") < float(Pattern.IDENTITY))
+    share = select(is_uniform, chance, select(is_random, corner, share))
     share = select(own("invert") > 0, 1 - share, share)
+    signed = select(is_random, 2 * share - 1, share) if domain.straddles else share
+    origin = 0.0 if domain.straddles else domain.anchor
+    patterned = origin + (x - origin) * signed
     if domain.bounded:
-        patterned = domain.low + share * domain.unit
-    else:
-        signed = domain.low == -float("inf") and domain.high == float("inf")
-        share = (
-            select(own("pattern") < float(Pattern.IDENTITY), 2 * share - 1, share)
-            if signed
-            else share
-        )
-        patterned = domain.anchor + (x - domain.anchor) * share
+        patterned = select(is_scaled, patterned, domain.low + share * domain.unit)
     return select(is_(Pattern.SMOOTH), x, patterned)
 
 

@@ -18,6 +18,7 @@ from verify.language.tree import (
     Link,
     Neg,
     Node,
+    Num,
     Part,
     Ref,
     Written,
@@ -29,6 +30,7 @@ from verify.program.names import CONSTANTS, HIDDEN, SIZES, Draw, Names
 Size = tuple[int, int]  # (T, d)
 
 _MOST_TERMS = 12  # of a bound that each get an objective. A longer one is taken whole
+_REMOTE = 1000  # a number that differs from 1 by this factor is tiny, or huge
 _ROUNDINGS = ("floor", "ceil", "mod")
 _LINEAR = ("u", "norm", "tv", "m", "n", "U", "L", "regret")
 
@@ -105,6 +107,12 @@ class Problem:
         bodies = [x.body for x in (*program.definitions.values(), *filter(None, rules))]
         bodies += [x.body for x in program.expectations.values()]
         return [part for whole in (*self.model.links, *bodies) for part in walk(whole)]
+
+    @cached_property
+    def may_have_guards(self) -> bool:
+        """Whether a tiny or huge number may give it a scale of its own, as code may hide one."""
+        numbers = (abs(x.value) for x in self.parts if isinstance(x, Num) and x.value)
+        return self.model.player.users_code or any(max(x, 1 / x) >= _REMOTE for x in numbers)
 
     @cached_property
     def rounded(self) -> set[str]:

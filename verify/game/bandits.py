@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from verify import clock
 from verify.arithmetic.base import Array
 from verify.errors import quote
 from verify.game import breaches, chance
@@ -38,21 +39,27 @@ class BanditTrial(Trial):
 
     def arms(self, losses: Array, rows: list[list[float]]) -> list[int]:
         """Of a whole game, as far as it gets. `rows` has the same losses as plain lists."""
-        found: list[int] = []
-        with suppress(Exception, SystemExit):  # the careful way, below, will say whose fault it is
-            instance = self._build(next(typings(self.values, self.implementation.integers)))
-            for row in rows:
-                self.calls += 1
-                if not 0 <= (arm := as_arm(instance.choose())) < self.d:
-                    break
-                instance.update(arm, row[arm])
-                found.append(arm)
+        found = self._quickly(rows) if UPDATE in self.implementation.made else []
         if len(found) == self.T:
             return found
         found.clear()
         while len(found) < self.T and not self.over and (p := self.predict()) is not None:
             self.update(losses[len(found)])
             found.append(int(p.argmax()))
+        return found
+
+    def _quickly(self, rows: list[list[float]]) -> list[int]:
+        """It stops at anything amiss. The careful way will then say whose fault that is."""
+        found: list[int] = []
+        with suppress(Exception, SystemExit):
+            instance = self._build(next(typings(self.values, self.implementation.integers)))
+            for row in rows:
+                clock.check()
+                self.calls += 1
+                if not 0 <= (arm := as_arm(instance.choose())) < self.d:
+                    break
+                instance.update(arm, row[arm])
+                found.append(arm)
         return found
 
     def _build(self, arguments: Mapping[str, Any]) -> Any:

@@ -6,7 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from verify import clock
 from verify.arithmetic.base import Array
+from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.scalars import scalars_of
 from verify.game.players import Feed, Game, GameContext, Offers, Player, still_point
 from verify.game.setting import ON_PLAY, Setting
@@ -64,6 +66,8 @@ class Stepwise(Player):
 
         with run.watched():
             for t in range(T):
+                if ctx is FLOATS:  # a certificate is worth waiting for
+                    clock.check()
                 record(t, p := run.predict())
                 if callable(losses):
                     fed[t] = losses(t, p)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from verify import clock
 from verify.arithmetic.base import Array
 from verify.errors import quote
 from verify.game import breaches
@@ -29,6 +30,7 @@ class Implementation:
     presumed: Mapping[str, str]  # the ranges that we chose, as the claim gives none
     experts: bool  # whether it plays on the simplex
     seeded: tuple[str, ...] = ()  # the arguments through which it takes its randomness
+    made: set[str] = field(default_factory=set)  # the calls that it has had
 
 
 class Trial:
@@ -108,6 +110,11 @@ class Trial:
         )
 
     def _call(self, call: str) -> Any:
+        if call not in self.implementation.made:  # the first may load a framework, or compile
+            self.implementation.made.add(call)
+            with clock.excused():
+                return self._call(call)
+        clock.check()
         self.calls += 1
         if self.instance is None:
             return self._restart(call, None)

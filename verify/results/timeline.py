@@ -199,7 +199,8 @@ class Timeline:
                 return array(on_cells(scope, table).mean(-1, keepdims=True))
             if name in program.parameters or name in program.draws:
                 given = program.parameters.get(name) or program.signatures[name]
-                return cut(stage.lookup(name)) if "t" in given.axes else stage.lookup(name)
+                whole = stage.scope(2).whole(name)
+                return cut(whole) if "t" in given.axes else whole
             if name in program.prelude and not program.quantities[name]:  # a sum over the rounds
                 return scope.tabulated(name)
             return cut(stage.scope(2).whole(name))

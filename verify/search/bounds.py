@@ -150,7 +150,8 @@ class BoundSearch(Search):
         sizes, cost = self.archive.sizes, self.expected[0]
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
         for k in dict.fromkeys([int(cost.argmin()), trial]):
-            late = self.elapsed() + cost[k] > LEEWAY * (budget.seconds or math.inf)
+            ends = self.clock.elapsed() + cost[k] * self.pace.overall
+            late = ends > LEEWAY * (budget.seconds or math.inf)
             if (
                 self.smallest
                 or budget.interrupted()

@@ -26,13 +26,12 @@ class Climbers:
 
     def __init__(self, problem: Problem, size: Size, rows: int) -> None:
         self.problem, self.size = problem, size
-        # A comparator that the solver finds need not be kept.
-        own = [
-            x
-            for name, x in shapes(problem, size).items()
-            if name != COMPARATOR or problem.searches_comparator
-        ]
-        cells = sum(map(math.prod, own))
+        # The last tables of a case need not be kept: a comparator that is solved for, or no losses.
+        tables = shapes(problem, size)
+        if not problem.searches_comparator:
+            tables.pop(COMPARATOR, None)
+            tables = tables if problem.has_losses else {x: tables[x] for x in problem.domains}
+        cells = max(sum(map(math.prod, tables.values())), 1)
         self.count = ISLAND * max(min(_POOL_CELLS // (ISLAND * cells), _ISLANDS[0]), _ISLANDS[1])
         self.pool, self.candidates = np.zeros((self.count, cells)), np.zeros((rows, self.count))
         self.fitness = np.full(self.count, -np.inf)

@@ -90,6 +90,10 @@ class Edits:
             _RETUNE * retunes + _NEVER,
         )
 
+    def number_of(self, table: str) -> int:
+        """By which a candidate says that it retouches this table."""
+        return self.tables.index(table) + 1
+
     def unchanged(self, count: int) -> Array:
         """Candidates for plain copies."""
         candidates = np.zeros((self.rows.count, count))

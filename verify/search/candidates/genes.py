@@ -114,7 +114,7 @@ _FOLLOWING = {
     "height": Gene(_EACH_PHASE["height"].options, 0.3, 1),
 }
 _EACH_TABLE = {
-    "pattern": _among(6, 3, 2, 2, 1, picked=0.4),
+    "pattern": _among(6, 3, 2, 2, 1, 1, 1, picked=0.4),
     "seed": Gene(_SEED.options, 1),
     "period": Gene(((1, 2), (1, 3), (2, _MANY)), 0.2),
     "invert": _among(3, 1, picked=0.1),
@@ -127,9 +127,8 @@ _EACH_SCHEDULE = {
     "lag": _among(2, 4, 4, 1, 1, picked=0.3),  # by so many rounds, less one
     "course": _among(3, 1, 1, picked=0.2),
 }
-_MOSTLY_SMOOTH = Gene(
-    ((12, Pattern.SMOOTH), (1, Pattern.CORNERS), (1, Pattern.UNIFORM), (1, Pattern.SPIKE)), 0.1
-)
+_ROUGH = Pattern.CORNERS, Pattern.UNIFORM, Pattern.SPIKE, Pattern.SCALED_CORNERS
+_MOSTLY_SMOOTH = Gene(((14, Pattern.SMOOTH), *((1, x) for x in _ROUGH)), 0.1)
 EACH_PHASE = tuple(_EACH_PHASE)
 OF_THE_ADVERSARY = (*_EACH_PHASE, *_CLOCK)
 

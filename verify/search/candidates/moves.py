@@ -26,6 +26,7 @@ _UNCHANGED = 0.6  # the share of carried plans that are the very best one, only 
 _HEIRS = 2 / 3  # the share of fresh plans that get the parameters of good ones
 _DEFICITS = 0.03, 1  # that a fresh plan is taken to fall short by, which prices its comparator
 _KEPT_COMPARATOR = 0.6  # the share of edits that keep their parent's, where it is not solved for
+_FREED = 0.6  # the share of edits of a tight table that let it leave the edge of its hypotheses
 _GENERATIONS = 3  # of edits in one visit, which share the cost of drawing them
 _ASCENT_STEPS = 96  # in one visit. Half as many stop short of the top in long games
 _STEP_GAMES = 2  # a step costs as much as so many games
@@ -167,6 +168,9 @@ class _Edit(RegularMove):
             if len(members) and len(tuning):
                 rows = rng.choice(tuning, len(members))
                 population.mutation.change(candidates, rows, members, size[0])
+            for name in population.problem.bounded:
+                own = candidates[population.rows["retouched"]] == population.edits.number_of(name)
+                candidates[population.rows[f"tight:{name}"], own & chance(rng, count, _FREED)] = 0
             if population.problem.searches_comparator:
                 candidates[population.rows["inherits"]] = chance(rng, count, _KEPT_COMPARATOR)
             batch = population.run(k, candidates, climbers.pool)

@@ -22,6 +22,10 @@ _DEEPER = 0.5  # the share of longer games that also get a deeper fall
 _DEPTH_STEP = 0.4  # the spread of a move along the ridge, as a logarithm
 _OPENINGS, _CLOSES = (0.7, 7), (0.2, 9)  # their lengths, in the units of a phase
 _FLIPPED, _LOUD = 0.5, 0.6  # the shares of closes that are reversed, and that have losses at all
+# The share of plans that go to another scale; and in a claim that has a scale of its own.
+_RESCALED, _RESCALED_TO_GUARDS = 0.02, 0.2
+_FAR, _SCALES = 0.6, (1e-12, 1e6)  # the share that go to any of these factors. Others take a step
+_SCALE_POWERS = 0, 0, 0, 1, 1, -1, -1, 2  # of the factor, in a parameter
 _NEVER = 1e-9  # the odds of a gene that has no effect
 
 
@@ -38,6 +42,7 @@ class Mutation:
             )
             self._most[rows[name]] = gene.most
         odds[plans.values] = _PARAMETER_ODDS
+        self._rescaled = _RESCALED_TO_GUARDS if self.problem.may_have_guards else _RESCALED
         self._edges = np.cumsum(odds) / odds.sum()
         self._phases = rows.among(EACH_PHASE).reshape(-1, PHASES)
         self._phase = np.full(rows.count, -1)  # whose activity gives each row its effect
@@ -50,6 +55,7 @@ class Mutation:
         found, plain = self.plans.fresh(self.rng, count, T)
         self._open(found, _PLAIN_OPENED * plain)
         self._close(found, _PLAIN_CLOSED * plain)
+        self._rescale(found)
         return found
 
     def mutate(self, plans: Array, T: int, growth: Array) -> None:
@@ -58,6 +64,7 @@ class Mutation:
         members = np.arange(count)
         self.stretch(plans, growth)
         reshaped = self._deepen(plans) | self._open(plans, _OPENED) | self._close(plans, _CLOSED)
+        reshaped |= self._rescale(plans)
         active = plans[rows["active"]] > 0
         active[plans[rows["elastic"]].astype(int), members] = True
         wanted = rng.integers(1, _MOST_CHANGES + 1, count) - 2 * ((growth != 1) | reshaped)
@@ -115,6 +122,24 @@ class Mutation:
             child[rows["length"]][-1] = spread(rng, count, *_CLOSES)
             child[rows["unit"]][-1] = Unit.HORIZON
             child[rows["closes"]] = 1
+            plans[:, chosen] = child
+        return chosen
+
+    def _rescale(self, plans: Array) -> Mask:
+        """Take a whole game to another scale. Each parameter follows by some power, or stays."""
+        rng, rows = self.rng, self.rows
+        chosen = chance(rng, plans.shape[1], self._rescaled)
+        if count := int(chosen.sum()):
+            child, is_far = plans[:, chosen], chance(rng, count, _FAR)
+            factor = np.where(is_far, spread(rng, count, *_SCALES), rng.lognormal(size=count))
+            if self.problem.has_losses:
+                amounts = child[rows["amount"]] * factor
+                excess = np.maximum(amounts.max(0), 1)  # only a set without ends has room for it
+                child[rows["amount"]] = amounts / excess
+                child[rows["reach"]] *= excess if "reach" in self.plans.genes else 1
+            for name, domain in self.problem.domains.items():
+                row, power = rows[f"={name}"], rng.choice(_SCALE_POWERS, count)
+                child[row] = domain.clip(child[row] * factor**power)
             plans[:, chosen] = child
         return chosen
 

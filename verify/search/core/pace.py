@@ -1,6 +1,7 @@
-"""Keep a black box that slows down sharply with d to the widths that it can manage.
+"""Keep a player in Python to the games that it can manage, by timing it.
 
-This is the one place in which the clock steers a search of fixed effort.
+At a fixed effort, only a black box that slows down sharply with d is noticed. That is the one place
+in which the clock steers such a search. Under a time limit, any slowness counts.
 """
 
 import math
@@ -11,12 +12,14 @@ from verify.arithmetic.base import Array
 
 _SLOW = 8  # a call that takes this many times as long as at the best width is slow, and no noise
 _NOTICEABLE = 0.1  # seconds. The time of a shorter batch says little
+_MODELLED = 2  # seconds for a unit of effort, up to which the model of effort is taken to be right
 
 
 class Pace:
     """The time that calls take, by their width."""
 
     def __init__(self) -> None:
+        self.is_timed = False  # whether the search has a time limit
         self._time: dict[int, float] = {}  # by width: the least seconds for a unit of effort
 
     def note(self, d: int, effort: float, seconds: float) -> None:
@@ -29,8 +32,13 @@ class Pace:
         """The largest d that has been played."""
         return max(self._time, default=0)
 
+    @property
+    def overall(self) -> float:
+        """How many times as long as its effort says a call takes, at the best width."""
+        return max(min(self._time.values(), default=0) / _MODELLED, 1) if self.is_timed else 1.0
+
     def slowdown(self, d: int) -> float:
-        """Of a call at this width, as a power of `_SLOW`."""
+        """Of a call at this width, beside that, as a power of `_SLOW`."""
         ratio = self._time.get(d, 0.0) / (min(self._time.values(), default=0.0) or 1.0)
         return float(_SLOW ** math.floor(math.log(max(ratio, 1), _SLOW)))
 
@@ -41,4 +49,4 @@ class Pace:
             if (slowdown := self.slowdown(d)) > 1:  # it may grow as fast as the cube of d
                 found = np.maximum(found, (widths >= d) * slowdown * (widths / d) ** 3)
         following = widths[widths > self.widest].min(initial=np.inf)
-        return np.where(widths > following, np.inf, found)
+        return np.where(widths > following, np.inf, found * self.overall)

@@ -1,7 +1,6 @@
 """One search of one claim, from the first batch to the certified evidence."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from verify.arithmetic.base import Array
 from verify.cases.case import Case, bulk
 from verify.cases.judgement import Judgement
 from verify.claims.model import Model
+from verify.clock import Clock
 from verify.engine.batches import Batch
 from verify.engine.engine import Engine
 from verify.engine.problem import Problem, Size
@@ -24,7 +24,7 @@ from verify.search.candidates.moves import ASCEND, BREED, DRAW, EDIT, EXHAUST, M
 from verify.search.candidates.plans import AdversaryPlans
 from verify.search.candidates.population import Population
 from verify.search.certify import Judged, judging_effort
-from verify.search.core.certification import CertificationQueue
+from verify.search.core.certification import CertificationQueue, tightness
 from verify.search.core.pace import Pace
 from verify.search.core.schedule import Schedule, Shares
 from verify.search.ladders import Ladder
@@ -59,6 +59,7 @@ _ASCENT_AFTER = 0.1  # this effort, and with as much left, a gradient repays com
 _WIDE = 16  # from this d on, a call that does not return in time may only be slow
 _CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
 LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
+_LATE = 1.5  # seconds past a limit, at which a player in Python is cut short
 MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
 
 
@@ -70,6 +71,7 @@ class Budget:
     seconds: float | None = None
     grace: float = 2.0  # further seconds for shrinking
     interrupted: Callable[[], bool] = lambda: False
+    confirming: float = 0.0  # the most effort for the tightest case, within those seconds
     patient: bool = False  # whether to get past the smallest sizes, however short the time
 
 
@@ -94,7 +96,7 @@ class Search(ABC):
     def __init__(
         self, model: Model, seed: Sequence[int], table: Array | None = None, level: float = LEVEL
     ) -> None:
-        self.started = time.monotonic()
+        self.clock = Clock()
         self.model, self.problem, self.table = model, Problem(model), table
         self.rng = np.random.default_rng(list(seed))
         # Half of the range, so that the seeds of a black box's paths stay below those of tests.
@@ -180,13 +182,17 @@ class Search(ABC):
 
     def run(self, budget: Budget, *, polish: bool = True) -> None:
         """Search until the budget ends or the claim falls. `polish` then makes the case plain."""
+        self.pace.is_timed, seconds = budget.seconds is not None, budget.seconds or math.inf
         with np.errstate(all="ignore"):
-            if self.admissible[0]:
-                self.explore(budget)
+            with self.clock.until(math.inf if budget.patient else seconds + _LATE):
+                if self.admissible[0]:
+                    self.explore(budget)
             if self.queue.postponed and not self.smallest and not budget.interrupted():
                 self._settle(self.queue.postponed)
             elif self.smallest and polish:
-                self._polish(budget, self.smallest)
+                deadline = max(seconds, self.clock.elapsed()) + budget.grace
+                with self.clock.until(deadline + _LATE):
+                    self._polish(budget, self.smallest, deadline)
 
     def ladders(self) -> list[Ladder]:
         """The worst ratios along growing sizes, if this search follows any."""
@@ -196,22 +202,25 @@ class Search(ABC):
         """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""
         with np.errstate(all="ignore"):
             self.engine.release()  # a long game in balls needs as much memory again
-            return self.queue.tightest(self.archive, allowance, known)
+            limit = self.clock.elapsed() + allowance + _LATE
+            is_limited = self.pace.is_timed and not self.model.player.exact
+            with self.clock.until(limit if is_limited else math.inf):
+                return self.queue.tightest(self.archive, allowance / self.pace.overall, known)
+            return self.smallest or max(self.queue.confirmed, key=tightness, default=None)
 
     def close(self) -> None:
         """Free its tables now. Its parts refer to one another, so Python would keep them long."""
         vars(self).clear()
 
-    def elapsed(self) -> float:
-        """The seconds of searching. Compiling takes a moment that no budget could shorten."""
-        return time.monotonic() - self.started - self.engine.preparing
-
     def remaining(self, budget: Budget) -> float:
         """The effort that is left."""
         if budget.seconds is not None:
-            elapsed = self.elapsed()
+            elapsed = self.clock.elapsed()
             pace = (self.spent + MOMENT) / (elapsed + MOMENT)
-            return (budget.seconds - elapsed) * min(1.0, pace)
+            left = (budget.seconds - elapsed) * min(1.0, pace)
+            costs = (judging_effort(self.model, case.size) for _, case in self.archive.tightest)
+            confirming = next((cost for cost in costs if cost <= budget.confirming), 0.0)
+            return left - max(confirming - budget.grace, 0)
         effort = budget.effort or self.model.effort * self.usual_effort()
         batches = _LEAST_BATCHES if self.table is None else _LEAST_BATCHES_ON_DATA
         return max(effort, batches * float(self.schedule.cost.min())) - self.spent
@@ -223,7 +232,7 @@ class Search(ABC):
             k = self.archive.sizes.index(size) if size in self.archive.sizes else None
             if k is None or not np.isfinite(self.expected[0, k]):
                 continue
-            elapsed = self.elapsed() + LEEWAY * self.population.cost(size, 1)
+            elapsed = self.clock.elapsed() + LEEWAY * self.population.cost(size, 1)
             if budget.interrupted() or (budget.seconds and elapsed > budget.seconds / 2):
                 break
             own = [seed for seed in self.seeds if seed.size == size]
@@ -245,7 +254,8 @@ class Search(ABC):
         size, engine = self.archive.sizes[k], self.engine
         cells = math.prod(size)
         expensive = self.slow and self.schedule.cost[k] > _FEW_BATCHES * (self.spent + remaining)
-        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS or expensive:
+        is_formula = not (self.problem.domains or self.problem.is_played)
+        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS or expensive or is_formula:
             return BREED
         tiny = engine.adversary and cells <= self.model.player.speed.exhausted_cells
         if tiny and size in self.tally.sizes - self.tally.exhausted:
@@ -271,7 +281,7 @@ class Search(ABC):
     def visit(self, k: int, move: Move) -> None:
         """Make a move at size k, and count its effort."""
         size, schedule, before = self.archive.sizes[k], self.schedule, self.archive.top[k].copy()
-        begun = self.elapsed()
+        begun = self.clock.elapsed()
         try:
             effort = move.make(self.population, k)
         except TooLarge:
@@ -284,11 +294,12 @@ class Search(ABC):
                 raise
             schedule.allowed &= self.archive.d < size[1]
             return
-        if self.model.player.speed.serial:
+        if self.model.player.speed.serial or (self.slow and self.pace.is_timed):
             if move.only_plays:
-                self.pace.note(size[1], effort, self.elapsed() - begun)
+                self.pace.note(size[1], effort, self.clock.elapsed() - begun)
                 schedule.cost = self.expected[0] * self.pace.factors(self.archive.d)
-            effort *= self.pace.slowdown(size[1])
+                self.examiner.slowdown = self.pace.overall
+            effort *= self.pace.slowdown(size[1]) * self.pace.overall
         self.effort_of_moves += effort
         self._drawing += effort * (move is DRAW)
         schedule.record(k, move, effort, before)
@@ -307,14 +318,12 @@ class Search(ABC):
         shrinker = Shrinker(self.examiner, unjudged, lambda effort: effort > allowance)
         self.queue.judge_postponed(None if shrinker.by_balls else shrinker.plainest())
 
-    def _polish(self, budget: Budget, found: Judged) -> None:
+    def _polish(self, budget: Budget, found: Judged, deadline: float) -> None:
         """Look for smaller and more severe counterexamples, then shrink the smallest."""
-        queue, schedule, deadline = self.queue, self.schedule, math.inf
-        if budget.seconds is not None:
-            deadline = max(self.started + budget.seconds, time.monotonic()) + budget.grace
+        queue, schedule = self.queue, self.schedule
 
         def over() -> bool:
-            return budget.interrupted() or time.monotonic() > deadline
+            return budget.interrupted() or self.clock.elapsed() > deadline
 
         # A large case is certified again after shrinking, so shrinking it repays more effort.
         judging = judging_effort(self.model, found.case.size)
@@ -322,7 +331,7 @@ class Search(ABC):
         bulks = np.array([bulk(size, self.problem.setting.least)[0] for size in self.archive.sizes])
         schedule.spent[:] = schedule.stale[:] = 0
         # Shrinking matters more, so it keeps half of the time.
-        while not over() and time.monotonic() < deadline - budget.grace / 2:
+        while not over() and self.clock.elapsed() < deadline - budget.grace / 2:
             most = queue.bulk(queue.smaller or found.case)[0] - (judging > _SHRINK)
             schedule.allowed &= bulks <= max(most, _READABLE_CELLS)
             if not self.step(goal - self.spent):

@@ -64,6 +64,7 @@ class Examiner:
         )
         self.rng, self.tests = np.random.default_rng([*seed, FIRST_FRESH_SEED]), 0
         self.spent = 0.0  # the effort of sums and of samples
+        self.slowdown = 1.0  # how many times as long as its effort says the player takes
         self.estimate = -math.inf  # the score of the last case that was sampled, less its noise
 
     def judged(
@@ -85,7 +86,7 @@ class Examiner:
                 return found
         before = sampler.effort
         found, hopeful = self._tested(case, reported=not seems_false)
-        self.spent += sampler.effort - before
+        self.spent += (sampler.effort - before) * self.slowdown
         if hopeful and not first and self.model.player.exact and can_sum(self.model):
             summed = self._summed(case, _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T))
             return found if summed.judgement.outcome == "undecided" else summed
@@ -121,7 +122,7 @@ class Examiner:
                 return Judged(case, judge(self.model, case)), False
             if samples.broken:
                 return Judged(case, test.judgement(None)), False
-            errors, spent = samples.standard_errors(), sampler.effort - begun
+            errors, spent = samples.standard_errors(), (sampler.effort - begun) * self.slowdown
             plain, doubted = samples.score(errors, 0), samples.score(errors, 1)
             noise = plain - doubted if math.isfinite(doubted) else 0.0
             self.estimate = doubted

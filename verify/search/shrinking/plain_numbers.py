@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from verify.arithmetic.base import Array
-from verify.cases.case import Case, each, fractions
+from verify.cases.case import Case, distinct_in, each, fractions
 from verify.numbers import write_number
 
 _WEIGHED_ENTRIES = 64  # in a larger table, each distinct value counts once
@@ -44,11 +44,6 @@ def plainer_than(x: Fraction) -> list[Fraction]:
 def rounded_to(x: Array, steps: int, how: Callable[[Fraction], int]) -> Array:
     """Each entry as a multiple of 1/steps."""
     return each(lambda value: Fraction(how(value * steps), steps), x)
-
-
-def distinct_in(x: Array) -> set[Fraction]:
-    """A long case repeats a few objects, and a Fraction is slow to hash."""
-    return set({id(value): value for value in x.flat}.values())
 
 
 def weight_of(x: Array) -> float:

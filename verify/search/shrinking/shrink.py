@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from verify.arithmetic.base import Array, array
-from verify.cases.case import Case, floats, fractions, taken_from
+from verify.cases.case import Case, distinct_in, floats, fractions, taken_from
 from verify.cases.judge import judge
 from verify.cases.phases import SHORT, Phasing, choices_of
 from verify.engine.batches import within_sets
@@ -22,7 +22,6 @@ from verify.search.sampling.examiner import Examiner
 from verify.search.shrinking.functions import CHANGES_OF_COORDINATES, with_fewer_pieces
 from verify.search.shrinking.layouts import layouts, shifted
 from verify.search.shrinking.plain_numbers import (
-    distinct_in,
     intricacy_of,
     plainer_than,
     rounded_to,
