@@ -10,7 +10,7 @@ from verify.engine.batches import shapes
 from verify.engine.candidates import EACH_PHASE, RETOUCH, Aside, Direction, Rule
 from verify.engine.domains import Random, chance, pick, spread
 from verify.engine.problem import Size
-from verify.engine.workspace import LOSSES
+from verify.engine.workspace import COMPARATOR, LOSSES
 from verify.search.candidates.plans import AdversaryPlans
 
 
@@ -101,10 +101,11 @@ class Edits:
         return candidates
 
     def shaken(self, size: Size, count: int) -> Array:
-        """Copies with noise in their losses, since a gradient never parts two equal experts."""
+        """Copies with noise in one table, since a gradient never parts two equal experts."""
         candidates, rng = self.unchanged(count), self.rng
+        numbers = [self.number_of(x) for x in self.tables if x != COMPARATOR]
         values: dict[str, Operand] = {
-            "retouched": chance(rng, count, _SHAKEN * (LOSSES in self.tables)),
+            "retouched": chance(rng, count, _SHAKEN) * rng.choice(numbers or [0], count),
             "stop": size[0],
             "column": -1,
             "keep": 1,

@@ -36,7 +36,7 @@ class Population:
     """The best plans and tables at each size, and the means to play their children.
 
     A size is known by its position k in the archive. Each batch that is played goes to `absorb`.
-    `promise` gives each objective's share of the effort.
+    `promise` gives each objective's share of the effort at a size.
     """
 
     overhead = 0.04  # a batch is wide enough once Python's effort is this share of the engine's
@@ -47,7 +47,7 @@ class Population:
         archive: Archive,
         rng: Random,
         absorb: Callable[[int, Batch], None],
-        promise: Callable[[], Array],
+        promise: Callable[[int], Array],
     ) -> None:
         self.engine, self.problem, self.archive, self.rng = engine, engine.problem, archive, rng
         self.plans, self.rows, self.sizes = archive.plans, archive.plans.rows, archive.sizes
@@ -63,7 +63,7 @@ class Population:
         tuning += (tight := [f"tight:{name}" for name in problem.bounded])
         self._tight = self.rows.among(tight)
         scalars = [x for x, own in problem.model.program.parameters.items() if not own.axes]
-        self._scalars = {name: self.rows.first(f"={name}") for name in scalars}
+        self.scalars = {name: self.rows.first(f"={name}") for name in scalars}
         self.tuning = self.rows.among(
             [*dict.fromkeys(tuning), *[f"={x}" for x in scalars] * _PARAMETER_ODDS]
         )
@@ -93,9 +93,9 @@ class Population:
             return math.inf, 1
         return self.cost(size, count), count
 
-    def objectives(self, count: int) -> Indices:
+    def objectives(self, k: int, count: int) -> Indices:
         """One for each of so many candidates, drawn by their promise."""
-        return np.searchsorted(np.cumsum(self.promise())[:-1], self.rng.random(count))
+        return np.searchsorted(np.cumsum(self.promise(k))[:-1], self.rng.random(count))
 
     def aim(self, candidates: Array, objectives: Indices, fitness: Array) -> None:
         """Tell each candidate its objective, and by how much its parent fell short."""
@@ -115,16 +115,16 @@ class Population:
         unchecked: bool = False,
     ) -> Batch:
         """Play candidates as `Engine.run` does, within the windows of size k."""
-        for name in self._scalars.keys() & {*self.problem.model.player.habits.whole}:
-            row = candidates[self._scalars[name]]
+        for name in self.scalars.keys() & {*self.problem.model.player.habits.whole}:
+            row = candidates[self.scalars[name]]
             few = np.minimum(
                 row[self.rng.integers(len(row), size=_WHOLE_VALUES)], usual_reach(self.sizes[k])
             )
             row[:] = few[np.abs(row - few[:, None]).argmin(0)]
         for name, ends in self.windows.get(k, {}).items():
-            candidates[self._scalars[name]] = np.clip(candidates[self._scalars[name]], *ends)
+            candidates[self.scalars[name]] = np.clip(candidates[self.scalars[name]], *ends)
         batch = self.engine.run(self.sizes[k], candidates, pool, steps, unchecked)
-        for name, row in self._scalars.items():  # children start from the fitted values
+        for name, row in self.scalars.items():  # children start from the fitted values
             candidates[row] = batch.parameter(name)
         self.absorb(k, batch)
         return batch
@@ -132,7 +132,7 @@ class Population:
     def play(self, k: int, plans: Array) -> Batch:
         """These plans, as they are."""
         for name, ends in self.windows.get(k, {}).items():  # the clock of a plan follows them
-            plans[self._scalars[name]] = np.clip(plans[self._scalars[name]], *ends)
+            plans[self.scalars[name]] = np.clip(plans[self.scalars[name]], *ends)
         batch = self.run(k, self.plans.timed(plans, self.sizes[k]))
         self.archive.keep(k, batch, plans)
         batch.effort += PLAN_BATCH + batch.count * _PLAN
@@ -148,7 +148,7 @@ class Population:
         places = own.vacancies(self.archive.top[k], planned)
         if not len(places):
             return own, 0.0
-        objectives = np.repeat(self.objectives(len(places) // ISLAND), ISLAND)
+        objectives = np.repeat(self.objectives(k, len(places) // ISLAND), ISLAND)
         plans, fitness, _ = self.archive.parents(self.rng, k, objectives, 0.0)
         if np.isfinite(own.fitness).any() and self.rng.random() < _FRESH_START:
             plans = self.mutation.fresh(len(places), self.sizes[k][0])
@@ -184,7 +184,7 @@ class Population:
         pool = np.array([entries_of(self.problem, case)[: own.pool.shape[1]] for case in cases])
         candidates = self.inherited(own, self.edits.unchanged(len(cases)), parents)
         candidates[self.rows["parent"]] = np.arange(len(cases)) * pool.shape[1]
-        for name, row in self._scalars.items():
+        for name, row in self.scalars.items():
             candidates[row] = [float(case.params[name][0, 0]) for case in cases]
         if places is None:  # they were made for this size, and may have slack that they need
             candidates[self._tight] = 0
@@ -195,7 +195,7 @@ class Population:
     def confined(self, case: Case) -> Case:
         """The case, put into its sets and ranges. It is not counted as tried."""
         candidate = self.edits.unchanged(1)
-        for name, row in self._scalars.items():
+        for name, row in self.scalars.items():
             candidate[row] = float(case.params[name][0, 0])
         pool = entries_of(self.problem, case)[None]
         return self.engine.run(case.size, candidate, pool, unchecked=True).case(0)

@@ -49,6 +49,7 @@ _LONGEST_SHRINK = 4.0  # for a case that has yet to be judged
 # So does a claim whose rate is free, since a plan adapts to a new rate and a table does not.
 _SHARES: Shares = {BREED: 1.0, EDIT: 1.3, ASCEND: 0.7}
 _PLAN_SHARES: Shares = {BREED: 1.0, EDIT: 0.3, ASCEND: 0.15}
+_FINE_SHARES: Shares = {BREED: 1.0, EDIT: 1.0, ASCEND: 8.0}  # see `Schedule.is_fine`
 _NEWTON_SHARE = 1.5  # beside those, in a lemma that has tables or hypotheses on its params
 _DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
 _FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
@@ -133,7 +134,7 @@ class Search(ABC):
     @cached_property
     def population(self) -> Population:
         return self.population_type(
-            self.engine, self.archive, self.rng, self.absorb, lambda: self.schedule.promise
+            self.engine, self.archive, self.rng, self.absorb, lambda k: self.schedule.promise_at(k)
         )
 
     @cached_property
@@ -266,6 +267,8 @@ class Search(ABC):
         if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
             return DRAW
         shares = dict(_PLAN_SHARES if self.slow or self._rate_is_free else _SHARES)
+        if self.schedule.is_fine(k):
+            shares = dict(_FINE_SHARES)
         if self._is_smooth and self.spent >= _ASCENT_AFTER:
             shares[NEWTON] = _NEWTON_SHARE
         costs = {x: x.cost(self.population, k) for x in shares}

@@ -47,6 +47,13 @@ _STALE = 30  # after so many visits without progress, a size gets half of its sh
 _LONGER = 0.7  # halvings of the share for each doubling of T, after the first
 _WIDER, _NARROWER = 0.2, 0.5  # of the share, for a d that is about 4 times as large or as small
 
+# A bound that is already tight can be so in longer and longer games, and still be false in a
+# regime that only fine work on a whole table finds. So games that are short enough for that, and
+# long enough to have regimes, get a further share: more, if the claim has tables of its own.
+_MODERATE_T, _MODERATE_D = (32, 64), (2, 8)
+_MODERATE, _MODERATE_WITH_TABLES = 0.3, 1.5
+_BLURRED = 0.02  # there each objective's weight is one over its slack, plus this
+
 # Following a slack that falls with size. On expectations, a large game's turn would come too late.
 _STEEP = 0.85  # the slack is at most this share of that in games of half the size
 _STRIDE = 4  # the next game has up to so many times the cells
@@ -109,6 +116,8 @@ class Schedule:
         self._fit = 1 / (1 + T / _LOCAL_ROUNDS) if problem.local else np.ones(len(T))
         self._fit /= np.maximum(d / 2, 1) if self._slow else 1
         self._fit *= np.where(d < problem.setting.least, _ONE_EXPERT, 1)
+        self._moderate = (np.clip(T, *_MODERATE_T) == T) & (np.clip(d, *_MODERATE_D) == d)
+        self._moderate &= problem.is_played and not (problem.local or self._slow or self._averages)
         self._around: dict[int, Array] = {}
 
     def _tight(self) -> float:
@@ -143,6 +152,17 @@ class Schedule:
         near = _NEAR_IN_MEAN if self._averages else _NEAR * self._capped
         following = self._averages and bool(self._ahead().any())
         return self._crossing or following or _EXACT < slack < near
+
+    def is_fine(self, k: int) -> bool:
+        """Whether size k is one for fine work on whole tables, as the bound is tight already."""
+        return bool(self._moderate[k] and self._seen[0] > -_TIGHT)
+
+    def promise_at(self, k: int) -> Array:
+        """As `promise`. But for fine work, a tie in another game does not settle an objective."""
+        if not self.is_fine(k):
+            return self.promise
+        weights = 1 / (np.minimum(np.abs(self.archive.top[k]), _HOPELESS) + _BLURRED)
+        return np.asarray(weights / weights.sum())
 
     def _near(self, k: int) -> Array:
         """Shares for the sizes near size k: longer, or wider and no longer."""
@@ -186,6 +206,9 @@ class Schedule:
                 centre = k if worth[k, j] > -np.inf else cheapest
                 weight = weight + focus.share * self.promise[j] * self._near(centre)
         weight = weight * self._fit / (1 + self.stale / _STALE)
+        if self._moderate.any() and self.is_fine(int(self._moderate.argmax())):
+            share = _MODERATE_WITH_TABLES if self.problem.has_free_tables else _MODERATE
+            weight = weight + share * self._moderate / self._moderate.sum()
         owed = np.where(self.spent > 0, self.spent + self.cost, _UNTRIED * self.cost)
         wait = np.where(affordable, owed / weight, np.inf)
         return int(wait.argmin()) if affordable.any() else None
