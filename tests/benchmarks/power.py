@@ -31,11 +31,12 @@ def claims_of(name):
     return [(tomllib.loads(text)["claim"][0]["id"], text) for text in texts]
 
 
-def trial(row, text):
+def trial(row, text, cache):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "one.toml")).write_text(text)
         words = ["-m", "tests.benchmarks.trial", path, row["by"], row["seed"], row["limit"]]
         command, env = [sys.executable, *map(str, words)], os.environ | ENVIRONMENT
+        env["REGRET_VERIFY_CACHE"] = cache or folder
         return row | json.loads(subprocess.check_output(command, cwd=HERE.parents[1], env=env))
 
 
@@ -52,7 +53,7 @@ def trials(options):
                 yield name, row
             else:
                 row = {"id": claim, "by": by, "seed": seed, "limit": options.limit, "set": name}
-                started.append(pool.submit(trial, row, text))
+                started.append(pool.submit(trial, row, text, options.cache))
         for row in (job.result() for job in started):
             with log.open("a") as file:
                 print(json.dumps(row), file=file)
@@ -78,6 +79,7 @@ def main():
     parser.add_argument("--limit", type=float, default=60, help="CPU seconds for one trial")
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--jobs", type=int, default=1, help="trials at a time")
+    parser.add_argument("--cache", help="a folder for all trials. Default: each compiles afresh")
     sets = defaultdict(list)
     for name, row in trials(parser.parse_args()):
         sets[name, row["by"]].append(row)

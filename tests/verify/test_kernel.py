@@ -13,13 +13,14 @@ from verify.kernel.instructions import Listing
 from verify.kernel.ranges import evaluated
 from verify.kernel.statements import Builder, Table
 from verify.kernel.tracing import Tracer
-from verify.kernel.values import ONE, size
+from verify.kernel.values import ONE, one_kernel, size
 from verify.sets import SETS
 
 LANES = 8
 RNG = np.random.default_rng(0)
 
 
+@one_kernel()
 def run(formula, x, backend=NATIVE, gradient=False):
     """The formula of the vector x, of shape (n, 8); or the gradient of a weighted sum of it."""
     builder, given, result = Builder(gradient), Table("x", (size("n"),)), Table("y", (size("n"),))

@@ -68,10 +68,10 @@ def test_a_forecaster_that_lags_meets_a_wave():
 @pytest.mark.parametrize(
     ("statement", "keys", "longest", "widest"),
     [
-        ("x <= 2", {"params": {"x": "[0, 1]"}}, 1, 2),
+        ("x <= 2", {"params": {"x": "[0, 1]"}}, 1, 1),
         ("sum(loss[1,t] for t in rounds) <= T", {}, 131072, 2),
         ("max(q) <= d", {"params": {"q[i]": "[0, 1]"}}, 1, 8192),
-        ("x <= 2", {"params": {"x": "[0, 1]"}, "assume": ["T >= 40"]}, 40, 2),
+        ("x <= 2", {"params": {"x": "[0, 1]"}, "assume": ["T >= 40"]}, 40, 1),
     ],
 )
 def test_a_size_that_does_not_matter_is_not_varied(statement, keys, longest, widest):

@@ -33,6 +33,7 @@ from verify.garbage import without_collecting
 from verify.kernel.backends import NUMPY, Kernel, available, compiled
 from verify.kernel.instructions import Listing
 from verify.kernel.statements import POOL_SIZE
+from verify.kernel.values import one_kernel
 from verify.minimisers.faults import inquiry
 from verify.program.evaluate import TooLarge
 
@@ -95,16 +96,12 @@ class Engine:
     def _stage(self, name: str, d: int | None = None) -> Stage | None:
         """None if the player's class cannot be traced."""
         if (name, d) not in self._stages:
-            space = Workspace(
-                self.problem,
-                d,
-                name.startswith(("ascent", "equality", "interpolation")),
-                name in ("paths", "doubts"),
-            )
+            keeps = name.startswith(("ascent", "equality", "interpolation"))
+            # What may become evidence must not rest on a choice among equal minimisers.
+            is_strict = name == "doubts" or self.model.is_rate
             try:
-                # What may become evidence must not rest on a choice among equal minimisers.
-                is_strict = name == "doubts" or self.model.is_rate
-                with excused(), without_collecting(), inquiry(strict=is_strict):
+                with excused(), without_collecting(), one_kernel(), inquiry(strict=is_strict):
+                    space = Workspace(self.problem, d, keeps, name in ("paths", "doubts"))
                     self._writers[name](space)
                     self._stages[name, d] = Stage(space.tables, Listing(space.builder.root))
             except (Exception, SystemExit):  # whatever a user's code raises on meeting a tensor

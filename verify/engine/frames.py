@@ -177,7 +177,11 @@ class Frame:
         count = len(blocks) * lanes
         if 1 < x.shape[-1] < count:
             x = x[..., np.minimum(np.arange(count), x.shape[-1] - 1)]
-        own[...] = x.reshape(*x.shape[:-1], -1, lanes) if x.shape[-1] > 1 else x[..., None]
+        if x.shape[-1] == 1:
+            own[...] = x[..., None]
+            return
+        cell = np.dtype((np.void, own.itemsize * lanes))  # NumPy copies all its lanes at once
+        own.view(cell)[..., 0] = np.ascontiguousarray(x, own.dtype).view(cell)
 
 
 class Memory:

@@ -2,10 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import StrEnum
 from typing import Any, TypeAlias
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Value:
     """One operation on other values. `==` asks whether two are the same expression; see `equal`."""
 
     __array_ufunc__ = None
+    __slots__ = ("counters", "detail", "finite", "kind", "op", "operands")
 
     def __init__(self, op: str, kind: Kind, operands: tuple["Value", ...], detail: Any) -> None:
         self.op, self.kind, self.operands, self.detail = op, kind, operands, detail
@@ -90,15 +92,27 @@ class Value:
 
 Like: TypeAlias = Value | float  # a Python int is an index, and a Python float is a float
 _NONE: frozenset[Value] = frozenset()
-_MADE: WeakValueDictionary[Hashable, Value] = WeakValueDictionary()
+# The values that have been made, by their parts: those without operands, and the others.
+_LEAVES: dict[Hashable, Value] = {}
+_OTHERS: ContextVar[dict[Hashable, Value]] = ContextVar("the values of one kernel")
+
+
+@contextmanager
+def one_kernel() -> Iterator[None]:
+    """Within it, values with the same parts are one."""
+    token = _OTHERS.set({})
+    try:
+        yield
+    finally:
+        _OTHERS.reset(token)
 
 
 def made(op: str, kind: Kind, *operands: Value, detail: Hashable = None) -> Value:
     """The one value with these parts."""
-    key = op, kind, operands, detail
-    found = _MADE.get(key)
+    key, known = (op, kind, operands, detail), _OTHERS.get({}) if operands else _LEAVES
+    found = known.get(key)
     if found is None:
-        found = _MADE[key] = Value(op, kind, operands, detail)
+        found = known[key] = Value(op, kind, operands, detail)
     return found
 
 

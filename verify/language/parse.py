@@ -55,11 +55,13 @@ def parse_formula(text: str, *, strict: bool = False) -> Formula:
     return Formula(reader.text, reader.links(reader.root, _STRICT if strict else _LOOSE))
 
 
+@lru_cache(_KEPT)
 def parse_expression(text: str) -> Node:
     reader = _Reader(text)
     return reader.node(reader.root)
 
 
+@lru_cache(_KEPT)
 def parse_right_side(text: str, begin: int = 0) -> tuple[Node, tuple[Clause, ...]]:
     """What stands from this column on: an expression, and any `for` clauses after it."""
     reader = _Reader(text, begin, bare_clauses=True)

@@ -92,6 +92,11 @@ class BoundSearch(Search):
         """Of the sizes that are off the ladder."""
         return Sweep(self.population, self.tally)
 
+    def close(self) -> None:
+        if sweep := vars(self).get("sweep"):
+            vars(sweep).clear()  # its streams refer back to it
+        super().close()
+
     def _sweep(self, remaining: float) -> bool:
         """A turn for other sizes, if one is due."""
         problem, sweep, before = self.problem, self.sweep, self.sweep.spent

@@ -37,6 +37,7 @@ class Sweep:
         self.problem, self.engine, self.rng = population.problem, population.engine, population.rng
         self.spent = 0.0
         self._scores: dict[Size, float] = {}  # of each size that has been looked at
+        self._planned = np.zeros(0)  # the best score of a plan on each rung
         self._leaders: list[Size] = []
         # Whether the claim depends on T, and on d. If not, the ladder has only the least values.
         self._free = len({*self.archive.T}) > 1, len({*self.archive.d}) > 1 + self.problem.is_played
@@ -54,7 +55,7 @@ class Sweep:
         No size takes more than `most`, or is tried from a rung that `is_open` does not mark.
         """
         goal, records = self.spent + effort, {}
-        planned = self._planned()
+        self._planned = planned = self.archive.fitness[:, : len(self.problem.terms)].max((1, 2))
         while self.spent < goal:
             self.spent += _PASSED_OVER
             size = next(next(self._streams), None)
@@ -76,21 +77,19 @@ class Sweep:
         chosen = np.resize(order, self.problem.model.player.speed.least_batch)
         return np.ascontiguousarray(archive.elites[k][np.unravel_index(chosen, fitness.shape)].T)
 
-    def _planned(self) -> Array:
-        """The best score of a plan on each rung."""
-        return np.asarray(self.archive.fitness[:, : len(self.problem.terms)].max((1, 2)))
-
     def _nearest(self, size: Size) -> int:
         """Among the rungs that have been played."""
         archive, (T, d) = self.archive, size
         distance = np.abs(np.log(archive.T / T)) + np.abs(np.log(archive.d / d))
-        return int(np.where(np.isfinite(archive.fitness[:, 0].max(1)), distance, np.inf).argmin())
+        return int(np.where(np.isfinite(self._planned), distance, np.inf).argmin())
 
     def _tried(self, size: Size, most: float, is_open: Array) -> float:
         """The best score at a size; or minus infinity, if it is not played."""
         problem, engine = self.problem, self.engine
         if min(size) < 1 or not is_playable(problem, size) or not is_open[self._nearest(size)]:
             return -math.inf
+        if problem.model.player.speed.serial and size[1] > max(d for _, d in self.tally.tried):
+            return -math.inf  # a black box is widened one rung at a time, and timed
         self.spent += _HYPOTHESIS * len(problem.on_sizes)
         try:
             if not allows(problem, size):
@@ -122,7 +121,7 @@ class Sweep:
         return T if self._free[0] else base[0], d if self._free[1] else base[1]
 
     def _best(self) -> Size:
-        return self.archive.sizes[int(self._planned().argmax())]
+        return self.archive.sizes[int(self._planned.argmax())]
 
     def _neighbours(self) -> Iterator[Size]:
         powers = range(2, int(max(self.archive.T.max(), self.archive.d.max())).bit_length())

@@ -17,6 +17,7 @@ _EDGES = np.array([1e-14, 0.03, 2.0])  # of the regions of each of the first two
 _REGIONS = len(_EDGES) + 1
 _NEAR = 4  # a game up to so many times as long, or as short, is much like this one
 _SOURCES = 3, 3, 2, 2  # the odds of a parent from each kind of size, in `neighbours`
+_ROOM = 64  # for the plans of sizes that join later, which would be slow to make each time
 _SPARES = 6  # cases, for when none has a ratio and one must still be confirmed
 _ROUNDING = 1e-12  # a larger case must be tighter by more, since a long tie is expensive to confirm
 UNSCORED = -1e30  # the fitness of a case that is admissible, and has no score
@@ -36,7 +37,7 @@ class Archive:
         self.T, self.d = np.array(sizes, float).reshape(-1, 2).T
         shape = len(sizes), len(problem.objectives)
         self.fitness = np.full((*shape, _NICHES), -np.inf)
-        self.elites = np.zeros((*shape, _NICHES, plans.rows.count))
+        self.elites = np.zeros((len(sizes) + _ROOM, shape[1], _NICHES, plans.rows.count))
         self.top = np.full(shape, -np.inf)  # the best score of a plan or of a table
         self.ratio = np.full(len(sizes), -np.inf)
         # Each is tighter than any smaller case, so one of them is cheap enough to confirm.
@@ -49,7 +50,8 @@ class Archive:
         """Make room for one more size, and give its position."""
         self.sizes.append(size)
         self.T, self.d = np.append(self.T, size[0]), np.append(self.d, size[1])
-        self.elites = np.concatenate([self.elites, np.zeros_like(self.elites[:1])])
+        if len(self.elites) < len(self.sizes):
+            self.elites = np.concatenate([self.elites, np.zeros_like(self.elites)])
         self.fitness, self.top, self.ratio = (
             np.concatenate([x, np.full_like(x[:1], -np.inf)])
             for x in (self.fitness, self.top, self.ratio)
@@ -76,8 +78,9 @@ class Archive:
         objective, member = np.nonzero(own > self.fitness[k][:, niche])
         np.maximum.at(self.fitness[k], (objective, niche[member]), own[objective, member])
         best = own[objective, member] == self.fitness[k, objective, niche[member]]
-        objective, member = objective[best], member[best]
-        self.elites[k, objective, niche[member]] = plans[:, member].T
+        winners = np.full(self.fitness[k].shape, -1)  # many may tie, and each is slow to copy
+        winners[objective[best], niche[member[best]]] = member[best]
+        self.elites[k][winners >= 0] = plans[:, winners[winners >= 0]].T
 
     def _niches(self, batch: Batch, plans: Array) -> Indices:
         niche = (1 + self.plans.forms(plans)) % _REGIONS ** (2 - len(self._free))

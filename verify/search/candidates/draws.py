@@ -102,6 +102,21 @@ def _values_in(domain: Domain) -> st.SearchStrategy[float]:
     return _values(least, domain.most, domain.bounded or domain.low == -np.inf)
 
 
+@cache
+def _tables(
+    size: Size, is_unit: bool, on_experts: bool, is_cone: bool, is_bandit: bool
+) -> tuple[st.SearchStrategy[Array], st.SearchStrategy[Array]]:
+    """Of losses, and of comparators. Hypothesis is slow to look over a strategy that is new."""
+    T, d = size
+    signed = strategies.paths(within=strategies.box(-1, 1), rounds=T, dimensions=d)
+    unit = strategies.losses(rounds=T, experts=d) | strategies.shaped_losses(rounds=T, experts=d)
+    if is_bandit:
+        unit |= strategies.bandit_losses(rounds=T, experts=d)
+    weights = strategies.comparators(rounds=T, experts=d, simplex=not is_cone)
+    losses = unit if is_unit else signed | unit.map(lambda x: 2 * x - 1)
+    return losses, weights if on_experts else signed
+
+
 def drawn_cases(problem: Problem, size: Size, count: int, rng: Random) -> list[Case]:
     return _examples(cases_of(problem, size), count, rng)
 
@@ -110,20 +125,14 @@ def cases_of(problem: Problem, size: Size) -> st.SearchStrategy[Case]:
     T, d = size
     model, setting = problem.model, problem.setting
 
+    # The engine puts each table into its set, whose bounds may depend on the parameters.
+    tables, comparators = _tables(
+        size, setting.unit, setting.experts, setting.comparator_class.cone, model.chance.averages
+    )
+
     @st.composite
     def cases(draw: st.DrawFn) -> Case:
-        # The engine puts each table into its set, whose bounds may depend on the parameters.
-        signed = strategies.paths(within=strategies.box(-1, 1), rounds=T, dimensions=d)
-        unit = strategies.losses(rounds=T, experts=d) | strategies.shaped_losses(
-            rounds=T, experts=d
-        )
-        if model.chance.averages:
-            unit |= strategies.bandit_losses(rounds=T, experts=d)
-        losses = draw(unit if setting.unit else signed | unit.map(lambda x: 2 * x - 1))
-        weights = strategies.comparators(
-            rounds=T, experts=d, simplex=not setting.comparator_class.cone
-        )
-        u = draw(weights if setting.experts else signed)
+        losses, u = draw(tables), draw(comparators)
         given: dict[str, Array] = {}
         if setting.has_named_family:
             family: Any = model.table.losses

@@ -46,8 +46,13 @@ class AdversaryPlans:
         self.values = rows.among(f"={name}" for name in problem.domains)
 
     @cached_property
+    def _has_phases(self) -> bool:
+        """Whether anything follows them: the adversary, or a schedule that drops at one."""
+        return self.problem.is_played or any(name.startswith("when:") for name in self.genes)
+
+    @cached_property
     def roles(self) -> Roles:
-        return roles_of(self.problem.model, self.problem.domains)
+        return roles_of(self.problem.model, self.problem.domains) if self._has_phases else Roles()
 
     def sample(self, rng: Random, rows: Indices, count: int, T: int) -> Array:
         """`count` values for each of these rows, which hold genes."""
@@ -87,6 +92,8 @@ class AdversaryPlans:
     def timed(self, plans: Array, size: Size) -> Array:
         """Fill in the rows that the engine needs, for a whole game of this size."""
         rows, T, members = self.rows, size[0], np.arange(plans.shape[1])
+        if not self._has_phases:
+            return plans
         elastic = plans[rows["elastic"]].astype(int)
         units = self._units(plans, size)[plans[rows["unit"]].astype(int), members]
         length = np.fmin(plans[rows["length"]] * units, T) * plans[rows["active"]]

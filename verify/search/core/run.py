@@ -211,6 +211,7 @@ class Search(ABC):
 
     def close(self) -> None:
         """Free its tables now. Its parts refer to one another, so Python would keep them long."""
+        vars(self.engine).clear()
         vars(self).clear()
 
     def remaining(self, budget: Budget) -> float:
