@@ -1,10 +1,13 @@
-"""Spare Python's search for cycles, which would take a tenth of a short run.
+"""When memory is collected, and when it goes back to the system.
 
-Modules, trees and kernels are very many small objects, of which hardly any become garbage.
+Python's search for cycles would take a tenth of a short run. Modules, trees and kernels are very
+many small objects, of which hardly any become garbage.
 """
 
 import atexit
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,6 +18,13 @@ def collect_rarely() -> None:
     """For a process that is our own. A program that imports us keeps its settings."""
     gc.set_threshold(_NEW_OBJECTS)
     atexit.register(gc.freeze)  # else Python looks through every object once more, as it ends
+
+
+def give_back() -> None:
+    """After long games. Cycles then hold some 80 MB, and glibc would keep 150 MB more."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @contextmanager

@@ -24,14 +24,6 @@ def bare(a: Real) -> arb:
     return real.UNKNOWN.x if type(a.x) is float else arb(a.x)
 
 
-def once_each(function: Callable[[Any], object], x: Array) -> Array:
-    """A function of each entry. A long table repeats a few objects, which it meets only once."""
-    entries = x.ravel().tolist()
-    keys = list(map(id, entries))
-    known = {key: function(a) for key, a in dict(zip(keys, entries, strict=True)).items()}
-    return np.fromiter(map(known.__getitem__, keys), object, len(keys)).reshape(x.shape)
-
-
 @lru_cache(1024, typed=True)
 def _constant(x: Any, bits: int) -> arb:
     return bare(real.real(x))

@@ -22,6 +22,7 @@ from verify.arithmetic.base import Arithmetic, Array, Unsettled, each
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.functions import ELEMENTARY
 from verify.arithmetic.real import Real
+from verify.arithmetic.repeats import once_each
 from verify.arithmetic.rows import Row, Rows
 
 Scalar: TypeAlias = Any  # of whichever type the loop runs in
@@ -174,7 +175,7 @@ class BareBalls(Reals):
     """Arb's balls as they are. See `bare`."""
 
     def entries(self, x: Array) -> Entries:
-        return super().entries(bare.once_each(bare.bare, x))
+        return super().entries(once_each(bare.bare, x))
 
     def array(self, entries: Entries) -> Array:
         return each(Real, super().array(entries))

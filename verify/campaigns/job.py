@@ -22,6 +22,7 @@ from verify.errors import OUT_OF_MEMORY, InputError
 from verify.forecasters.registry import working_directory_on_path
 from verify.game.black_box import Erratic
 from verify.game.watchdog import Hang
+from verify.garbage import give_back
 from verify.kernel.backends import NUMPY
 from verify.results.kinds import kind_of
 from verify.results.kinds.bound import Bound
@@ -41,6 +42,7 @@ _CONFIRMING_SHARE, _MOST_CONFIRMING = 0.25, 5.0  # of its effort
 _GRACE_SHARE, _MOST_GRACE = 0.15, 2  # or of its grace, if the search was short
 _TIMED_SHARE, _MOST_TIMED = 0.55, 11.0  # or of a time that the user gave, which reaches long games
 _RATE_CONFIRMING = 1.5  # for a rate, at the usual effort, however soon its search ends
+_LONG_JOB = 1.0  # seconds. A shorter one leaves less garbage than repays collecting
 _HURRIED = 0.1  # the effort after an interruption
 _BELIEVED_FALSE = 6  # times the effort, before a claim that is to be repaired is said not to fall
 
@@ -105,7 +107,10 @@ def perform(
     except Erratic as error:
         return Done(job.unfinished(str(error)))
     finally:
+        is_long = search.clock.elapsed() > _LONG_JOB
         search.close()
+        if is_long:
+            give_back()
 
 
 def _shown(search: Search, judged: Judged | None) -> Evidence | None:
@@ -134,6 +139,8 @@ def _performed(
         allowance = _RATE_CONFIRMING * min(job.model.effort, _MOST_CONFIRMING)
     allowance = _HURRIED if interrupted() else max(allowance, confirming)
     beaten = -math.inf if known is None else known.judgement.least_ratio
+    if confirming and search.tally.cases:  # the tightest case of a timed search may be long
+        search.population.forget()
     best = search.tightest(allowance, beaten)
     tightest = (
         _shown(search, best) if best and (known is None or tightness(best) > beaten) else None

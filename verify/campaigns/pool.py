@@ -136,4 +136,6 @@ def _collect(worker: _Worker, job: Job, finished: Callable[[Job, Done], None]) -
         worker.end()
         done = Done(job.unfinished(f"the search died (exit code {worker.process.exitcode})"))
     worker.job = job if done.early else None
+    if job.sharpen and not done.early:  # its long games in balls leave 100 MB in fragments
+        worker.end()
     finished(job, done)

@@ -50,11 +50,11 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         if tightest and not term and (ratio := tightest.judgement.least_ratio) > 0:
             sure = [(min(math.ceil(ratio * STEPS), STEPS) - 1, tightest.case)]
         candidates = [*islice(_candidates(search, j, tightest, allowance, too_long), _TRIED), *sure]
-        search.engine.release()
         for steps, case in sorted(candidates, key=lambda x: -x[0]):
             confirmed = tightest is not None and case is tightest.case
             if case.T >= too_long and not confirmed:
                 continue
+            search.make_room(judging_effort(model, case.size))
             factor = f"{steps / STEPS:.4f}"
             bits = math.inf if confirmed else affordable_bits(model, case.size, allowance)
             try:

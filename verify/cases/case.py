@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Indices, array
+from verify.arithmetic.base import Array, array
+from verify.arithmetic.repeats import distinct_objects, once_each
 from verify.game.players import Record
 from verify.numbers import decimal_of, float_of
 from verify.program.names import piece_count, row_axis
@@ -15,7 +16,6 @@ from verify.program.names import piece_count, row_axis
 # An exact array holds Fractions; or else float64s, each standing for its shortest decimal.
 # The second form keeps long cases cheap.
 Exact: TypeAlias = Array
-_FEW_ENTRIES = 48  # up to here, it takes longer to find the repeats than to do without
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,7 @@ class Case:
 def each(function: Callable[[Fraction], Any], x: Exact) -> Array:
     """Apply a function to each entry's exact value, once for each distinct entry if it can."""
     if x.dtype == object:
-        distinct, places = _distinct_objects(x)
-        return array(np.frompyfunc(function, 1, 1)(distinct)[places])
+        return once_each(function, x)
     distinct = np.unique_counts(x).values  # plain `unique` would import numpy.ma, which is slow
     distinct.sort()
     results = np.empty(len(distinct), object)
@@ -52,18 +51,9 @@ def each(function: Callable[[Fraction], Any], x: Exact) -> Array:
     return results[np.searchsorted(distinct, x)]
 
 
-def _distinct_objects(x: Array) -> tuple[Array, Indices]:
-    """And the place of each entry among them. A long case repeats a few objects many times."""
-    if x.size <= _FEW_ENTRIES:
-        return x.ravel(), np.arange(x.size).reshape(x.shape)
-    addresses = np.frombuffer(x.tobytes(), np.intp)
-    _, firsts, places, _ = np.unique_all(addresses)
-    return x.ravel()[firsts], places.reshape(x.shape)
-
-
 def distinct_in(x: Array) -> set[Fraction]:
     """The values in an array of Fractions, which are slow to hash."""
-    return set(_distinct_objects(x)[0])
+    return set(distinct_objects(x)[0])
 
 
 def fractions(x: Exact) -> Array:
@@ -73,7 +63,7 @@ def fractions(x: Exact) -> Array:
 def floats(x: Exact) -> Array:
     if x.dtype != object:
         return x
-    distinct, places = _distinct_objects(x)
+    distinct, places = distinct_objects(x)
     return array(np.fromiter(map(float_of, distinct), float)[places])
 
 

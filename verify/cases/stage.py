@@ -8,10 +8,11 @@ from operator import attrgetter
 import numpy as np
 
 from verify.arithmetic.balls import Balls
-from verify.arithmetic.bare import Unwrapped, once_each, unwrapped, wrapped
+from verify.arithmetic.bare import Unwrapped, unwrapped, wrapped
 from verify.arithmetic.base import Arithmetic, Array, Unsettled
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
+from verify.arithmetic.repeats import once_each
 from verify.cases.case import Case, Exact, each, floats, shaped
 from verify.cases.noise import some_paths
 from verify.claims.model import Model

@@ -63,6 +63,12 @@ class Model(Assembly):
         return [loop for loop in self.program.loops if not needed.isdisjoint(loop.members)]
 
     @property
+    def is_played(self) -> bool:
+        """A lemma on its params alone needs no game, unless the player itself is to be watched."""
+        is_watched = self.player.users_code or not self.player.trusted
+        return bool(self.reads or self.wanted or is_watched or not self.setting.plain)
+
+    @property
     def has_matrices(self) -> bool:
         shapes = (signature.shape for signature in self.program.signatures.values())
         hidden = self.player.habits.matrices or any(x.is_general for x in self.solvers)

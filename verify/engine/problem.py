@@ -65,9 +65,7 @@ class Problem:
             if term.sign > 0 and len(terms) > 1
         ]
         self.uses_comparator = model.uses_comparator
-        # A lemma on its params alone needs no game, unless the player itself is to be watched.
-        is_watched = model.player.users_code or not model.player.trusted
-        self.is_played = bool(model.reads or model.wanted or is_watched or not setting.plain)
+        self.is_played = model.is_played
         self.has_losses = self.is_played and not setting.own_losses  # whether a case brings them
         self.priced = self._priced_link()
         constrained = any(names.on_comparator(k) for f in model.hypotheses for k in f.links)

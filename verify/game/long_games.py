@@ -7,6 +7,7 @@ import numpy as np
 from verify.arithmetic import bare
 from verify.arithmetic.base import Array, Unsettled, each
 from verify.arithmetic.real import UNKNOWN, Real
+from verify.arithmetic.repeats import once_each
 from verify.arithmetic.rows import Row, Rows
 from verify.game.players import Game, GameContext, Offers
 
@@ -18,7 +19,7 @@ def in_bare_balls(forecaster: Any, context: GameContext, losses: Array, offers: 
     ctx, axes = Rows(), {"p": ("i", "t"), **offers}
     seen: dict[str, list[Any]] = {name: [] for name in axes}
     decisions = seen["p"]
-    for t, loss in enumerate([*bare.once_each(bare.bare, losses)[..., 0].tolist(), None]):
+    for t, loss in enumerate([*once_each(bare.bare, losses)[..., 0].tolist(), None]):
         if loss is None and not (context.predicts_after_end or offers):
             break
         p = forecaster.predict()

@@ -20,17 +20,18 @@ _LONGEST_PERIOD = 512  # of a repetition that is looked for
 _STEADY_WIDTH = 60  # characters. A longer value stands only among the exact inputs
 
 
-class _Case(msgspec.Struct):
-    """As a case file holds it."""
+class _Params(msgspec.Struct):
+    """Those of a case, as its file holds them. Its other tables may be slow to read."""
 
     params: dict[str, Any] = {}
+
+
+class _Case(_Params):
+    """With all its tables."""
+
     losses: list[list[str]] = []
     comparator: list[list[str]] = []
     predictions: list[list[str]] = []
-
-
-def _read(evidence: Evidence) -> _Case:
-    return msgspec.json.decode(evidence.case or "{}", type=_Case)
 
 
 def _value(x: Any) -> str:
@@ -80,7 +81,8 @@ def steady_schedules(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
     """The free schedules and tables that never change. They have no part in the case's story."""
     if not (timed := _timed(outcome)):
         return {}
-    tables = {name: x for name, x in _read(evidence).params.items() if name in timed}
+    params = msgspec.json.decode(evidence.case or "{}", type=_Params).params
+    tables = {name: x for name, x in params.items() if name in timed}
     found = {name: _value(x[0]) for name, x in tables.items() if x == x[:1] * len(x)}
     return {
         name: text.removeprefix("(").removesuffix(")")
@@ -101,7 +103,8 @@ def _general_form(member: Member) -> list[Text]:
 
 def exact_inputs(outcome: Outcome, evidence: Evidence) -> list[Text]:
     """An item for each input, from which the whole case can be made again."""
-    case, outline, setting = _read(evidence), outcome.outline, outcome.setting
+    outline, setting = outcome.outline, outcome.setting
+    case = msgspec.json.decode(evidence.case or "{}", type=_Case)
     free, timed = dict(map(parse_key, outline.ranges)), _timed(outcome)
     found = [line for member in outcome.members for line in _general_form(member)]
     found += [

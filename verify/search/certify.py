@@ -29,6 +29,7 @@ from verify.minimisers.faults import TIED
 _CASE, _PART, _ROUND, _CELL, _TERM = 2e-3, 6e-5, 5e-5, 2e-5, 2e-6
 _RANGED_CELL = 3e-5  # in intervals
 _BARE = 0.2  # the share of a game's that is left in bare balls
+_UNPLAYED = 0.05  # and in a lemma, whose case only has the shape of a game
 _TABLE_BITS = 2**25  # of one table of balls. A claim keeps some dozens of them
 _INWARD = (Fraction(1, 100), Fraction(1, 10**6), Fraction(1, 10**12))  # the plainest first
 _SHAKES, _SHAKE_STEPS, _SHAKE_STEP = 2, 1000, Fraction(1, 10**6)  # to undo ties among minimisers
@@ -49,6 +50,7 @@ def judging_effort(model: Model, size: Size) -> float:
     (T, d), cells = size, model.count.cells(*size)[1]
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
     game *= _BARE if T >= LONG and model.player.plays_long and not model.setting.family else 1
+    game *= 1 if model.is_played else _UNPLAYED
     game += model.solving_effort(size)
     if model.chance.averages:  # its ranges. Its sums and samples are counted as they are made
         return _CASE + T * d * _RANGED_CELL

@@ -16,12 +16,12 @@ from verify.engine.problem import Size
 from verify.program.evaluate import TooLarge
 from verify.search.candidates.archive import UNSCORED
 from verify.search.candidates.population import Population
-from verify.search.sizes import allows, is_playable, named_sizes
+from verify.search.sizes import LONG_GAME, allows, is_playable, named_sizes
 from verify.search.tally import Tally
 
 _PROBE, _HYPOTHESIS, _PASSED_OVER = 3e-4, 1e-4, 1e-5  # the effort of Python, for one size
 _SMALL_CELLS = 32  # each game of up to so many gets a search of its own, in time
-_BETTER = 1e-9  # by this much a score must beat the ladder's, so that rounding is no record
+_BETTER, _ROUNDING = 0.1, 1e-9  # a record takes this share off the slack, and more than rounding
 _REACH = 2  # a record is one among games of up to so many times the cells
 _LEADERS = 8  # the best sizes, from which steps are taken
 _STRIDES, _FACTORS = (0.02, 0.7), (1, 1, 2, 3)  # of a step: its spread as a logarithm; or a factor
@@ -63,7 +63,10 @@ class Sweep:
                 continue
             self._scores[size] = score = self._tried(size, most, is_open)
             rivals = self.archive.T * self.archive.d <= _REACH * math.prod(size)
-            if score > 0 or score > max(planned[rivals].max(initial=UNSCORED), UNSCORED) + _BETTER:
+            best = planned[rivals].max(initial=UNSCORED)
+            # A long game that does not jump with its length is as well served by the next rung.
+            is_served = size[0] >= LONG_GAME and self.problem.is_played and not self.problem.rounded
+            if score > 0 or (score > best + _BETTER * abs(best) + _ROUNDING and not is_served):
                 records[size] = score
         known = dict(zip(self.archive.sizes, planned.tolist(), strict=True)) | self._scores
         self._leaders = sorted(known, key=known.__getitem__)[-_LEADERS:]

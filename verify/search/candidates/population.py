@@ -56,6 +56,7 @@ class Population:
         self.edits = Edits(self.plans, rng, engine.retouchable)
         self.climbers: dict[int, Climbers] = {}
         self.windows: dict[int, Mapping[str, tuple[float, float]]] = {}  # for params, at a size
+        self.is_hurried = False  # whether there is time for very few games of a black box
         problem = self.problem
         # What a child takes from its parent's candidate, and the part of it that can be retuned.
         tuning = [*COMPARATOR] * problem.searches_comparator
@@ -72,7 +73,8 @@ class Population:
         """How many cases to play at once, if a batch takes `setup` in effort to prepare."""
         frame = self.engine.frame(size)
         if self.engine.is_eager(size):
-            wanted = self.problem.model.player.batch_width(size[1])
+            player = self.problem.model.player
+            wanted = player.speed.least_batch if self.is_hurried else player.batch_width(size[1])
         else:
             each = (self.engine.effort(frame, _WIDEST) - self.engine.effort(frame, 0)) / _WIDEST
             share = self.overhead
@@ -210,6 +212,11 @@ class Population:
         candidates[rows["parent"]], candidates[rows["donor"]] = parents * width, donors * width
         self.aim(candidates, own.objective[parents], own.fitness[parents])
         return candidates
+
+    def forget(self) -> None:
+        """Free the tables of the sizes that are not the best on any objective."""
+        kept = {*self.archive.top.argmax(0).tolist()}
+        self.climbers = {k: own for k, own in self.climbers.items() if k in kept}
 
     def best_case(self, k: int, objective: int) -> Case | None:
         """The best that is known at a size, made again from its plan or its table."""

@@ -267,8 +267,8 @@ class CertificationQueue:
         promised = {id(case): ratio for ratio, case in archive.tightest}
         if not archive.tightest and not found:
             candidates = sorted(archive.spares.values(), key=lambda case: case.losses.size)
-        costs = [judging_effort(self.model, case.size) for case in candidates]
-        if table or not (found or known > -math.inf):  # one must be confirmed
+        costs = [self.examiner.cost(case.size) for case in candidates]
+        if table or not (found or self.smallest or known > -math.inf):  # one must be confirmed
             allowance = max(allowance, min(costs, default=0.0))
         too_long = math.inf  # balls widen with the rounds, so one failure stands for longer games
         for case, cost in zip(candidates, costs, strict=True):

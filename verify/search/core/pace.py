@@ -12,7 +12,7 @@ from verify.arithmetic.base import Array
 
 _SLOW = 8  # a call that takes this many times as long as at the best width is slow, and no noise
 _NOTICEABLE = 0.1  # seconds. The time of a shorter batch says little
-_MODELLED = 2  # seconds for a unit of effort, up to which the model of effort is taken to be right
+_MODELLED = 3  # seconds for a unit of effort, up to which the model of effort is taken to be right
 
 
 class Pace:
@@ -20,22 +20,21 @@ class Pace:
 
     def __init__(self) -> None:
         self.is_timed = False  # whether the search has a time limit
+        self.overall = 1.0  # then: how many times as long as its effort says a call takes
         self._time: dict[int, float] = {}  # by width: the least seconds for a unit of effort
 
     def note(self, d: int, effort: float, seconds: float) -> None:
         own = seconds / effort
         own = own if seconds > _NOTICEABLE else min([own, *self._time.values()])
         self._time[d] = min(self._time.get(d, math.inf), own)
+        if self.is_timed and seconds > _NOTICEABLE:
+            latest = seconds / effort / self.slowdown(d)
+            self.overall = latest if latest > _MODELLED else 1.0
 
     @property
     def widest(self) -> int:
         """The largest d that has been played."""
         return max(self._time, default=0)
-
-    @property
-    def overall(self) -> float:
-        """How many times as long as its effort says a call takes, at the best width."""
-        return max(min(self._time.values(), default=0) / _MODELLED, 1) if self.is_timed else 1.0
 
     def slowdown(self, d: int) -> float:
         """Of a call at this width, beside that, as a power of `_SLOW`."""

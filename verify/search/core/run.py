@@ -17,6 +17,7 @@ from verify.engine.batches import Batch
 from verify.engine.engine import Engine
 from verify.engine.problem import Problem, Size
 from verify.game.watchdog import Hang
+from verify.garbage import give_back
 from verify.program.evaluate import TooLarge
 from verify.search.candidates.archive import Archive
 from verify.search.candidates.interpolant import NEWTON
@@ -60,6 +61,8 @@ _ASCENT_AFTER = 0.1  # this effort, and with as much left, a gradient repays com
 _WIDE = 16  # from this d on, a call that does not return in time may only be slow
 _CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
 LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
+_LONG_JUDGING = 1.0  # of effort
+_VERY_SLOW = 100  # times as long as effort says. Such a player gets the narrowest batches
 _LATE = 1.5  # seconds past a limit, at which a player in Python is cut short
 MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
 
@@ -111,6 +114,7 @@ class Search(ABC):
         self.effort_of_moves = self._drawing = 0.0
         self.replaying = False
         self.pace = Pace()
+        self._end = math.inf  # the seconds after which a player in Python is not called again
 
     @property
     def spent(self) -> float:
@@ -184,6 +188,7 @@ class Search(ABC):
     def run(self, budget: Budget, *, polish: bool = True) -> None:
         """Search until the budget ends or the claim falls. `polish` then makes the case plain."""
         self.pace.is_timed, seconds = budget.seconds is not None, budget.seconds or math.inf
+        self._end = math.inf if budget.patient else seconds + budget.grace + _LATE
         with np.errstate(all="ignore"):
             with self.clock.until(math.inf if budget.patient else seconds + _LATE):
                 if self.admissible[0]:
@@ -192,7 +197,7 @@ class Search(ABC):
                 self._settle(self.queue.postponed)
             elif self.smallest and polish:
                 deadline = max(seconds, self.clock.elapsed()) + budget.grace
-                with self.clock.until(deadline + _LATE):
+                with self.clock.until(self._end):
                     self._polish(budget, self.smallest, deadline)
 
     def ladders(self) -> list[Ladder]:
@@ -202,12 +207,16 @@ class Search(ABC):
     def tightest(self, allowance: float, known: float = -math.inf) -> Judged | None:
         """The tightest case that `allowance` in effort can confirm, if it may beat `known`."""
         with np.errstate(all="ignore"):
-            self.engine.release()  # a long game in balls needs as much memory again
-            limit = self.clock.elapsed() + allowance + _LATE
-            is_limited = self.pace.is_timed and not self.model.player.exact
-            with self.clock.until(limit if is_limited else math.inf):
-                return self.queue.tightest(self.archive, allowance / self.pace.overall, known)
+            self.make_room(allowance)
+            with self.clock.until(math.inf if self.model.player.exact else self._end):
+                return self.queue.tightest(self.archive, allowance, known)
             return self.smallest or max(self.queue.confirmed, key=tightness, default=None)
+
+    def make_room(self, effort: float) -> None:
+        """For judging at this effort. A long game in balls needs as much memory as a search."""
+        self.engine.release()
+        if effort > _LONG_JUDGING:
+            give_back()
 
     def close(self) -> None:
         """Free its tables now. Its parts refer to one another, so Python would keep them long."""
@@ -220,7 +229,7 @@ class Search(ABC):
             elapsed = self.clock.elapsed()
             pace = (self.spent + MOMENT) / (elapsed + MOMENT)
             left = (budget.seconds - elapsed) * min(1.0, pace)
-            costs = (judging_effort(self.model, case.size) for _, case in self.archive.tightest)
+            costs = (self.examiner.cost(case.size) for _, case in self.archive.tightest)
             confirming = next((cost for cost in costs if cost <= budget.confirming), 0.0)
             return left - max(confirming - budget.grace, 0)
         effort = budget.effort or self.model.effort * self.usual_effort()
@@ -303,6 +312,7 @@ class Search(ABC):
                 self.pace.note(size[1], effort, self.clock.elapsed() - begun)
                 schedule.cost = self.expected[0] * self.pace.factors(self.archive.d)
                 self.examiner.slowdown = self.pace.overall
+                self.population.is_hurried = self.pace.overall > _VERY_SLOW
             effort *= self.pace.slowdown(size[1]) * self.pace.overall
         self.effort_of_moves += effort
         self._drawing += effort * (move is DRAW)

@@ -15,7 +15,7 @@ from verify.cases.recording import recorded
 from verify.cases.sums import MOST_CELLS, can_sum
 from verify.claims.model import Model
 from verify.engine.engine import Engine
-from verify.engine.problem import Problem
+from verify.engine.problem import Problem, Size
 from verify.search.certify import Judged, certified, exact, judging_effort
 from verify.search.sampling.rejection import NARROWEST, NOT_REJECTED, Test
 from verify.search.sampling.samples import Samples
@@ -41,6 +41,7 @@ class _Allowance(NamedTuple):
 
 _NATIVE = _Allowance(first=256, reported=4096, ample=0.2, most=2.5)
 _PLAYED = _Allowance(first=16, reported=128, ample=1.5, most=12.0)  # by a black box
+_PLAYS = 2  # of a black box's game, to see that it repeats
 
 
 def share_of(level: float, number: int) -> float:
@@ -91,6 +92,12 @@ class Examiner:
             summed = self._summed(case, _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T))
             return found if summed.judgement.outcome == "undecided" else summed
         return found
+
+    def cost(self, size: Size) -> float:
+        """The least effort of judging a case, with what a slow player adds to it."""
+        player = self.model.player
+        playing = player.effort(size, _PLAYS) + player.paths_effort(size, _PLAYED.first)
+        return judging_effort(self.model, size) + (self.slowdown - 1) * playing
 
     def offshoot(self, model: Model) -> "Examiner":
         """For another claim, with a share of this one's level."""

@@ -29,6 +29,7 @@ from verify.search.shrinking.plain_numbers import (
 )
 
 _LONG = 500  # rounds, from which candidates are played together
+_CELLS_AT_ONCE = 2_000_000  # and of all those together, which bounds their memory
 _CASE, _CELL = 4e-4, 1e-7  # the effort of making a candidate, and each of its cells
 _EXACT_CELL = 2e-5  # that of a pass over one exact entry
 _FITTING = 1 / 12  # and of fitting the caps, as a share of judging
@@ -131,6 +132,8 @@ class Shrinker:
         return float(self._strengths([case])[0])
 
     def _strengths(self, cases: list[Case]) -> Array:
+        if len(cases) > (room := max(_CELLS_AT_ONCE // cases[0].losses.size, 1)):
+            return np.append(self._strengths(cases[:room]), self._strengths(cases[room:]))
         batch = self.engine.cases(cases)
         self.spent += batch.effort + len(cases) * (_CASE + cases[0].losses.size * _CELL)
         return array(batch.scores.values[: len(self.problem.terms)].max(0))
