@@ -18,7 +18,7 @@ from itertools import product
 from pathlib import Path
 
 HERE = Path(__file__).parent
-CONTENDERS = ("search", "hypothesis", "no-edits", "no-gradients")
+CONTENDERS = ("search", "hypothesis")
 MARKS = (1, 2, 10, 60)
 # One core, and the bytecode that an installed package has.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
@@ -74,7 +74,7 @@ def line(label, by, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", nargs="+", default=sorted(p.stem for p in HERE.glob("*.toml")))
-    parser.add_argument("--by", nargs="+", default=CONTENDERS[:2], choices=CONTENDERS)
+    parser.add_argument("--by", nargs="+", default=CONTENDERS, choices=CONTENDERS)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--limit", type=float, default=60, help="CPU seconds for one trial")
     parser.add_argument("--log", type=Path, required=True)

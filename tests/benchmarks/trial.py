@@ -13,8 +13,6 @@ from verify.cases.files import dumps, store
 from verify.claims.load import read_claims
 from verify.results.kinds import kind_of
 from verify.results.outline import outline_of
-from verify.search.candidates.moves import ASCEND, EDIT
-from verify.search.core import run
 from verify.search.core.run import Budget
 
 HERE = Path(__file__).parent
@@ -24,16 +22,6 @@ def by_search(model, seed, over):
     search = kind_of(outline_of(model)).search(model, [seed, 0])
     search.run(Budget(effort=1e9, interrupted=over), polish=False)
     return search.smallest
-
-
-def without(move):
-    """The search with no share for one of its moves, to show what that move earns."""
-
-    def hunt(model, seed, over):
-        del run._SHARES[move], run._PLAN_SHARES[move]
-        return by_search(model, seed, over)
-
-    return hunt
 
 
 def by_hypothesis(model, seed, over):
@@ -53,7 +41,6 @@ def keep_witness(model, found):
 def main(claims, by, seed, limit):
     (model,) = read_claims(Path(claims))
     hunts = {"search": by_search, "hypothesis": by_hypothesis}
-    hunts |= {"no-edits": without(EDIT), "no-gradients": without(ASCEND)}
     found = hunts[by](model, int(seed), lambda: time.process_time() > float(limit))
     print(json.dumps({"refuted": bool(found), "seconds": round(time.process_time(), 3)}))
     keep_witness(model, found)

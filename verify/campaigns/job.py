@@ -181,6 +181,11 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         obstacle += f": {reason}" if (reason := search.model.memberless.get(text)) else ""
     elif not tally.cases and search.pace.is_timed and search.slow:
         obstacle = "the player did not finish one batch of games in the time. Give it more"
+    elif queue.inexact and not queue.smallest:
+        obstacle = (
+            f"a case seems to violate it, but its exact numbers do not meet {queue.inexact}. "
+            "Write that recurrence as an equation in `algorithm`, where it is worked out exactly"
+        )
     elif tally.cases and not confirmed:
         obstacle = "no admissible case could be evaluated"
         if queue.undefined:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from verify.claims.model import Model
-from verify.language.tree import Big, Call, Clause, Link, Node, Num, Ref, offset, shifted, walk
+from verify.language.tree import Big, Clause, Link, Node, Num, Ref, offset, shifted, walk
 from verify.program.names import Names
 
 PLACES = "#column", "#row"  # the indices of the entry that is being solved for, from 1
@@ -20,25 +20,29 @@ class Bounded(NamedTuple):
 
     links: list[Link]
     is_summed: bool  # whether they may read it through a sum or a recurrence
+    rules: list[Link]  # those, as they were written, that equate an entry to earlier ones
 
 
 def bounded_tables(model: Model, capped: Collection[str]) -> dict[str, Bounded]:
     """`capped` are the params that are set from the case, and so bound nothing."""
     program, found = model.program, defaultdict[str, list[Link]](list)
     limits = [link for links in model.limits.values() for link in links]
-    tangled = {*model.limits}
+    tangled, rules = {*model.limits}, defaultdict[str, list[Link]](list)
     for link in (link for x in model.hypotheses if model.stage(x) == 1 for link in x.links):
         is_cap = any(Ref(name) in (link.lhs, link.rhs) for name in capped)
         options = [*_solvable(program, link)]
-        if options and link.op != "==" and link not in limits and not is_cap:
+        if options and link not in limits and not is_cap:
             _, name, clauses = max(options, key=lambda option: option[0])
             found[name].append(replace(link, clauses=clauses))
+            entries = {x for x in walk(link) if isinstance(x, Ref) and x.name == name}
+            rules[name] += [link] * (link.op == "==" and bool(link.clauses) and len(entries) > 1)
         elif len(link.clauses) > 1 and not is_cap:  # as between all pairs of rounds
             tangled |= program.depends(link)
     return {
-        name: Bounded(links, any(_is_summed(program, link) for link in links))
+        name: Bounded(links, any(_is_summed(program, link) for link in links), rules[name])
         for name, links in found.items()
-        if name not in tangled and not all(map(_is_a_range, links))
+        if name not in tangled
+        if rules[name] or any(link.op != "==" and not _is_a_range(link) for link in links)
     }
 
 
@@ -70,8 +74,8 @@ def _solvable(program: Names, link: Link) -> Iterator[tuple[int, str, tuple[Clau
 
 def _narrowed(clause: Clause, index: Node) -> Clause:
     """To one value of its index, or to none if that is outside its span."""
-    first, last = Call("max", (clause.first, index)), Call("min", (clause.last, index))
-    return replace(clause, first=first, last=last)
+    within = Link(clause.first, "<=", index), Link(index, "<=", clause.last)
+    return Clause(clause.index, index, index, (*within, *clause.conditions))
 
 
 def _is_summed(program: Names, link: Link) -> bool:

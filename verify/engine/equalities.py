@@ -21,9 +21,11 @@ from verify.engine.problem import Problem
 from verify.engine.workspace import Workspace
 from verify.kernel.adjoint import Adjoint
 from verify.kernel.values import ONE, ZERO, Value, is_finite, select, value
-from verify.language.tree import Link
+from verify.language.tree import Link, Ref
+from verify.program.grid import Grid
 
 NEWTON_STEPS = 12  # each pins some entries to the ends of their range, and few are needed
+_MOST_ROUNDS = 64  # of a rule that is followed exactly, which takes time in their square
 _PROBE = Fraction(1, 10**9)  # by which an entry is moved, to see its slope
 
 
@@ -72,7 +74,30 @@ def met_exactly(problem: Problem, case: Case) -> Case:
     for link, moving in problem.equalities:
         with suppress(Unsettled):
             case = _mended(problem, case, link, moving[-1])
+    for _ in range(case.T if problem.rules and case.T <= _MOST_ROUNDS else 0):
+        before = case
+        with suppress(Unsettled):
+            for name, table in problem.bounded.items():
+                for link in table.rules:
+                    case = _followed(problem, case, link, name)
+        if case is before:
+            break
     return case
+
+
+def _followed(problem: Problem, case: Case, link: Link, name: str) -> Case:
+    """Each entry takes the value of a rule `a[t+1] == ...`, which makes one more round exact."""
+    if not (isinstance(link.lhs, Ref) and link.lhs.name == name):
+        raise Unsettled
+    with balls(128) as ctx:
+        scope = Stage(ctx, problem.model, case).scope(0)
+        cells, table = Comparison(scope, link), fractions(case.params[name])
+        if cells.met.all():
+            return case
+        *columns, rows = (scope.integer(x, Grid(cells.indices)) - 1 for x in link.lhs.indices)
+        values = _exactly(cells.large)
+    table[rows, columns[0] if columns else 0] = values
+    return replace(case, params=case.params | {name: table})
 
 
 def _mended(problem: Problem, case: Case, link: Link, name: str) -> Case:
@@ -94,7 +119,11 @@ def _mended(problem: Problem, case: Case, link: Link, name: str) -> Case:
 
 def _residuals(problem: Problem, case: Case, link: Link) -> Array:
     with balls(128) as ctx:
-        gaps = [gap.x for gap in Comparison(Stage(ctx, problem.model, case).scope(0), link).gap]
-    if not all(type(gap) is fmpq for gap in gaps):
+        return _exactly(Comparison(Stage(ctx, problem.model, case).scope(0), link).gap)
+
+
+def _exactly(x: Array) -> Array:
+    """Balls as Fractions, if all are rational."""
+    if not all(type(y.x) is fmpq for y in x):
         raise Unsettled
-    return np.array([Fraction(int(gap.p), int(gap.q)) for gap in gaps], object)
+    return np.array([Fraction(int(y.x.p), int(y.x.q)) for y in x], object)

@@ -15,6 +15,7 @@ from verify.engine.making import confined
 from verify.engine.sharing import Indices
 from verify.engine.workspace import Workspace
 from verify.kernel.values import (
+    FALSE,
     INFINITY,
     UNDEFINED,
     ZERO,
@@ -47,9 +48,20 @@ def write_forward(space: Workspace) -> None:
 
 
 def _excess(formulas: Formulas, link: Link, at: Indices, _: Value) -> list[tuple[str, Value]]:
-    """Over a point a little inside the edge; and the rounding error."""
+    """Over a point a little inside the edge, or on that of an equality; and the rounding error."""
     gap = formulas.numbers.difference(*(formulas.value(x, at) for x in (link.small, link.large)))
-    return [("max", gap.value + _INSIDE * gap.error), ("max", gap.error)]
+    return [("max", gap.value + _INSIDE * (link.op != "==") * gap.error), ("max", gap.error)]
+
+
+def _worst(formulas: Formulas, links: list[Link], at: Indices) -> tuple[Value, Value, Value]:
+    """An entry's highest excess, its error, and whether it is an equality's, which prevails."""
+    excess, error, is_equal = -INFINITY, ZERO, FALSE
+    for link in sorted(links, key=lambda link: link.op == "=="):
+        more, rounding = formulas.folded(link.clauses, at, partial(_excess, formulas, link))
+        prevails = more > (-INFINITY if link.op == "==" else excess)
+        is_equal |= prevails if link.op == "==" else FALSE
+        excess, error = select(prevails, more, excess), select(prevails, rounding, error)
+    return excess, error, is_equal
 
 
 def _solve(space: Workspace, formulas: Formulas, name: str, cell: tuple[Value, Value]) -> None:
@@ -64,14 +76,12 @@ def _solve(space: Workspace, formulas: Formulas, name: str, cell: tuple[Value, V
     for own in (before, missed, inside, outside):
         builder.store(own, (), UNDEFINED)
     for step in builder.loop_while(going, _MOST_STEPS, _USUAL_STEPS):
-        excess, error = -INFINITY, ZERO
-        for link in space.problem.bounded[name].links:
-            more, rounding = formulas.folded(link.clauses, at, partial(_excess, formulas, link))
-            excess, error = larger(more, excess), select(more > excess, rounding, error)
+        excess, error, is_equal = _worst(formulas, space.problem.bounded[name].links, at)
         x, excess, is_first = builder.held(table[cell]), builder.held(excess), equal(step, 1)
-        is_met = excess <= error * (_INSIDE / 2)
-        is_free = is_first & ~space.flag(f"tight:{name}")
-        is_done = is_met & ((excess >= -error * (_INSIDE / 2)) | ~is_finite(excess) | is_free)
+        is_on_edge = abs(excess) <= error * (_INSIDE / 2)
+        is_met = is_on_edge | (excess < 0)
+        is_free = is_first & ~space.flag(f"tight:{name}") & ~is_equal
+        is_done = is_on_edge | (is_met & (~is_finite(excess) | is_free))
         builder.store(inside, (), select(is_met, x, inside[()]))
         builder.store(outside, (), select(is_met, outside[()], x))
         guess = x - excess * (x - before[()]) / (excess - missed[()])

@@ -18,13 +18,14 @@ from verify.kernel.instructions import Listing
 from verify.kernel.ranges import evaluated
 from verify.kernel.statements import Table
 from verify.kernel.values import Value
-from verify.language.tree import Node
+from verify.language.tree import Call, Node
 from verify.program.evaluate import Scope, TooLarge, unplayed
 from verify.program.grid import Grid
 
 _LANES = (8, 2, 1)  # two of the usual processor's vectors; and fewer, if a game is huge
 _BLOCK_BYTES = 200_000_000  # of one block, which bounds a worker's memory
 _ALIGNMENT = 16  # cells. A vector must not straddle two lines of the cache
+_WHOLE = 1e-14  # a formula in the sizes that is so near to a whole number is taken for it
 _BRANCH_SHARE = 0.5  # of the passes that take a branch, for the count of work
 
 
@@ -110,6 +111,11 @@ class Frame:
         if key not in self._sizes and isinstance(key, Node):
             scope = Scope(FLOATS, self.problem.model.program, *self.size, 1, unplayed)
             self._sizes[key] = int(scope.integer(key, Grid())[0])
+            if isinstance(key, Call) and key.function in ("floor", "ceil"):
+                # In floats ln(125)/ln(5) is a little above 3, and its ceiling would be 4.
+                x = float(scope.value(key.arguments[0]).flat[0])
+                if math.isclose(x, round(x), rel_tol=_WHOLE):
+                    self._sizes[key] = round(x)
         return self._sizes[key]
 
     def _typical(self, key: Hashable) -> int:

@@ -1,5 +1,6 @@
 """What the search learns from a claim's form. It never looks at the claim's id."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,7 @@ from verify.language.tree import (
     children,
     walk,
 )
+from verify.numbers import float_of
 from verify.program.names import CONSTANTS, HIDDEN, SIZES, Draw, Names
 
 Size = tuple[int, int]  # (T, d)
@@ -86,14 +88,16 @@ class Problem:
         roots = (*map(Ref, model.inputs), *model.bounds.values())
         fed = frozenset().union(*map(names.depends, roots))
         self.replays = any(cap.name in fed and not cap.static for cap in self.caps)
+        self.bounded = bounded_tables(model, {cap.name for cap in self.caps})
+        self.rules = [link for table in self.bounded.values() for link in table.rules]
         # Hypotheses such as sum(q) == 1, each with the parameters that can be moved to meet it.
         self.equalities = [
             (link, moving)
             for formula in model.hypotheses
             for link in formula.links
-            if link.op == "==" and names.is_static(link) and (moving := self._movable(link))
+            if link.op == "==" and link not in self.rules
+            if names.is_static(link) and (moving := self._movable(link))
         ]
-        self.bounded = bounded_tables(model, {cap.name for cap in self.caps})
         self.iterates = any(table.is_summed for table in self.bounded.values())  # to meet those
         # A statement about each round, or an identity, gains little from long games.
         self.local = all(link.op == "==" or _on_single_rounds(link) for link in links)
@@ -109,10 +113,15 @@ class Problem:
         return [part for whole in (*self.model.links, *bodies) for part in walk(whole)]
 
     @cached_property
-    def may_have_guards(self) -> bool:
-        """Whether a tiny or huge number may give it a scale of its own, as code may hide one."""
-        numbers = (abs(x.value) for x in self.parts if isinstance(x, Num) and x.value)
-        return self.model.player.users_code or any(max(x, 1 / x) >= _REMOTE for x in numbers)
+    def scales(self) -> list[float]:
+        """The numbers that may give it a scale: tiny and huge ones, and limits on the losses."""
+        model, loss = self.model, self.model.program.built_in.get("loss")
+        links = (link for formula in model.hypotheses for link in formula.links)
+        limits = [x for link in links if loss in model.program.depends(link) for x in walk(link)]
+        numbers = {float_of(x.value) for x in self.parts if isinstance(x, Num) and x.value > 0}
+        found = {x for x in numbers if not 1 / _REMOTE < x < _REMOTE}
+        found |= {float_of(x.value) for x in limits if isinstance(x, Num) and 0 < x.value < 1}
+        return sorted(x for x in found if 0 < x < math.inf)
 
     @cached_property
     def rounded(self) -> set[str]:

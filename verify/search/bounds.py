@@ -102,9 +102,10 @@ class BoundSearch(Search):
         problem, sweep, before = self.problem, self.sweep, self.sweep.spent
         share = _JUMPING_SHARE if problem.rounded else _SWEEP_SHARE
         share = share if problem.domains or problem.is_played else _FORMULA_SHARE
-        effort = _SWEEP * share / _SWEEP_SHARE
+        effort = min(_SWEEP * share / _SWEEP_SHARE, remaining)
         is_due = sweep.has_sizes and sweep.spent + _SWEEP <= share * self.spent
-        if not is_due or effort > remaining or self.smallest or not self.tally.cases:
+        is_due &= bool(problem.rounded) or not self.smallest  # else shrinking finds a smaller size
+        if not is_due or _SWEEP > remaining or not self.tally.cases:
             return False
         is_open = self.schedule.allowed & (self.schedule.cost == self.expected[0])  # and not slow
         size = sweep.run(effort, _ONE_SIZE_SHARE * (self.spent + remaining), is_open)

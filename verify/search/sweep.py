@@ -19,7 +19,7 @@ from verify.search.candidates.population import Population
 from verify.search.sizes import LONG_GAME, allows, is_playable, named_sizes
 from verify.search.tally import Tally
 
-_PROBE, _HYPOTHESIS, _PASSED_OVER = 3e-4, 1e-4, 1e-5  # the effort of Python, for one size
+_PROBE, _HYPOTHESIS, _PASSED_OVER = 5e-4, 1e-4, 1e-5  # the effort of Python, for one size
 _SMALL_CELLS = 32  # each game of up to so many gets a search of its own, in time
 _BETTER, _ROUNDING = 0.1, 1e-9  # a record takes this share off the slack, and more than rounding
 _REACH = 2  # a record is one among games of up to so many times the cells
@@ -70,6 +70,8 @@ class Sweep:
                 records[size] = score
         known = dict(zip(self.archive.sizes, planned.tolist(), strict=True)) | self._scores
         self._leaders = sorted(known, key=known.__getitem__)[-_LEADERS:]
+        if violated := [size for size, score in records.items() if score > 0]:
+            return min(violated, key=math.prod)
         return max(records, key=records.__getitem__) if records else self._small()
 
     def plans_for(self, size: Size) -> Array:

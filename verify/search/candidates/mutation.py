@@ -23,8 +23,9 @@ _DEPTH_STEP = 0.4  # the spread of a move along the ridge, as a logarithm
 _OPENINGS, _CLOSES = (0.7, 7), (0.2, 9)  # their lengths, in the units of a phase
 _FLIPPED, _LOUD = 0.5, 0.6  # the shares of closes that are reversed, and that have losses at all
 # The share of plans that go to another scale; and in a claim that has a scale of its own.
-_RESCALED, _RESCALED_TO_GUARDS = 0.02, 0.2
+_RESCALED, _OFTEN_RESCALED = 0.02, 0.2
 _FAR, _SCALES = 0.6, (1e-12, 1e6)  # the share that go to any of these factors. Others take a step
+_NAMED, _NAMED_POWERS = 0.5, (1, 1, 0.5)  # of those, some go to a number of the claim, or its root
 _SCALE_POWERS = 0, 0, 0, 1, 1, -1, -1, 2  # of the factor, in a parameter
 _NEVER = 1e-9  # the odds of a gene that has no effect
 
@@ -42,7 +43,8 @@ class Mutation:
             )
             self._most[rows[name]] = gene.most
         odds[plans.values] = _PARAMETER_ODDS
-        self._rescaled = _RESCALED_TO_GUARDS if self.problem.may_have_guards else _RESCALED
+        has_a_scale = self.problem.scales or self.problem.model.player.users_code  # which hides it
+        self._rescaled = _OFTEN_RESCALED if has_a_scale else _RESCALED
         self._edges = np.cumsum(odds) / odds.sum()
         self._phases = rows.among(EACH_PHASE).reshape(-1, PHASES)
         self._phase = np.full(rows.count, -1)  # whose activity gives each row its effect
@@ -132,6 +134,9 @@ class Mutation:
         if count := int(chosen.sum()):
             child, is_far = plans[:, chosen], chance(rng, count, _FAR)
             factor = np.where(is_far, spread(rng, count, *_SCALES), rng.lognormal(size=count))
+            if scales := self.problem.scales:
+                named = rng.choice(scales, count) ** rng.choice(_NAMED_POWERS, count)
+                factor = np.where(is_far & chance(rng, count, _NAMED), named, factor)
             if self.problem.has_losses:
                 amounts = child[rows["amount"]] * factor
                 excess = np.maximum(amounts.max(0), 1)  # only a set without ends has room for it

@@ -66,6 +66,7 @@ class CertificationQueue:
         self.suspect: Judged | None = None  # it seems to violate, and balls cannot tell
         self.postponed: Case | None = None  # it seems to violate, and is slow to judge
         self.rejection = ""  # a hypothesis that floats took as met, and balls did not
+        self.inexact = ""  # such a one that is a recurrence, in a case that seemed to violate
         self.unsolved: Judgement | None = None  # of a case that a minimiser left open
         self._audited = self._strays = self._inquiries = 0
 
@@ -94,6 +95,9 @@ class CertificationQueue:
             self.smallest = min(self.smallest or judged, judged, key=self._rank)
         elif outcome in ("outside", "undecided"):
             self.rejection = judged.judgement.reason.removeprefix("cannot decide ")
+            rules = (x for x in self.model.hypotheses if {*x.links} & {*self.problem.rules})
+            if seems_false and any(rule.text == self.rejection for rule in rules):
+                self.inexact = self.rejection
         if self.model.chance.averages:
             if outcome == "undecided" and judged.judgement.sample and judged.judgement.lhs:
                 self.suspect = self.suspect or judged
@@ -191,7 +195,9 @@ class CertificationQueue:
                 self.postponed = min(self.postponed or case, case, key=self.bulk)
                 return
             try:
-                outcome = self.judge(case, True, True, effort).judgement.outcome
+                # Until floats have been wrong once, it is no use asking mpmath to dismiss a case.
+                is_doubted = bool(self.tally.false_positives) or self.model.chance.averages
+                outcome = self.judge(case, is_doubted, True, effort).judgement.outcome
             except NeedsMoreBits:
                 outcome = "satisfied"
                 if self._outlasts_rounding(case):

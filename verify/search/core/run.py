@@ -342,12 +342,14 @@ class Search(ABC):
         # A large case is certified again after shrinking, so shrinking it repays more effort.
         judging = judging_effort(self.model, found.case.size)
         goal = self.spent + max(_LEAST_POLISH, min(self.spent * _POLISH_SHARE, _MOST_POLISH))
-        bulks = np.array([bulk(size, self.problem.setting.least)[0] for size in self.archive.sizes])
+        bulks: list[int] = []
         schedule.spent[:] = schedule.stale[:] = 0
         # Shrinking matters more, so it keeps half of the time.
         while not over() and self.clock.elapsed() < deadline - budget.grace / 2:
             most = queue.bulk(queue.smaller or found.case)[0] - (judging > _SHRINK)
-            schedule.allowed &= bulks <= max(most, _READABLE_CELLS)
+            new = self.archive.sizes[len(bulks) :]
+            bulks += [bulk(size, self.problem.setting.least)[0] for size in new]
+            schedule.allowed &= np.array(bulks) <= max(most, _READABLE_CELLS)
             if not self.step(goal - self.spent):
                 break
         if queue.smaller and not budget.interrupted():

@@ -36,6 +36,7 @@ _FOCUSES = (
     _Focus(0.13, 0.15, 128),  # and two wide ones, since a term in ln d tightens only slowly
     _Focus(0.07, 0.0, 2048),
 )
+_CLOSENESS = 2  # sizes are close if they fall in the same one of so many parts of a doubling
 _LARGEST = 0.6  # a further share for the largest size, if the claim's own hypotheses set it
 _ONE_EXPERT = 0.1  # with nothing to decide, such a game gets this much of its share
 _LOCAL_ROUNDS = 64  # at this T a statement about single rounds gets half of its share
@@ -106,7 +107,10 @@ class Schedule:
         self.spent, self.stale = (np.r_[x, np.zeros(len(cost))] for x in (self.spent, self.stale))
         self.allowed = np.r_[self.allowed, np.ones(len(cost), bool)]
         self._width_rank = np.ceil(np.log2(d) / 2)
-        base = 1 / (1 + T * d / _SMALL_CELLS)
+        # Sizes that lie close together share the effort of one.
+        cells = np.rint(_CLOSENESS * np.log2([T, d]))
+        self._crowd = (cells[:, None] == cells[..., None]).all(0).sum(1)
+        base = 1 / (1 + T * d / _SMALL_CELLS) / self._crowd
         self._base = _EVERYWHERE * base / base.sum()
         if self._capped:
             narrow = (d <= d[d >= min(2, d.max())].min()) & (d >= problem.setting.least)
@@ -173,6 +177,7 @@ class Schedule:
             wide = _WIDER * np.exp2(-2 * np.maximum(longer, 0)) / np.maximum(wider, 1)
             narrow = _NARROWER / np.maximum(-wider, 1) ** 2
             near *= np.where(wider == 0, 1, np.where(wider > 0, wide, narrow))
+            near /= self._crowd ** (np.arange(len(near)) != k)
             self._around[k] = near / near.sum()
         return self._around[k]
 
@@ -208,7 +213,8 @@ class Schedule:
         weight = weight * self._fit / (1 + self.stale / _STALE)
         if self._moderate.any() and self.is_fine(int(self._moderate.argmax())):
             share = _MODERATE_WITH_TABLES if self.problem.has_free_tables else _MODERATE
-            weight = weight + share * self._moderate / self._moderate.sum()
+            own = self._moderate / self._crowd
+            weight = weight + share * own / own.sum()
         owed = np.where(self.spent > 0, self.spent + self.cost, _UNTRIED * self.cost)
         wait = np.where(affordable, owed / weight, np.inf)
         return int(wait.argmin()) if affordable.any() else None
