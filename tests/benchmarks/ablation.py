@@ -18,19 +18,21 @@ from tests.benchmarks.power import claims_of
 from verify.claims.load import resolve
 from verify.search.bounds import BoundSearch
 from verify.search.candidates.moves import ASCEND, EDIT
-from verify.search.core import run
+from verify.search.core import choice, run
 
 EFFORT = 5.4  # three times the default. A miss counts as twice this
 LEAST = 0.02  # of effort. Less takes no time beside starting
 GAMES = ("outside", "outside-held-out", "tuning", "held-out")
-RUN, MOVES, MUTATION = (
-    f"verify.search.{x}" for x in ("core.run", "candidates.moves", "candidates.mutation")
+CHOICE, MOVES, MUTATION = (
+    f"verify.search.{x}" for x in ("core.choice", "candidates.moves", "candidates.mutation")
 )
 
 
 def without_a_share(move):
     names = "_SHARES", "_PLAN_SHARES", "_FINE_SHARES"
-    return {f"{RUN}.{x}": {k: y for k, y in getattr(run, x).items() if k != move} for x in names}
+    return {
+        f"{CHOICE}.{x}": {k: y for k, y in getattr(choice, x).items() if k != move} for x in names
+    }
 
 
 # For each part, the names that are replaced to take it away.
@@ -39,12 +41,12 @@ PARTS = {
     "edits": without_a_share(EDIT),
     "gradients": without_a_share(ASCEND),
     "leaps": {f"{MOVES}._LEAPS": 0},
-    "hypothesis": {f"{RUN}._DRAWN_CELLS": 0},
-    "extremes": {f"{RUN}.EXHAUST": run.BREED},
+    "hypothesis": {f"{CHOICE}._DRAWN_CELLS": 0},
+    "extremes": {f"{CHOICE}.EXHAUST": choice.BREED},
     "plainest": {"verify.search.bounds._PLAINEST": ()},
     "sweep": {"verify.search.bounds.BoundSearch._sweep": lambda *_: False},
     "forward": {"verify.engine.problem.bounded_tables": lambda *_: {}},
-    "newton": {f"{RUN}.Search._is_smooth": False},
+    "newton": {f"{CHOICE}._NEWTON_SHARE": 1e-12},
     "rescaling": {f"{MUTATION}._RESCALED": 0, f"{MUTATION}._OFTEN_RESCALED": 0},
     "fine-work": {"verify.search.core.schedule.Schedule.is_fine": lambda *_: False},
 }

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-PARTS = ("rate", "judge", "table", "check", "workers", "leader")
+PARTS = ("tiny", "rate", "judge", "table", "check", "sharpen", "workers", "leader")
 CLAIM = """
 [[claim]]
 id = "fixed-size"
@@ -34,29 +34,37 @@ statement = "regret <= ln(d)/eta + eta*T/8"
 LEADER = "argmin(sum(dot(loss[s], x) for s in span(1, t-1)) + sum(x*ln(x))/eta for x in simplex)"
 SOFTMAX = "softmax(-eta*sum(loss[s] for s in span(1, t-1)))"
 JUDGED = ("shift-fixed-share", "inverse-simplex-8000")  # some 8,000 rounds: equations, and a class
-TURNS = 4
+TINY = "try", "none", "x <= 1/2", "--param", "x=[0, 1]"
+TURNS, TINY_TURNS = 4, 15
 REPLAY = """
 import sys, timeit, verify
 print(min(timeit.repeat(lambda: verify.replay(sys.argv[1], allow_import=True), number=1)))
 """
 
 
-def run(checkout, *words):
-    """The seconds of one command, the peak MB of its largest process, and the cases searched."""
-    with tempfile.TemporaryDirectory() as out:
-        start, command = time.monotonic(), [sys.executable, "-m", "verify", *map(str, words)]
-        child = subprocess.Popen([*command, "--out", out], cwd=checkout, stdout=subprocess.DEVNULL)
+def run(checkout, *words, cache=None):
+    """The seconds of one command, the peak MB of its largest process, and the cases searched.
+
+    Without a `cache`, it compiles every kernel afresh.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        out, env = Path(folder, "out"), {"REGRET_VERIFY_CACHE": cache or folder}
+        env = os.environ | env | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
+        command = [sys.executable, "-m", "verify", *map(str, words), "--out", out]
+        start = time.monotonic()
+        child = subprocess.Popen(command, cwd=checkout, env=env, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.monotonic() - start
-        assert status == 0, command
-        claims = json.loads(Path(out, "results.json").read_text())["claims"]
+        assert os.waitstatus_to_exitcode(status) == (words == TINY), command
+        claims = json.loads((out / "results.json").read_text())["claims"]
     return np.array([seconds, usage.ru_maxrss / 1024, sum(claim["cases"] for claim in claims)])
 
 
-def compare(label, baseline, *words):
-    ours, theirs = run(ROOT, *words), run(baseline, *words)
-    parts = zip(("seconds", "MB", "cases"), ours, theirs, strict=True)
-    print(label, *(f"{a:,.0f} / {b:,.0f} {unit} = {a / b:.2f}" for unit, a, b in parts), sep="; ")
+def compare(label, baseline, *words, turns=1, cache=None):
+    """The medians of so many turns."""
+    runs = [[run(x, *words, cache=cache) for x in (ROOT, baseline)] for _ in range(turns)]
+    parts = zip(("seconds", "MB", "cases"), *np.median(runs, 0), strict=True)
+    print(label, *(f"{a:,.2f} / {b:,.2f} {unit} = {a / b:.2f}" for unit, a, b in parts), sep="; ")
 
 
 def compare_judges(baseline, name, folder):
@@ -78,6 +86,8 @@ def main():
     baseline, timed = options.baseline, ("--seconds", options.seconds)
     with tempfile.TemporaryDirectory() as folder:
         claims, table = Path(folder, "size.claims.toml"), Path(folder, "losses.csv")
+        if "tiny" in options.parts:
+            compare("a tiny lemma", baseline, *TINY, turns=TINY_TURNS)
         for size in [(8192, 2), (100, 8)] * ("rate" in options.parts):
             claims.write_text(CLAIM.format(*size))
             compare(f"Theorem 2 at {size}", baseline, "check", claims, *timed, "--jobs", 1)
@@ -87,7 +97,11 @@ def main():
             np.savetxt(table, np.random.default_rng(0).random((100_000, 30)), "%.4f", ",")
             compare("100,000 rounds by 30", baseline, "check", "theorem-2", "--losses", table)
         if "check" in options.parts:
-            compare("the paper", baseline, "check")
+            compare("the paper", baseline, "check", turns=3)
+            run(ROOT, "check", cache=folder)
+            compare("the paper again, with its kernels", baseline, "check", turns=3, cache=folder)
+        if "sharpen" in options.parts:
+            compare("sharpen", baseline, "sharpen", "theorem-[123]", "corollary-4", *timed)
         for size in [(8192, 2), (100, 8)] * ("leader" in options.parts):
             counts = []
             for update in (LEADER, SOFTMAX):

@@ -165,6 +165,10 @@ class Engine:
             self._frames[key] = Frame(problem, size, there, max(reach, usual_reach(size)))
         return self._frames[key]
 
+    def forget(self, size: Size) -> None:
+        """Drop the frame of a size that was searched only in passing."""
+        self._frames.pop((size, "search", 0, self._playing("game", size[1]) is None), None)
+
     def room(self, frame: Frame) -> int:
         """The most cases in one batch."""
         return max(_BATCH_BYTES // (8 * frame.cells) // frame.lanes, 1) * frame.lanes

@@ -17,6 +17,7 @@ _LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long 
 # The lengths at which the plainest games are played, and how many. A black box's exp() underflows
 # within the middle three at a rate of 1, 0.1 or 0.025.
 _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
+_PLAINEST_AFTER = 0.6  # in native code they wait for this effort, by which most false bounds fall
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
 # Of the effort, for fitting functions to their points: until each size has had a turn, and then.
 _FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
@@ -181,7 +182,8 @@ class BoundSearch(Search):
         if serial:
             effort *= count / self.expected[1, k]
         most = 2 * remaining + MOMENT if self.slow else remaining * _PLAINEST_SHARE
-        if self.spent < min(effort, remaining) or effort > most:
+        due = effort if self.slow else max(effort, _PLAINEST_AFTER)
+        if self.spent < min(due, remaining) or effort > most:
             return False
         self._plainest.pop(0)
         if self.schedule.allowed[k]:

@@ -23,8 +23,10 @@ _PROBE, _HYPOTHESIS, _PASSED_OVER = 5e-4, 1e-4, 1e-5  # the effort of Python, fo
 _SMALL_CELLS = 32  # each game of up to so many gets a search of its own, in time
 _BETTER, _ROUNDING = 0.1, 1e-9  # a record takes this share off the slack, and more than rounding
 _REACH = 2  # a record is one among games of up to so many times the cells
+_MOST_SIZES = 100_000  # that are looked at, however long the search
 _LEADERS = 8  # the best sizes, from which steps are taken
 _STRIDES, _FACTORS = (0.02, 0.7), (1, 1, 2, 3)  # of a step: its spread as a logarithm; or a factor
+_STRIDING = 0.5  # the share of steps of the first kind
 _NUDGE = 2  # the most that is added to a size or taken from it, after a factor
 _WIDTH_COUNTS = 2  # times as much as a round, in the order of pairs
 
@@ -39,6 +41,7 @@ class Sweep:
         self._scores: dict[Size, float] = {}  # of each size that has been looked at
         self._planned = np.zeros(0)  # the best score of a plan on each rung
         self._leaders: list[Size] = []
+        self._waiting: set[Size] = set()  # the small games that could be played
         # Whether the claim depends on T, and on d. If not, the ladder has only the least values.
         self._free = len({*self.archive.T}) > 1, len({*self.archive.d}) > 1 + self.problem.is_played
         self._least = min(self.archive.sizes, key=math.prod)
@@ -46,15 +49,15 @@ class Sweep:
 
     @property
     def has_sizes(self) -> bool:
-        """Whether there is any size to vary."""
-        return any(self._free)
+        """Whether there is any size to vary, and room to note it."""
+        return any(self._free) and len(self._scores) < _MOST_SIZES
 
     def run(self, effort: float, most: float, is_open: Array) -> Size | None:
         """Try sizes for this effort, and give one that should join the ladder, if there is one.
 
         No size takes more than `most`, or is tried from a rung that `is_open` does not mark.
         """
-        goal, records = self.spent + effort, {}
+        goal, records, leaders = self.spent + effort, {}, [*self._leaders]
         self._planned = planned = self.archive.fitness[:, : len(self.problem.terms)].max((1, 2))
         while self.spent < goal:
             self.spent += _PASSED_OVER
@@ -62,17 +65,24 @@ class Sweep:
             if size is None or size in self._scores or size in self.archive.sizes:
                 continue
             self._scores[size] = score = self._tried(size, most, is_open)
+            leaders.append(size)
+            if score >= UNSCORED and self._is_small(size):
+                self._waiting.add(size)
             rivals = self.archive.T * self.archive.d <= _REACH * math.prod(size)
             best = planned[rivals].max(initial=UNSCORED)
             # A long game that does not jump with its length is as well served by the next rung.
             is_served = size[0] >= LONG_GAME and self.problem.is_played and not self.problem.rounded
             if score > 0 or (score > best + _BETTER * abs(best) + _ROUNDING and not is_served):
                 records[size] = score
-        known = dict(zip(self.archive.sizes, planned.tolist(), strict=True)) | self._scores
+        known = dict(zip(self.archive.sizes, planned.tolist(), strict=True))
+        known |= {size: self._scores[size] for size in leaders if size not in known}
         self._leaders = sorted(known, key=known.__getitem__)[-_LEADERS:]
         if violated := [size for size, score in records.items() if score > 0]:
             return min(violated, key=math.prod)
-        return max(records, key=records.__getitem__) if records else self._small()
+        if records:
+            return max(records, key=records.__getitem__)
+        waiting = sorted(self._waiting - {*self.archive.sizes})
+        return min(waiting, key=self._cells, default=None)
 
     def plans_for(self, size: Size) -> Array:
         """The best of the rung that is nearest to it."""
@@ -106,20 +116,20 @@ class Sweep:
             batch = engine.run(size, self.population.plans.timed(plans, size))
         except TooLarge:
             return -math.inf
+        finally:
+            engine.forget(size)
         self.spent += batch.effort
         self.tally.add(batch)
         return max(float(batch.scores.values[: len(problem.terms)].max()), UNSCORED)
 
-    def _small(self) -> Size | None:
-        """The smallest game that could be played and has no search of its own, if it is small."""
+    def _cells(self, size: Size) -> int:
+        """Counted from the least size that the claim allows."""
+        return math.prod(n - least + 1 for n, least in zip(size, self._least, strict=True))
 
-        def cells(size: Size) -> int:
-            return math.prod(n - least + 1 for n, least in zip(size, self._least, strict=True))
-
-        has_choices = self.problem.domains or self.problem.is_played
-        played = (size for size, score in self._scores.items() if score >= UNSCORED and has_choices)
-        small = {size for size in played if 0 < cells(size) <= _SMALL_CELLS}
-        return min(small - {*self.archive.sizes}, key=lambda x: (cells(x), x), default=None)
+    def _is_small(self, size: Size) -> bool:
+        """Whether it is to get a search of its own. A formula in the sizes needs none."""
+        has_choices = bool(self.problem.domains) or self.problem.is_played
+        return has_choices and 0 < self._cells(size) <= _SMALL_CELLS
 
     def _with(self, base: Size, T: int, d: int) -> Size:
         """A size on which the claim does not depend stays as it is in `base`."""
@@ -151,7 +161,7 @@ class Sweep:
             base = (
                 self._leaders[rng.integers(len(self._leaders))] if self._leaders else self._best()
             )
-            if rng.random() < 0.5:
+            if rng.random() < _STRIDING:
                 new = np.exp(rng.normal(size=2) * spread(rng, 2, *_STRIDES)) * base
             else:
                 new = rng.choice(_FACTORS) * np.array(base) + rng.integers(-_NUDGE, _NUDGE + 1, 2)

@@ -20,14 +20,14 @@ from verify.game.watchdog import Hang
 from verify.garbage import give_back
 from verify.program.evaluate import TooLarge
 from verify.search.candidates.archive import Archive
-from verify.search.candidates.interpolant import NEWTON
-from verify.search.candidates.moves import ASCEND, BREED, DRAW, EDIT, EXHAUST, Move
+from verify.search.candidates.moves import Move
 from verify.search.candidates.plans import AdversaryPlans
 from verify.search.candidates.population import Population
 from verify.search.certify import Judged, judging_effort
 from verify.search.core.certification import CertificationQueue, tightness
+from verify.search.core.choice import CLIMBED_CELLS, Choice
 from verify.search.core.pace import Pace
-from verify.search.core.schedule import Schedule, Shares
+from verify.search.core.schedule import Schedule
 from verify.search.ladders import Ladder
 from verify.search.sampling.examiner import FIRST_FRESH_SEED, LEVEL, Examiner
 from verify.search.shrinking.shrink import Shrinker
@@ -46,22 +46,10 @@ _READABLE_CELLS = 24  # any game this small may give a plainer one
 _SHRINK, _BANDIT_SHRINK = 0.6, 4  # the effort of shrinking, and a factor for a black box's paths
 _LONGEST_SHRINK = 4.0  # for a case that has yet to be judged
 
-# Of the effort at a size. Edits need many cases, so slow code gets mostly plans.
-# So does a claim whose rate is free, since a plan adapts to a new rate and a table does not.
-_SHARES: Shares = {BREED: 1.0, EDIT: 1.3, ASCEND: 0.7}
-_PLAN_SHARES: Shares = {BREED: 1.0, EDIT: 0.3, ASCEND: 0.15}
-_FINE_SHARES: Shares = {BREED: 1.0, EDIT: 1.0, ASCEND: 8.0}  # see `Schedule.is_fine`
-_NEWTON_SHARE = 1.5  # beside those, in a lemma that has tables or hypotheses on its params
-_DRAW_SHARE = 0.04  # for Hypothesis, whose cases cost a thousand times an edit
-_FIRST_DRAW = 0.6  # the effort by which it has had a turn; or half of all, if that is less
-_DRAWN_CELLS = 64  # its cases are small
-_CLIMBED_CELLS = 170_000  # a larger table has too many entries for edits to find those that matter
-_FEW_BATCHES = 0.02  # a batch that costs this share of all the effort is too expensive for edits
-_ASCENT_AFTER = 0.1  # this effort, and with as much left, a gradient repays compiling it
 _WIDE = 16  # from this d on, a call that does not return in time may only be slow
 _CAPPED = LONGEST / 4  # where no game this long is allowed, the hypotheses have limited T
 LEEWAY = 3  # under a time limit, a batch is allowed to take so many times its effort
-_LONG_JUDGING = 1.0  # of effort
+_LONG_JUDGING = 1.0  # of effort, from which judging needs the memory that garbage holds
 _VERY_SLOW = 100  # times as long as effort says. Such a player gets the narrowest batches
 _LATE = 1.5  # seconds past a limit, at which a player in Python is cut short
 MOMENT = 0.1  # of effort or of time, too little to measure the one against the other
@@ -111,7 +99,7 @@ class Search(ABC):
         self.tally = Tally()
         self.queue = CertificationQueue(self.examiner, self.tally, self.rng, lambda: self.spent)
         self.seeds: list[Seed] = []
-        self.effort_of_moves = self._drawing = 0.0
+        self.effort_of_moves = 0.0
         self.replaying = False
         self.pace = Pace()
         self._end = math.inf  # the seconds after which a player in Python is not called again
@@ -147,19 +135,6 @@ class Search(ABC):
         return bool(sizes := self.admissible[0]) and self.engine.is_eager(fair(sizes)[0])
 
     @cached_property
-    def _rate_is_free(self) -> bool:
-        rate = self.plans.roles.rate
-        return not self.model.program.reached_from([rate]).isdisjoint(self.problem.domains)
-
-    @cached_property
-    def _is_smooth(self) -> bool:
-        """Whether Newton's method can take it whole, and has something to add."""
-        model = self.model
-        is_plain = not (self.problem.is_played or model.members or model.solvers)
-        is_hard = self.engine.retouchable or any(map(model.stage, model.hypotheses))
-        return is_plain and bool(is_hard) and not model.program.draws
-
-    @cached_property
     def expected(self) -> Array:
         """The cost of a batch at each size, and its width."""
         return np.array([self.population.estimate(size) for size in self.archive.sizes]).T
@@ -169,6 +144,10 @@ class Search(ABC):
         cost, width = self.expected
         capped = self.archive.T.max() < _CAPPED and self.table is None
         return Schedule(self.problem, self.archive, cost.copy(), cost / width, capped, self.slow)
+
+    @cached_property
+    def _choice(self) -> Choice:
+        return Choice(self.population, self.schedule, self.tally, self.slow)
 
     def add_size(self, size: Size) -> int:
         """Put it on the ladder, and give its position."""
@@ -251,45 +230,15 @@ class Search(ABC):
                 self.population.play(k, np.stack(plans, 1))
             if cases := [seed.case for seed in own if seed.case]:
                 self.absorb(k, self.engine.cases(cases))
-                if math.prod(size) <= _CLIMBED_CELLS and not self.smallest:
+                if math.prod(size) <= CLIMBED_CELLS and not self.smallest:
                     self.population.adopt(k, cases)
         self.replaying = False
 
     def step(self, remaining: float) -> bool:
         """Make the move that is due at the size that is due, if any can be afforded."""
         if (k := self.schedule.size(remaining)) is not None:
-            self.visit(k, self._move(k, remaining))
+            self.visit(k, self._choice.move(k, self.spent, remaining, bool(self.smallest)))
         return k is not None
-
-    def _move(self, k: int, remaining: float) -> Move:
-        size, engine = self.archive.sizes[k], self.engine
-        cells = math.prod(size)
-        expensive = self.slow and self.schedule.cost[k] > _FEW_BATCHES * (self.spent + remaining)
-        is_formula = not (self.problem.domains or self.problem.is_played)
-        if not self.schedule.spent[k] or cells > _CLIMBED_CELLS or expensive or is_formula:
-            return BREED
-        tiny = engine.adversary and cells <= self.model.player.speed.exhausted_cells
-        if tiny and size in self.tally.sizes - self.tally.exhausted:
-            self.tally.exhausted.add(size)
-            return EXHAUST
-        due = self.spent >= min(_FIRST_DRAW, remaining)
-        due &= self._drawing <= _DRAW_SHARE * self.spent
-        if due and cells <= _DRAWN_CELLS and self.table is None and not self.smallest:
-            return DRAW
-        shares = dict(_PLAN_SHARES if self.slow or self._rate_is_free else _SHARES)
-        if self.schedule.is_fine(k):
-            shares = dict(_FINE_SHARES)
-        if self._is_smooth and self.spent >= _ASCENT_AFTER:
-            shares[NEWTON] = _NEWTON_SHARE
-        costs = {x: x.cost(self.population, k) for x in shares}
-        shares = {x: share for x, share in shares.items() if x is BREED or costs[x] <= remaining}
-        if ASCEND in shares and min(self.spent, remaining) < _ASCENT_AFTER:
-            del shares[ASCEND]
-        move = self.schedule.move(k, shares, costs)
-        if move is ASCEND and not engine.has_gradient(size):
-            del shares[ASCEND]
-            return self.schedule.move(k, shares, costs)
-        return move
 
     def visit(self, k: int, move: Move) -> None:
         """Make a move at size k, and count its effort."""
@@ -315,7 +264,6 @@ class Search(ABC):
                 self.population.is_hurried = self.pace.overall > _VERY_SLOW
             effort *= self.pace.slowdown(size[1]) * self.pace.overall
         self.effort_of_moves += effort
-        self._drawing += effort * (move is DRAW)
         schedule.record(k, move, effort, before)
 
     def absorb(self, k: int, batch: Batch) -> None:

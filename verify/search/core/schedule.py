@@ -224,6 +224,10 @@ class Schedule:
         owed = {x: self._by_move[k, type(x)] + _UNTRIED * costs[x] for x in shares}
         return min(shares, key=lambda x: owed[x] / shares[x])
 
+    def spent_on(self, move: Move) -> float:
+        """The effort of one kind of move, at all sizes."""
+        return sum(effort for (_, kind), effort in self._by_move.items() if kind is type(move))
+
     def record(self, k: int, move: Move, effort: float, before: Array) -> None:
         """`before` has the best scores that the size had."""
         after, now = self.archive.top[k], self.archive.top.max(0)
