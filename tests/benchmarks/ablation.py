@@ -23,9 +23,7 @@ from verify.search.core import choice, run
 EFFORT = 5.4  # three times the default. A miss counts as twice this
 LEAST = 0.02  # of effort. Less takes no time beside starting
 GAMES = ("outside", "outside-held-out", "tuning", "held-out")
-CHOICE, MOVES, MUTATION = (
-    f"verify.search.{x}" for x in ("core.choice", "candidates.moves", "candidates.mutation")
-)
+CHOICE, MUTATION = "verify.search.core.choice", "verify.search.candidates.mutation"
 
 
 def without_a_share(move):
@@ -40,7 +38,6 @@ PARTS = {
     "nothing": {},
     "edits": without_a_share(EDIT),
     "gradients": without_a_share(ASCEND),
-    "leaps": {f"{MOVES}._LEAPS": 0},
     "hypothesis": {f"{CHOICE}._DRAWN_CELLS": 0},
     "extremes": {f"{CHOICE}.EXHAUST": choice.BREED},
     "plainest": {"verify.search.bounds._PLAINEST": ()},

@@ -108,12 +108,6 @@ class Domain:
             y = y + np.sign(step) * (np.abs(y - x) < 1)
         return np.where(step == 0, x, self.clip(y))
 
-    def leap(self, rng: Random, x: Array) -> Array:
-        """x after a long step, or at an end of the range that belongs to it."""
-        closed = (self.low, self.span.low_closed), (self.high, self.span.high_closed)
-        ends = [(1 / 2, end) for end, is_closed in closed if is_closed and math.isfinite(end)]
-        return pick(rng, x.shape, (1, self.moved(x, rng.normal(size=x.shape))), *ends)
-
     def ordered(self, x: Array) -> Array:
         """A schedule of shape (T, ...), put in the order that its range demands."""
         if not self.span.kind.startswith("non-"):

@@ -30,7 +30,6 @@ _FREED = 0.6  # the share of edits of a tight table that let it leave the edge o
 _GENERATIONS = 3  # of edits in one visit, which share the cost of drawing them
 _ASCENT_STEPS = 96  # in one visit. Half as many stop short of the top in long games
 _STEP_GAMES = 2  # a step costs as much as so many games
-_LEAPS = 0.4  # the share of ascents that start with a parameter far from their parent's
 _STEP_SIZES = 0.02, 1.0  # of an ascent's first step, as a share of a range
 
 
@@ -193,11 +192,6 @@ class _Ascend(RegularMove):
         parents = climbers.parents(count)
         candidates = population.inherited(climbers, population.edits.shaken(size, count), parents)
         candidates[population.rows["step"]] = spread(population.rng, count, *_STEP_SIZES)
-        # A parameter and the tables lie on a ridge together, along which a gradient only creeps.
-        for name, row in population.scalars.items():
-            leaps = population.problem.domains[name].leap(population.rng, candidates[row])
-            is_leap = chance(population.rng, count, _LEAPS / len(population.scalars))
-            candidates[row] = np.where(is_leap, leaps, candidates[row])
         batch = population.run(k, candidates, climbers.pool, _ASCENT_STEPS)
         climbers.accept(batch, candidates, parents)
         return effort + batch.effort + EDIT_BATCH

@@ -64,7 +64,7 @@ class Population:
         tuning += (tight := [f"tight:{name}" for name in problem.bounded])
         self._tight = self.rows.among(tight)
         scalars = [x for x, own in problem.model.program.parameters.items() if not own.axes]
-        self.scalars = {name: self.rows.first(f"={name}") for name in scalars}
+        self._scalars = {name: self.rows.first(f"={name}") for name in scalars}
         self.tuning = self.rows.among(
             [*dict.fromkeys(tuning), *[f"={x}" for x in scalars] * _PARAMETER_ODDS]
         )
@@ -117,16 +117,16 @@ class Population:
         unchecked: bool = False,
     ) -> Batch:
         """Play candidates as `Engine.run` does, within the windows of size k."""
-        for name in self.scalars.keys() & {*self.problem.model.player.habits.whole}:
-            row = candidates[self.scalars[name]]
+        for name in self._scalars.keys() & {*self.problem.model.player.habits.whole}:
+            row = candidates[self._scalars[name]]
             few = np.minimum(
                 row[self.rng.integers(len(row), size=_WHOLE_VALUES)], usual_reach(self.sizes[k])
             )
             row[:] = few[np.abs(row - few[:, None]).argmin(0)]
         for name, ends in self.windows.get(k, {}).items():
-            candidates[self.scalars[name]] = np.clip(candidates[self.scalars[name]], *ends)
+            candidates[self._scalars[name]] = np.clip(candidates[self._scalars[name]], *ends)
         batch = self.engine.run(self.sizes[k], candidates, pool, steps, unchecked)
-        for name, row in self.scalars.items():  # children start from the fitted values
+        for name, row in self._scalars.items():  # children start from the fitted values
             candidates[row] = batch.parameter(name)
         self.absorb(k, batch)
         return batch
@@ -134,7 +134,7 @@ class Population:
     def play(self, k: int, plans: Array) -> Batch:
         """These plans, as they are."""
         for name, ends in self.windows.get(k, {}).items():  # the clock of a plan follows them
-            plans[self.scalars[name]] = np.clip(plans[self.scalars[name]], *ends)
+            plans[self._scalars[name]] = np.clip(plans[self._scalars[name]], *ends)
         batch = self.run(k, self.plans.timed(plans, self.sizes[k]))
         self.archive.keep(k, batch, plans)
         batch.effort += PLAN_BATCH + batch.count * _PLAN
@@ -186,7 +186,7 @@ class Population:
         pool = np.array([entries_of(self.problem, case)[: own.pool.shape[1]] for case in cases])
         candidates = self.inherited(own, self.edits.unchanged(len(cases)), parents)
         candidates[self.rows["parent"]] = np.arange(len(cases)) * pool.shape[1]
-        for name, row in self.scalars.items():
+        for name, row in self._scalars.items():
             candidates[row] = [float(case.params[name][0, 0]) for case in cases]
         if places is None:  # they were made for this size, and may have slack that they need
             candidates[self._tight] = 0
@@ -197,7 +197,7 @@ class Population:
     def confined(self, case: Case) -> Case:
         """The case, put into its sets and ranges. It is not counted as tried."""
         candidate = self.edits.unchanged(1)
-        for name, row in self.scalars.items():
+        for name, row in self._scalars.items():
             candidate[row] = float(case.params[name][0, 0])
         pool = entries_of(self.problem, case)[None]
         return self.engine.run(case.size, candidate, pool, unchecked=True).case(0)

@@ -50,7 +50,8 @@ _WIDER, _NARROWER = 0.2, 0.5  # of the share, for a d that is about 4 times as l
 
 # A bound that is already tight can be so in longer and longer games, and still be false in a
 # regime that only fine work on a whole table finds. So games that are short enough for that, and
-# long enough to have regimes, get a further share: more, if the claim has tables of its own.
+# long enough to have regimes, get a further share. It comes sooner and is larger if the claim has
+# tables of its own.
 _MODERATE_T, _MODERATE_D = (32, 64), (2, 8)
 _MODERATE, _MODERATE_WITH_TABLES = 0.3, 1.5
 _BLURRED = 0.02  # there each objective's weight is one over its slack, plus this
@@ -159,7 +160,8 @@ class Schedule:
 
     def is_fine(self, k: int) -> bool:
         """Whether size k is one for fine work on whole tables, as the bound is tight already."""
-        return bool(self._moderate[k] and self._seen[0] > -_TIGHT)
+        is_due = self.problem.has_free_tables or self.spent.sum() > _PATIENCE
+        return bool(self._moderate[k] and self._seen[0] > -_TIGHT and is_due)
 
     def promise_at(self, k: int) -> Array:
         """As `promise`. But for fine work, a tie in another game does not settle an objective."""
