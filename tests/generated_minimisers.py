@@ -24,7 +24,7 @@ from verify.kernel.backends import NATIVE, compiled
 from verify.kernel.instructions import Listing
 from verify.kernel.ranges import evaluated
 from verify.kernel.statements import Table
-from verify.kernel.values import ONE, value
+from verify.kernel.values import ONE, one_kernel, value
 from verify.minimisers.faults import inquiry
 
 LANES = 8
@@ -188,6 +188,7 @@ def by_scipy(objective, region, p):
 class Native:
     """The left side of a claim, and its gradient in the params, by native code."""
 
+    @one_kernel()
     def __init__(self, claimed):
         self.problem = Problem(claimed)
         space = Workspace(self.problem, keeps=True)

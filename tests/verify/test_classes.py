@@ -3,10 +3,10 @@
 import json
 import re
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 
 import verify
 from tests import generated_members as generated
@@ -69,16 +69,22 @@ def test_those_inequalities_catch_a_function_of_another_class():
 
 
 def naive_value(text, w):
-    """Of a formula that a page shows, as Python reads it. SciPy takes the minimum over z."""
+    """Of a formula that a page shows, as Python reads it."""
     text = re.sub(r"\[(\d+)\]", lambda m: f"[{int(m[1]) - 1}]", text).replace("^", "**")
     text = re.sub(r"min\(max\((.*?)\) \+ (\S*?)\*?norm\(w - y\)\*\*2 for y in space\)",
                   lambda m: f"least(lambda y: [{m[1]}], {m[2] or 1})", text)  # fmt: skip
 
     def least(pieces, weight):
-        above = {"type": "ineq", "fun": lambda v: v[-1] - np.array(pieces(v[:-1]))}
-        objective = lambda v: v[-1] + weight * ((w - v[:-1]) ** 2).sum()  # noqa: E731
-        start = np.r_[w, max(pieces(w))]
-        return minimize(objective, start, constraints=above, method="SLSQP", tol=1e-13).fun
+        """The minimum is at the best point on which some of the affine pieces agree."""
+        heights = np.array(pieces(w))
+        slopes = np.array([pieces(w + step) - heights for step in np.eye(len(w))]).T
+        points = []
+        for count in range(1, len(heights) + 1):
+            for first, *rest in combinations(range(len(heights)), count):
+                free, gaps = -slopes[first] / (2 * weight), slopes[rest] - slopes[first]
+                misses = heights[first] - heights[rest] - gaps @ free
+                points.append(w + free + np.linalg.pinv(gaps) @ misses)
+        return min(max(pieces(y)) + weight * ((w - y) ** 2).sum() for y in points)
 
     names = {"norm": np.linalg.norm, "ln": np.log, "least": least, "w": w if w[1:].size else w[0]}
     return eval(text, names)

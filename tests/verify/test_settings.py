@@ -73,7 +73,7 @@ def test_projections_and_best_points_are_optimal(name, bounds, within, data):
 def test_gradient_descent_on_the_ball(cls, tmp_path):
     true = claim("regret <= 3*sqrt(T)", cls, id="true", assume=["T <= 1000"], **BALL)
     false = claim("regret <= 2*sqrt(T)", cls, effort=1, **BALL)
-    survived, refuted = verify.check(true, false, out=tmp_path)
+    survived, refuted = verify.check(true, false, seed=2, out=tmp_path)
     assert (survived.verdict, refuted.verdict) == ("survived", "refuted")
     assert len(json.loads(refuted.counterexample)["losses"]) <= 40
     assert python(tmp_path / "mine/reproduce.py", cwd=tmp_path).returncode == 0

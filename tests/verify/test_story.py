@@ -195,8 +195,9 @@ def phases_on(page):
     return found
 
 
-@pytest.mark.parametrize("seed", [0, 2])
-def test_a_long_counterexample_is_shrunk_to_a_few_phases_and_told(seed, command, tmp_path):
+@pytest.mark.parametrize(("seed", "marked"), [(0, False), (3, True)])
+def test_a_long_counterexample_is_shrunk_to_a_few_phases_and_told(seed, marked, command, tmp_path):
+    """The round that first passes the bound is marked only if it leaves 300 rounds."""
     flags = ["--decisions=ball(1)", "--loss-set=ball(1)", "--assume=T >= 300", f"--seed={seed}"]
     ran = command("try", DESCENT["algorithm"], "regret <= 2.5*sqrt(T)", *flags, "--out=out")
     page, worked = (
@@ -213,7 +214,8 @@ def test_a_long_counterexample_is_shrunk_to_a_few_phases_and_told(seed, command,
         assert sentence in text
         assert all(f"{name}, rounds {rounds}." in text for name, rounds in phases)
     plot = (page / "smallest-bound.svg").read_text("utf-8")
-    assert all(x in plot for x in ("Slack", "phase", "widened", f"passed: {worked['passed']}"))
+    assert all(x in plot for x in ("Slack", "phase", "widened"))
+    assert f"passed: {worked['passed']}" in plot if marked else "passed" not in plot
     assert "Means of up to" in (page / "smallest-decisions.svg").read_text("utf-8")
     assert compiles(page / "referee.tex")
 

@@ -68,6 +68,7 @@ class Problem:
         ]
         self.uses_comparator = model.uses_comparator
         self.is_played = model.is_played
+        self.is_formula = not (self.domains or self.is_played)  # in the sizes alone
         self.has_losses = self.is_played and not setting.own_losses  # whether a case brings them
         self.priced = self._priced_link()
         constrained = any(names.on_comparator(k) for f in model.hypotheses for k in f.links)

@@ -102,7 +102,7 @@ class BoundSearch(Search):
         """A turn for other sizes, if one is due."""
         problem, sweep, before = self.problem, self.sweep, self.sweep.spent
         share = _JUMPING_SHARE if problem.rounded else _SWEEP_SHARE
-        share = share if problem.domains or problem.is_played else _FORMULA_SHARE
+        share = _FORMULA_SHARE if problem.is_formula else share
         effort = min(_SWEEP * share / _SWEEP_SHARE, remaining)
         is_due = sweep.has_sizes and sweep.spent + _SWEEP <= share * self.spent
         is_due &= bool(problem.rounded) or not self.smallest  # else shrinking finds a smaller size
@@ -153,10 +153,15 @@ class BoundSearch(Search):
             source = k
 
     def _open(self, budget: Budget) -> None:
-        """The cheapest size, then one that is a fair trial, before effort goes where it pays."""
+        """The cheapest size, then one that is a fair trial, before effort goes where it pays.
+
+        A formula in the sizes is tried up to a long game too, as the sweep gets most of its effort.
+        """
         sizes, cost = self.archive.sizes, self.expected[0]
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
-        for k in dict.fromkeys([int(cost.argmin()), trial]):
+        narrow = (self.archive.d == sizes[trial][1]) & (self.archive.T < 2 * LONG_GAME)
+        rungs = np.flatnonzero(narrow & np.isfinite(cost) & self.problem.is_formula).tolist()
+        for k in dict.fromkeys([int(cost.argmin()), trial, *rungs]):
             ends = self.clock.elapsed() + cost[k] * self.pace.overall
             late = ends > LEEWAY * (budget.seconds or math.inf)
             if (

@@ -128,8 +128,7 @@ class Sweep:
 
     def _is_small(self, size: Size) -> bool:
         """Whether it is to get a search of its own. A formula in the sizes needs none."""
-        has_choices = bool(self.problem.domains) or self.problem.is_played
-        return has_choices and 0 < self._cells(size) <= _SMALL_CELLS
+        return not self.problem.is_formula and 0 < self._cells(size) <= _SMALL_CELLS
 
     def _with(self, base: Size, T: int, d: int) -> Size:
         """A size on which the claim does not depend stays as it is in `base`."""

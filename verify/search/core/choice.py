@@ -30,7 +30,7 @@ class Choice:
     ) -> None:
         self.population, self.schedule, self.tally, self.slow = population, schedule, tally, slow
         problem, model = population.problem, population.problem.model
-        self._is_formula = not (problem.domains or problem.is_played)  # in the sizes alone
+        self._is_formula = problem.is_formula
         rate = model.program.reached_from([population.plans.roles.rate])
         self._shares = _SHARES if rate.isdisjoint(problem.domains) and not slow else _PLAN_SHARES
         # Whether Newton's method can take the claim whole, and has something to add.

@@ -219,7 +219,7 @@ def _beside_powers(
     Those of 4 are squares. They, and any other base in the claim, are tried where that is cheap.
     """
     bases, first, last = {2}, route.steps[0], route.steps[-1]
-    if not (problem.is_played or problem.domains):
+    if problem.is_formula:
         powers = (x.left for x in problem.parts if isinstance(x, Bin) and x.op == "**")
         bases |= {4, *named_sizes([*powers])} - {0, 1}
     for base, shift in product(sorted(bases), (-1, 1)):
