@@ -20,6 +20,14 @@ def collect_rarely() -> None:
     atexit.register(gc.freeze)  # else Python looks through every object once more, as it ends
 
 
+@contextmanager
+def loading() -> Iterator[None]:
+    """Around the imports of a process that is our own. What they make is never looked through."""
+    with without_collecting():
+        yield
+        gc.freeze()
+
+
 def give_back() -> None:
     """After long games. Cycles then hold some 80 MB, and glibc would keep 150 MB more."""
     gc.collect()

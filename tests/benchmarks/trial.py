@@ -9,11 +9,15 @@ import sys
 import time
 from pathlib import Path
 
-from verify.cases.files import dumps, store
-from verify.claims.load import read_claims
-from verify.results.kinds import kind_of
-from verify.results.outline import outline_of
-from verify.search.core.run import Budget
+from verify.garbage import collect_rarely, loading
+
+collect_rarely()  # as the command does
+with loading():
+    from verify.cases.files import dumps, store
+    from verify.claims.load import read_claims
+    from verify.results.kinds import kind_of
+    from verify.results.outline import outline_of
+    from verify.search.core.run import Budget
 
 HERE = Path(__file__).parent
 

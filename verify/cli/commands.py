@@ -11,6 +11,7 @@ from verify.cli import options
 from verify.cli.options import PATH, flag, option
 from verify.cli.output import write
 from verify.errors import InputError, quote
+from verify.garbage import loading
 
 if TYPE_CHECKING:
     from verify.data.tables import Reading
@@ -69,8 +70,9 @@ def show(claim: str) -> None:
 @options.of_a_table
 def check(targets: Sequence[str], **given: Any) -> None:
     """Search for counterexamples, and write a report."""
-    from verify.claims.load import resolve
-    from verify.cli.runs import run_check
+    with loading():
+        from verify.claims.load import resolve
+        from verify.cli.runs import run_check
 
     reading = _reading(given)
     run_check(resolve(targets), reading=reading, **given)
@@ -119,8 +121,9 @@ def try_statement(param: Sequence[str], let: Sequence[str], **given: Any) -> Non
     FORECASTER is equations, such as "p[1] = 1/d; p[t+1] = ..."; a built-in forecaster;
     module:Class; or none. A STATEMENT is such as "regret <= log(d)/eta".
     """
-    from verify.claims.claim import Claim, model_in
-    from verify.cli.runs import run_check
+    with loading():
+        from verify.claims.claim import Claim, model_in
+        from verify.cli.runs import run_check
 
     reading = _reading(given)
     keys = ("forecaster", "statement", "comparator", "decisions", "feedback", "assume")

@@ -8,7 +8,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from dateutil.parser import parse
 
 from verify.arithmetic.base import Array, Mask
 from verify.data.cells import SUMMARY, column_label, counts_up, is_date, is_number, value_of
@@ -77,6 +76,8 @@ def _readings(labels: Sequence[str]) -> Iterator[Array]:
 
 
 def _date(label: str, layout: str) -> datetime:
+    from dateutil.parser import parse  # only a table with dates waits for it
+
     numeric, default = _NUMERIC_DATE.match(label), datetime(2000, 1, 1, tzinfo=UTC)
     year_first = layout == "ymd" and bool(numeric)  # in 25-Jan-24, the day comes first
     date: datetime = parse(label, default=default, dayfirst=layout == "dmy", yearfirst=year_first)

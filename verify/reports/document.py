@@ -288,6 +288,7 @@ def template(name: str) -> "jinja2.Template":
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # folding their few constants takes longer than it saves
     )
     environment.filters |= {
         "kind": lambda x: type(x).__name__,
