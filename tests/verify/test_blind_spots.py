@@ -123,3 +123,21 @@ def test_a_lemma_at_the_limit_of_rounds_gets_its_verdict():
     statement = "sum(a[t] for t in rounds) <= T/2"
     result = checked(statement, params={"a[t]": "[0, 1]"}, assume=["T >= 1000000"])
     assert result.verdict == "refuted"
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_tight_game_off_the_ladder_is_grown_into_a_long_one(seed):
+    (result,) = verify.check("decay-bound", seed=seed)
+    assert result.tightness_by_size[1000] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("statement", "rounded"),
+    [
+        ("adaptive_regret(T) <= T", set()),
+        ("adaptive_regret(T/3) <= T", {"T"}),
+        ("regret <= mod(T, 2) + ceil(log2(d))", {"T", "d"}),
+    ],
+)
+def test_only_a_rounding_that_changes_a_size_makes_a_claim_jump(statement, rounded):
+    assert search_of(model(statement, "hedge"), [0]).problem.rounded == rounded

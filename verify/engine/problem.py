@@ -11,6 +11,7 @@ from verify.engine.domains import Domain
 from verify.language.functions import EVENT, is_event
 from verify.language.terms import Term, split
 from verify.language.tree import (
+    EXPERTS,
     ONE,
     ROUNDS,
     Big,
@@ -47,6 +48,11 @@ class Objective:
 
     link: int
     term: int | None
+
+
+def _is_size(part: Part) -> bool:
+    """Whether it is T or d, or the least or greatest of its arguments."""
+    return part in (ROUNDS, EXPERTS) or (isinstance(part, Call) and part.function in ("min", "max"))
 
 
 class Problem:
@@ -130,7 +136,8 @@ class Problem:
         program, found = self.model.program, set[str]()
         for call in (x for x in self.parts if isinstance(x, Call) and x.function in _ROUNDINGS):
             names = program.depends(call) - {*program.definitions, *CONSTANTS}
-            if names.isdisjoint(program.signatures):  # what is left are the sizes, and indices
+            is_idle = call.function != "mod" and all(map(_is_size, walk(call.arguments[0])))
+            if names.isdisjoint(program.signatures) and not is_idle:  # only sizes and indices
                 found |= {"d" if name in ("d", "i") else "T" for name in names}
         return found
 

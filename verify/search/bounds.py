@@ -17,18 +17,20 @@ _LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long 
 # The lengths at which the plainest games are played, and how many. A black box's exp() underflows
 # within the middle three at a rate of 1, 0.1 or 0.025.
 _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
-_PLAINEST_AFTER = 0.6  # in native code they wait for this effort, by which most false bounds fall
+# In native code they wait for this effort, by which most false bounds fall, if this much is left.
+_PLAINEST_AFTER, _PLAINEST_ROOM = 0.6, 1.2
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
 # Of the effort, for fitting functions to their points: until each size has had a turn, and then.
 _FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
 _WITH_PIECES = 2  # times the effort, since a function of a class is many more numbers to find
-# Of the effort, for sizes off the ladder: as a rule, in a claim that jumps with its sizes, and in
-# one that is only a formula in them.
-_SWEEP_SHARE, _JUMPING_SHARE, _FORMULA_SHARE = 0.06, 0.4, 0.9
+# Of all that is spent, for sizes off the ladder: as a rule, and in a claim that jumps with them
+# or is only a formula in them. This much comes on top of the effort.
+_SWEEP_SHARE, _JUMPING_SHARE = 0.06, 0.4
 _SWEEP = 4e-3  # the effort of one turn. Only one size joins the ladder after each
 _ONE_SIZE_SHARE = 0.01  # the most of the effort for one such size
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
-_LENGTHENING, _CARRIED = 0.1, 128  # others get up to this share on top, in batches of so many
+_LENGTHENING = 0.1  # others get up to this share on top
+_CARRIED = 128, 64, 32, 16  # plans at each step of that: the most that it pays for
 
 
 class BoundSearch(Search):
@@ -48,6 +50,11 @@ class BoundSearch(Search):
             return usual * _LOCAL_SHARE
         return usual * self.overtime if self.schedule.closing_in else usual
 
+    def remaining(self, budget: Budget) -> float:
+        share, swept = self._sweep_share, self.sweep.spent
+        on_top = min(swept, (self.spent - swept) * share / (1 - share))
+        return super().remaining(budget) + on_top * (budget.seconds is None)
+
     def explore(self, budget: Budget) -> None:
         if not self.tally.tried:  # else this run continues an earlier one
             self.replay_seeds(budget)
@@ -62,7 +69,7 @@ class BoundSearch(Search):
     @cached_property
     def _plainest(self) -> list[tuple[int, int]]:
         """The lengths of `_PLAINEST` that are still to be played."""
-        return list(_PLAINEST) * self.engine.adversary
+        return list(_PLAINEST) * (self.engine.adversary or not self.problem.is_played)
 
     @cached_property
     def _interpolated(self) -> list[int]:
@@ -93,22 +100,27 @@ class BoundSearch(Search):
         """Of the sizes that are off the ladder."""
         return Sweep(self.population, self.tally)
 
+    @property
+    def _sweep_share(self) -> float:
+        return _JUMPING_SHARE if self.problem.rounded or self.problem.is_formula else _SWEEP_SHARE
+
     def close(self) -> None:
         if sweep := vars(self).get("sweep"):
             vars(sweep).clear()  # its streams refer back to it
         super().close()
 
     def _sweep(self, remaining: float) -> bool:
-        """A turn for other sizes, if one is due."""
-        problem, sweep, before = self.problem, self.sweep, self.sweep.spent
-        share = _JUMPING_SHARE if problem.rounded else _SWEEP_SHARE
-        share = _FORMULA_SHARE if problem.is_formula else share
+        """A turn for other sizes, if one is due. In a formula it always is, after the ladder."""
+        problem, sweep, share = self.problem, self.sweep, self._sweep_share
         effort = min(_SWEEP * share / _SWEEP_SHARE, remaining)
-        is_due = sweep.has_sizes and sweep.spent + _SWEEP <= share * self.spent
+        is_due = sweep.spent + _SWEEP <= share * self.spent
+        is_due |= problem.is_formula and not self.schedule.untried(remaining).any()
+        is_due &= sweep.has_sizes
         is_due &= bool(problem.rounded) or not self.smallest  # else shrinking finds a smaller size
         if not is_due or _SWEEP > remaining or not self.tally.cases:
             return False
         is_open = self.schedule.allowed & (self.schedule.cost == self.expected[0])  # and not slow
+        before = sweep.spent
         size = sweep.run(effort, _ONE_SIZE_SHARE * (self.spent + remaining), is_open)
         self.effort_of_moves += sweep.spent - before
         if size:
@@ -133,35 +145,30 @@ class BoundSearch(Search):
 
     def lengthen(self) -> None:
         """A short game that is tight draws all the effort. So grow it into a long one."""
-        archive, goal = self.archive, self.spent * (1 + _LENGTHENING)
+        archive, allowance = self.archive, self.spent * _LENGTHENING
         long = archive.T >= LONG_GAME
         if not long.any() or archive.ratio[long].max() >= archive.ratio.max() - _AS_TIGHT:
             return
         source = int(np.where(long, -np.inf, archive.fitness[:, 0].max(1)).argmax())
-        wide = archive.d == max(archive.d[source], min(2, archive.d.max()))
+        # The source may be off the ladder, and have no longer games of its own width.
+        widths = archive.d[archive.T == archive.T[long].min()]
+        wide = archive.d == widths[np.abs(np.log(widths / max(archive.d[source], 2))).argmin()]
         longer = wide & (archive.T > archive.T[source]) & (archive.T < 2 * LONG_GAME)
         longer &= self.schedule.allowed & np.isfinite(self.expected[0])
-        for k in np.flatnonzero(longer).tolist():
-            known = np.isfinite(archive.fitness[source, 0]).any()
-            if (
-                self.smallest
-                or not known
-                or self.spent + self.population.cost(archive.sizes[k], _CARRIED) > goal
-            ):
+        steps = sorted(np.flatnonzero(longer).tolist(), key=archive.T.__getitem__)
+        costs = {n: sum(self.population.cost(archive.sizes[k], n) for k in steps) for n in _CARRIED}
+        count = max((n for n in _CARRIED if costs[n] <= allowance), default=0)
+        for k in steps:
+            if self.smallest or not count or not np.isfinite(archive.fitness[source, 0]).any():
                 return
-            self.visit(k, Carry(source, _CARRIED))
+            self.visit(k, Carry(source, count))
             source = k
 
     def _open(self, budget: Budget) -> None:
-        """The cheapest size, then one that is a fair trial, before effort goes where it pays.
-
-        A formula in the sizes is tried up to a long game too, as the sweep gets most of its effort.
-        """
+        """The cheapest size, then one that is a fair trial, before effort goes where it pays."""
         sizes, cost = self.archive.sizes, self.expected[0]
         trial = min(map(sizes.index, fair(sizes)), key=cost.__getitem__)
-        narrow = (self.archive.d == sizes[trial][1]) & (self.archive.T < 2 * LONG_GAME)
-        rungs = np.flatnonzero(narrow & np.isfinite(cost) & self.problem.is_formula).tolist()
-        for k in dict.fromkeys([int(cost.argmin()), trial, *rungs]):
+        for k in dict.fromkeys([int(cost.argmin()), trial]):
             ends = self.clock.elapsed() + cost[k] * self.pace.overall
             late = ends > LEEWAY * (budget.seconds or math.inf)
             if (
@@ -187,8 +194,8 @@ class BoundSearch(Search):
         if serial:
             effort *= count / self.expected[1, k]
         most = 2 * remaining + MOMENT if self.slow else remaining * _PLAINEST_SHARE
-        due = effort if self.slow else max(effort, _PLAINEST_AFTER)
-        if self.spent < min(due, remaining) or effort > most:
+        is_early = not self.slow and self.spent < _PLAINEST_AFTER and remaining > _PLAINEST_ROOM
+        if is_early or self.spent < min(effort, remaining) or effort > most:
             return False
         self._plainest.pop(0)
         if self.schedule.allowed[k]:

@@ -188,16 +188,22 @@ class Schedule:
         slack, cells = -self.archive.top[:, 0], self.T * self.d
         k = int(slack.argmin())
         before = slack[cells <= cells[k] / 2].min(initial=np.inf)
-        found: Mask = self.allowed & (self.spent == 0)
+        found = self.untried(_MOST_AHEAD * self.spent.sum())
         found &= _NEAR < slack[k] < _STEEP * before
         found &= (cells > cells[k]) & (cells <= _STRIDE * cells[k])
         found &= (self.T >= self.T[k] / 2) & (self.d >= self.d[k])
-        found &= self.cost <= _MOST_AHEAD * self.spent.sum()
+        return found
+
+    def untried(self, remaining: float) -> Mask:
+        """The sizes that have had no batch, and can still be afforded."""
+        found: Mask = self.allowed & (self.cost <= remaining) & (self.spent == 0)
         return found
 
     def size(self, remaining: float) -> int | None:
         """The one that is furthest behind its share, among those that can still be afforded."""
         affordable = self.allowed & (self.cost <= remaining)
+        if self.problem.is_formula and self.untried(remaining).any():  # it has one case at a size
+            affordable = self.untried(remaining)
         if self._averages and (ahead := self._ahead() & affordable).any():
             return int(np.where(ahead, self.T * self.d, np.inf).argmin())
         top, weight = self.archive.top, self._base
