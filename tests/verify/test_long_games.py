@@ -11,6 +11,7 @@ from tests.support import case, model, search_of
 from verify import Forecaster
 from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
+from verify.arithmetic.floats import FLOATS
 from verify.campaigns.job import Job, perform
 from verify.cases.case import Case, extents
 from verify.cases.judge import NeedsMoreBits, judge
@@ -160,3 +161,16 @@ def test_a_delay_needs_the_reference_evaluator_only_for_start_values(monkeypatch
     keys = {"params": {"tau": "integer [1, 9]"}, "decisions": "space"}
     found = judge(model("p[1,T] <= 0", None, algorithm=text, **keys), case([[1]] * T, tau=7))
     assert (found.lhs, asked) == (str(T - 8), [("p", 1)])
+
+
+@pytest.mark.parametrize("kind", ["floats", "balls", "bare"])
+def test_a_game_that_is_played_in_pieces_remembers_no_loss_of_another_piece(kind, monkeypatch):
+    monkeypatch.setattr("verify.program.runner._PIECE", 7)
+    losses = np.random.default_rng(0).integers(1000, size=(120, 2)) / 1000
+    weights = np.exp(-np.cumsum(np.r_[[[0, 0]], losses], 0) / 2)
+    rule = "p[1] = 1/d; p[t+1] = normalize(p[t]*exp(-loss[t]/2))"
+    with balls(128) as ctx:
+        ctx = FLOATS if kind == "floats" else ctx
+        stage = Stage(ctx, model("regret <= T", rule), case(losses), bare=kind == "bare")
+        played = ctx.floats(stage.game.values["p"])[..., 0]
+    assert played == pytest.approx(weights / weights.sum(1, keepdims=True))

@@ -49,6 +49,7 @@ def sharpened(search: Search, tightest: Judged | None, allowance: float) -> list
         sure = []  # floats can overrate every elite, but the tightest case has been confirmed
         if tightest and not term and (ratio := tightest.judgement.least_ratio) > 0:
             sure = [(min(math.ceil(ratio * STEPS), STEPS) - 1, tightest.case)]
+        search.make_room(allowance)
         candidates = [*islice(_candidates(search, j, tightest, allowance, too_long), _TRIED), *sure]
         for steps, case in sorted(candidates, key=lambda x: -x[0]):
             confirmed = tightest is not None and case is tightest.case

@@ -66,30 +66,31 @@ class Equations(Player):
     def _runner(
         self, context: GameContext, losses: Array | Callable[[int], Array], offers: Offers
     ) -> Runner:
-        scalars, wanted = scalars_of(context.ctx, context.count), ("p", "loss", *offers)
         return Runner(
             self.loop,
-            scalars,
+            scalars_of(context.ctx, context.count),
             self._inputs(context),
             (context.T, context.d),
-            wanted,
+            self._wanted(losses, offers),
             losses,
             context.idle,
         )
+
+    def _wanted(self, losses: object, offers: Offers) -> list[str]:
+        """The sequences whose tables the loop must give. Losses in a table are known already."""
+        made = callable(losses) or self.setting.own_losses
+        return [*offers, *["loss"] * made, *["p"] * (not self.is_lemma)]
 
     def _finished(
         self, runner: Runner, context: GameContext, losses: Array | Feed, offers: Offers
     ) -> Game:
         runner.finish()
-        values = {name: runner.table(name) for name in offers}
-        values = {name: x if "t" in offers[name] else x[-1] for name, x in values.items()}
-        made = callable(losses) or self.setting.own_losses
-        values["loss"] = runner.table("loss") if made else np.asarray(losses)
+        tables = runner.close(self._wanted(losses, offers))
+        values = {x: y if "t" in offers.get(x, "t") else y[-1] for x, y in tables.items()}
+        if "loss" not in values:
+            values["loss"] = np.asarray(losses)
         if self.is_lemma:
             values["p"] = Nobody().play(context, values["loss"], {}).values["p"]
-        else:
-            values["p"] = runner.table("p")
-        runner.close()
         return Game({name: context.ctx.spread(x, (context.count,)) for name, x in values.items()})
 
     def _inputs(self, context: GameContext) -> Inputs:

@@ -145,7 +145,6 @@ class Printer:
         names |= {variable: scalars.operation(op) for op, variable in OPERATIONS.items()}
         for key, variable in self.functions.items():
             names[variable] = scalars.function(key) if isinstance(key, str) else key
-        names["seen"] = {}
         multiply = scalars.operation("*")
         names["square"] = lambda x: multiply(x, x)  # which knows that it is not negative
         methods = ("number", "difference", "chosen", "whole", "applied")

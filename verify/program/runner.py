@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import repeat
@@ -24,12 +24,31 @@ from verify.program.schedule import missing_start
 
 _SHORT = 3  # entries. In a long game, a comprehension would cost more than so few operations
 _CHECKED = 256  # after so many rounds, a long game is looked at to see whether it is lost
+_PIECE = 16_384  # rounds of a long table are turned into rows or back at a time, to save memory
 
 
 @lru_cache(64)
 def _printed(loop: Loop, dialect: Dialect) -> tuple[Printer, CodeType]:
     printer = (QuotientPrinter if dialect.postpones_division else Printer)(loop, dialect)
     return printer, compile(printer.source, "<printed loop>", "exec")
+
+
+class _Losses(dict[int, Entries]):
+    """The rows of a table by their round. It holds only the piece that was last asked for.
+
+    `seen` has what the loop remembers of a loss, by its id. A new piece may use those ids again.
+    """
+
+    def __init__(self, scalars: Scalars, table: Array, seen: dict[object, Scalar]) -> None:
+        self._scalars, self._table, self._seen = scalars, table, seen
+
+    def __missing__(self, n: int) -> Entries:
+        if not 1 <= n <= len(self._table):
+            raise KeyError(n)
+        self.clear()
+        self._seen.clear()
+        self.update(enumerate(self._scalars.entries(self._table[n - 1 : n - 1 + _PIECE]), n))
+        return self[n]
 
 
 class Runner:
@@ -79,6 +98,7 @@ class Runner:
             loop, Dialect(scalars.operators, scalars.postpones_division, short)
         )
         names, nodes = printer.names(scalars), list(printer.constants)
+        names["seen"] = seen = dict[object, Scalar]()
         names["constants"] = constants = Memo[int, Scalar](
             lambda k: scalars.entries(scope.value(nodes[k]))
         )
@@ -91,7 +111,8 @@ class Runner:
                 dict(enumerate(entries[first - 1 :], first)) if signature.rest else entries
             )
         postponed = printer.postponed if isinstance(printer, QuotientPrinter) else ()
-        self._bottoms = {name: defaultdict[int, Scalar](lambda: names["one"]) for name in postponed}
+        one = names.get("one")
+        self._bottoms = {name: defaultdict[int, Scalar](lambda: one) for name in postponed}
         for name, k in printer.tables.items():
             names[f"rows_{k}"] = self.rows.setdefault(name, {})
             names[f"bottoms_{k}"] = self._bottoms.get(name)
@@ -99,7 +120,7 @@ class Runner:
         if callable(losses := self._losses):
             names["losses"] = Memo[int, Entries](lambda n: scalars.entries(losses(n)))
         else:
-            names["losses"] = dict(enumerate(scalars.entries(losses), 1))
+            names["losses"] = _Losses(scalars, losses, seen)
         watch = self._watch
         names["watch"] = watch and (lambda k, n: watch(loop.order[k], n))
         names |= {"irregular": (LookupError, OutOfRange), "by_scope": self._store_by_scope}
@@ -107,10 +128,29 @@ class Runner:
         self._names = names
         self._run = cast("Callable[[range], None]", names["run"])
 
-    def close(self) -> None:
-        """Free its rows now. The printed loop refers back to it, so Python would keep them long."""
+    def close(self, names: Iterable[str]) -> dict[str, Array]:
+        """The tables of these sequences, from round 1 on and as far as round T + 1.
+
+        It frees all else now: the printed loop refers back to it, so Python would keep that long.
+        """
         self._names.clear()
+        tables = {}
+        for name in dict.fromkeys(names):
+            pieces = list(self._pieces(name))
+            batch = (max(x.shape[-1] for x in pieces),)
+            tables[name] = self.ctx.join(*(self.ctx.spread(x, batch) for x in pieces))
         vars(self).clear()
+        return tables
+
+    def _pieces(self, name: str) -> Iterator[Array]:
+        """Of a sequence's table. The rows of each are freed before the next is made."""
+        times = range(1, self.T + min(self.loop.ahead[name], 1) + 1)
+        bottoms: dict[int, Scalar] = self._bottoms.get(name, {})
+        for first in range(0, max(len(times), 1), _PIECE):
+            yield self.table(name, own := times[first : first + _PIECE])
+            for n in own:
+                self.rows[name].pop(n, None)
+                bottoms.pop(n, None)
 
     def switch(self, scalars: Scalars) -> None:
         """Go on in another scalar type of the same arithmetic."""
@@ -133,10 +173,8 @@ class Runner:
         """Entry n of a sequence. It is undefined if it is not there."""
         return np.asarray(self.table(name, range(n, n + 1))[0])
 
-    def table(self, name: str, times: range | None = None) -> Array:
-        """The entries at these times; or else from round 1 on, as far as round T + 1."""
-        if times is None:
-            times = range(1, self.T + min(self.loop.ahead[name], 1) + 1)
+    def table(self, name: str, times: range) -> Array:
+        """The entries at these times."""
         rows, missing = self.rows[name], self.undefined(name)
         if not times:
             return missing[None][:0]
@@ -227,4 +265,5 @@ class Recurrence:
         inputs = {name: scope.whole(name) for name in loop.inputs}
         runner = Runner(loop, scalars, inputs, (scope.T, scope.d), loop.members, idle=idle)
         runner.finish()
-        return {name: scope.ctx.spread(runner.table(name), (scope.size,)) for name in loop.members}
+        tables = runner.close(loop.members).items()
+        return {name: scope.ctx.spread(x, (scope.size,)) for name, x in tables}
