@@ -6,7 +6,7 @@ from mpmath import mp, mpf
 
 CLAIM = 'convex-gradient-range'
 case = {'params': {'eta': '1', 'alpha': '1/2', 'steep': ['1.9'], 'base': [['0', '0']]},
-        'losses': [['1', '0']]}
+        'losses': [['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -5,9 +5,9 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'convex-reduction'
-case = {'params': {'eta': '2', 'alpha': '0.01', 'steep': ['3', '2'], 'base': [['0', '0', '0', '0'], ['0', '0', '0', '0']]},
-        'losses': [['0', '1', '1', '1'], ['1', '0', '0', '0']],
-        'comparator': [['1', '1/2', '1/2', '1/2'], ['1', '1/2', '1/2', '1/2']]}
+case = {'params': {'eta': '2', 'alpha': '0.1', 'steep': ['3/2', '3'], 'base': [['0', '0'], ['0', '0']]},
+        'losses': [['0', '1'], ['1', '0']],
+        'comparator': [['1', '1/2'], ['1', '1/2']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

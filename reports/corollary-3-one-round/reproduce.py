@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'corollary-3-one-round'
 case = {'params': {'eta': '1', 'alpha': '1/2', 'm0': '4', 'U0': '4', 'L0': '0.01'},
-        'losses': [['0', '1']],
-        'comparator': [['4', '0']]}
+        'losses': [['1', '0']],
+        'comparator': [['0', '4']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

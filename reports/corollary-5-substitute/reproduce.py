@@ -5,7 +5,7 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'corollary-5-substitute'
-case = {'params': {'eta': '1', 'alpha': '1/2', 'm0': '2', 'n0': '1'},
+case = {'params': {'eta': '1', 'alpha': '3/4', 'm0': '1', 'n0': '1'},
         'losses': [['0', '0']],
         'comparator': [['1', '0']]}
 

@@ -6,7 +6,7 @@ from mpmath import mp, mpf
 
 CLAIM = 'decay-last-step'
 case = {'params': {'eta': '1', 'alpha': '1/2', 'gamma': '1'},
-        'losses': [['0', '0']]}
+        'losses': [['0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -7,7 +7,7 @@ from mpmath import mp, mpf
 CLAIM = 'theorem-2-end-term'
 case = {'params': {'eta': '1', 'alpha': '1/2'},
         'losses': [['0', '0']],
-        'comparator': [['1', '0']]}
+        'comparator': [['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-2-last-display'
 case = {'params': {'eta': '1', 'alpha': '0.9'},
-        'losses': [['0', '1'], ['0', '1']],
-        'comparator': [['1', '0'], ['1', '0']]}
+        'losses': [['1', '0'], ['1', '0']],
+        'comparator': [['0', '1'], ['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-harmonic'
 case = {'params': {'eta': ['3', '3']},
-        'losses': [['0', '1', '1', '1'], ['0', '1', '1', '1']],
-        'comparator': [['1', '0', '0', '0'], ['1', '0', '0', '0']]}
+        'losses': [['1', '0', '1', '1'], ['1', '0', '1', '1']],
+        'comparator': [['0', '1', '0', '0'], ['0', '1', '0', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

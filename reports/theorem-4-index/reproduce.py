@@ -5,9 +5,9 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-index'
-case = {'params': {'eta': ['2', '2'], 'alpha': ['9/20', '0.01']},
-        'losses': [['0', '1', '1'], ['0', '1', '1']],
-        'comparator': [['1', '0', '0'], ['1', '0', '0']]}
+case = {'params': {'eta': ['3/2', '3/2'], 'alpha': ['0.495', '0.001']},
+        'losses': [['0', '1'], ['0', '1']],
+        'comparator': [['1', '0'], ['1', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -5,9 +5,9 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-last-rate'
-case = {'params': {'eta': ['1', '1/2'], 'alpha': ['3/4', '3/4']},
+case = {'params': {'eta': ['2', '1'], 'alpha': ['3/4', '3/4']},
         'losses': [['0', '0'], ['0', '0']],
-        'comparator': [['0', '0'], ['1', '0']]}
+        'comparator': [['0', '0'], ['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

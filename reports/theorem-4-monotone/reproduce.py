@@ -6,7 +6,7 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-monotone'
 case = {'params': {'eta': '1', 'x': '1/2', 'y': '1'},
-        'losses': [['0', '0']]}
+        'losses': [['0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -6,7 +6,7 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-ratio'
 case = {'params': {'eta': ['1', '1'], 'alpha': ['1/2', '0.1']},
-        'losses': [['1', '0'], ['0', '0']]}
+        'losses': [['0', '1'], ['0', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

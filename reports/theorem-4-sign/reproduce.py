@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-sign'
 case = {'params': {'eta': ['2', '1'], 'alpha0': '0.9'},
-        'losses': [['0', '0'], ['1', '0']],
-        'comparator': [['0', '0'], ['0', '1']]}
+        'losses': [['0', '0'], ['0', '1']],
+        'comparator': [['0', '0'], ['1', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -5,9 +5,9 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-substitute'
-case = {'params': {'eta': ['1', '1'], 'alpha': ['1/2', '0.1']},
-        'losses': [['1', '0'], ['0', '0']],
-        'comparator': [['0', '1'], ['0', '1']]}
+case = {'params': {'eta': ['1', '1'], 'alpha': ['0.9', '1/4']},
+        'losses': [['0', '1'], ['0', '0']],
+        'comparator': [['1', '0'], ['1', '0']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

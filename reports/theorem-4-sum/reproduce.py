@@ -6,8 +6,8 @@ from mpmath import mp, mpf
 
 CLAIM = 'theorem-4-sum'
 case = {'params': {'eta': ['1', '1'], 'alpha': ['1/2', '0.1']},
-        'losses': [['0', '1'], ['0', '0']],
-        'comparator': [['1', '0'], ['1', '0']]}
+        'losses': [['1', '0'], ['0', '0']],
+        'comparator': [['0', '1'], ['0', '1']]}
 
 def recompute():
     T, d = number(len(case["losses"])), number(len(case["losses"][0]))

@@ -5,8 +5,8 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'theorem-4'
-case = {'params': {'eta': ['2', '1'], 'alpha': ['0.99', '0.99']},
-        'losses': [['0', '0'], ['0', '0']],
+case = {'params': {'eta': ['2', '1'], 'alpha': ['0.9', '0.9']},
+        'losses': [['0', '0'], ['1', '0']],
         'comparator': [['0', '0'], ['0', '1']]}
 
 def recompute():
