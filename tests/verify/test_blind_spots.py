@@ -9,6 +9,7 @@ import verify
 from tests.benchmarks import lemmas
 from tests.benchmarks.blind_spots import FALSE, GRONWALL
 from tests.support import model, search_of
+from verify.engine.candidates import Mode
 from verify.search.certify import certified
 from verify.search.core.run import Budget
 
@@ -141,3 +142,14 @@ def test_a_tight_game_off_the_ladder_is_grown_into_a_long_one(seed):
 )
 def test_only_a_rounding_that_changes_a_size_makes_a_claim_jump(statement, rounded):
     assert search_of(model(statement, "hedge"), [0]).problem.rounded == rounded
+
+
+@pytest.mark.parametrize("comparator", ["fixed", "corners", "simplex"])
+def test_a_comparator_that_follows_any_plan_stays_on_the_simplex(comparator):
+    search = search_of(model("regret <= sqrt(L) + 1", "hedge", comparator=comparator), [0])
+    plans, rows = search.population.mutation.fresh(256, 40), search.plans.rows
+    plans[rows["mode"]], plans[rows["cycles"]] = Mode.FOLLOW, 5
+    plans[rows["rotation"]] = np.linspace(0.3, 4, 256)
+    with np.errstate(all="ignore"):
+        batch = search.engine.run((40, 3), search.plans.timed(plans, (40, 3)))
+    assert np.array([batch.case(b).comparator.sum(1) for b in range(256)]) == pytest.approx(1)

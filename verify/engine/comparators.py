@@ -27,6 +27,7 @@ from verify.kernel.values import (
     select,
     smaller,
     value,
+    wrapped,
 )
 
 # The solver may run twice: first at the true prices, so that no violating comparator is missed.
@@ -127,7 +128,9 @@ def _followed(space: Workspace, t: Like) -> tuple[Value, Value]:
     target, rival, height = (
         candidate[space.rows.first(x) + now.phase] for x in ("target", "rival", "height")
     )
-    return target_of(space, target + rival, now.cycle), height
+    # A mutated rotation need not be whole, and a comparator on no expert would be outside its set.
+    nearest = floor(target_of(space, target + rival, now.cycle) + 0.5)
+    return wrapped(nearest, space.d), height
 
 
 def _on_one_expert(space: Workspace, gain: Callable[[Value, Value], Value]) -> Any:
