@@ -5,7 +5,7 @@ from fractions import Fraction
 from mpmath import mp, mpf
 
 CLAIM = 'corollary-5'
-case = {'params': {'eta': '1', 'alpha': '1/2', 'm0': '4', 'n0': '1'},
+case = {'params': {'eta': '1', 'alpha': '0.9', 'm0': '1', 'n0': '1'},
         'losses': [['0', '0']],
         'comparator': [['1', '0']]}
 
