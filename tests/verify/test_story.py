@@ -215,7 +215,10 @@ def test_a_long_counterexample_is_shrunk_to_a_few_phases_and_told(seed, marked, 
         assert all(f"{name}, rounds {rounds}." in text for name, rounds in phases)
     plot = (page / "smallest-bound.svg").read_text("utf-8")
     assert all(x in plot for x in ("Slack", "phase", "widened"))
-    assert f"passed: {worked['passed']}" in plot if marked else "passed" not in plot
+    if marked:
+        assert f"passed: {worked['passed']}" in plot
+    else:
+        assert "passed" not in plot
     assert "Means of up to" in (page / "smallest-decisions.svg").read_text("utf-8")
     assert compiles(page / "referee.tex")
 

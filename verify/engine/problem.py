@@ -50,9 +50,12 @@ class Objective:
     term: int | None
 
 
-def _is_size(part: Part) -> bool:
-    """Whether it is T or d, or the least or greatest of its arguments."""
-    return part in (ROUNDS, EXPERTS) or (isinstance(part, Call) and part.function in ("min", "max"))
+def _rounds_a_whole_size(call: Call) -> bool:
+    """Whether it is like floor(min(T, d)), which changes nothing."""
+    return call.function != "mod" and all(
+        x in (ROUNDS, EXPERTS) or (isinstance(x, Call) and x.function in ("min", "max"))
+        for x in walk(call.arguments[0])
+    )
 
 
 class Problem:
@@ -136,8 +139,8 @@ class Problem:
         program, found = self.model.program, set[str]()
         for call in (x for x in self.parts if isinstance(x, Call) and x.function in _ROUNDINGS):
             names = program.depends(call) - {*program.definitions, *CONSTANTS}
-            is_idle = call.function != "mod" and all(map(_is_size, walk(call.arguments[0])))
-            if names.isdisjoint(program.signatures) and not is_idle:  # only sizes and indices
+            is_of_sizes = names.isdisjoint(program.signatures)  # and of indices
+            if is_of_sizes and not _rounds_a_whole_size(call):
                 found |= {"d" if name in ("d", "i") else "T" for name in names}
         return found
 

@@ -76,7 +76,7 @@ class Equations(Player):
             context.idle,
         )
 
-    def _wanted(self, losses: object, offers: Offers) -> list[str]:
+    def _wanted(self, losses: Array | Callable[..., Array], offers: Offers) -> list[str]:
         """The sequences whose tables the loop must give. Losses in a table are known already."""
         made = callable(losses) or self.setting.own_losses
         return [*offers, *["loss"] * made, *["p"] * (not self.is_lemma)]
@@ -85,8 +85,8 @@ class Equations(Player):
         self, runner: Runner, context: GameContext, losses: Array | Feed, offers: Offers
     ) -> Game:
         runner.finish()
-        tables = runner.close(self._wanted(losses, offers))
-        values = {x: y if "t" in offers.get(x, "t") else y[-1] for x, y in tables.items()}
+        values = runner.close(self._wanted(losses, offers))
+        values |= {name: values[name][-1] for name, axes in offers.items() if "t" not in axes}
         if "loss" not in values:
             values["loss"] = np.asarray(losses)
         if self.is_lemma:

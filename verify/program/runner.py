@@ -24,7 +24,8 @@ from verify.program.schedule import missing_start
 
 _SHORT = 3  # entries. In a long game, a comprehension would cost more than so few operations
 _CHECKED = 256  # after so many rounds, a long game is looked at to see whether it is lost
-_PIECE = 16_384  # rounds of a long table are turned into rows or back at a time, to save memory
+# To save memory, a long table is turned into rows, and back, in pieces of so many rounds.
+_PIECE = 16_384
 
 
 @lru_cache(64)

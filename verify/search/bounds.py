@@ -17,8 +17,8 @@ _LOCAL_SHARE = 0.25  # of the effort, for a statement about single rounds. Long 
 # The lengths at which the plainest games are played, and how many. A black box's exp() underflows
 # within the middle three at a rate of 1, 0.1 or 0.025.
 _PLAINEST = ((128, 8), (2048, 5), (8192, 5), (32768, 2), (LONGEST, 2))
-# In native code they wait for this effort, by which most false bounds fall, if this much is left.
-_PLAINEST_AFTER, _PLAINEST_ROOM = 0.6, 1.2
+_PLAINEST_AFTER = 0.6  # in native code they wait for this effort, by which most false bounds fall
+_PLAINEST_ROOM = 1.2  # they stop waiting once only this effort is left, so that they still fit
 _PLAINEST_SHARE = 0.25  # the most of the remaining effort for the plainest games of one length
 # Of the effort, for fitting functions to their points: until each size has had a turn, and then.
 _FIRST_INTERPOLATIONS, _LATER_INTERPOLATIONS = 0.6, 0.4
@@ -30,7 +30,7 @@ _SWEEP = 4e-3  # the effort of one turn. Only one size joins the ladder after ea
 _ONE_SIZE_SHARE = 0.01  # the most of the effort for one such size
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING = 0.1  # others get up to this share on top
-_CARRIED = 128, 64, 32, 16  # plans at each step of that: the most that it pays for
+_CARRIED = 128, 64, 32, 16  # plans at each length: the largest number that this share pays for
 
 
 class BoundSearch(Search):

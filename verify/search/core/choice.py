@@ -30,7 +30,6 @@ class Choice:
     ) -> None:
         self.population, self.schedule, self.tally, self.slow = population, schedule, tally, slow
         problem, model = population.problem, population.problem.model
-        self._is_formula = problem.is_formula
         rate = model.program.reached_from([population.plans.roles.rate])
         self._shares = _SHARES if rate.isdisjoint(problem.domains) and not slow else _PLAN_SHARES
         # Whether Newton's method can take the claim whole, and has something to add.
@@ -43,7 +42,8 @@ class Choice:
         engine, schedule, size = self.population.engine, self.schedule, self.population.sizes[k]
         cells = math.prod(size)
         is_expensive = self.slow and schedule.cost[k] > _FEW_BATCHES * (spent + remaining)
-        if not schedule.spent[k] or cells > CLIMBED_CELLS or is_expensive or self._is_formula:
+        is_formula = engine.problem.is_formula
+        if not schedule.spent[k] or cells > CLIMBED_CELLS or is_expensive or is_formula:
             return BREED
         is_tiny = engine.adversary and cells <= engine.model.player.speed.exhausted_cells
         if is_tiny and size in self.tally.sizes - self.tally.exhausted:

@@ -202,8 +202,8 @@ class Schedule:
     def size(self, remaining: float) -> int | None:
         """The one that is furthest behind its share, among those that can still be afforded."""
         affordable = self.allowed & (self.cost <= remaining)
-        if self.problem.is_formula and self.untried(remaining).any():  # it has one case at a size
-            affordable = self.untried(remaining)
+        if self.problem.is_formula and (untried := self.untried(remaining)).any():
+            affordable = untried  # a formula has only one case at each size
         if self._averages and (ahead := self._ahead() & affordable).any():
             return int(np.where(ahead, self.T * self.d, np.inf).argmin())
         top, weight = self.archive.top, self._base
