@@ -7,7 +7,7 @@ import numpy as np
 from verify.arithmetic.base import Arithmetic, Array
 from verify.cases.stage import Stage
 from verify.errors import InputError
-from verify.language.functions import DISCRETE
+from verify.language.laws import DISCRETE
 from verify.program.names import Draw
 from verify.program.paths import weights_of_draw
 

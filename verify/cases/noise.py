@@ -5,12 +5,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.case import extents
 from verify.claims.model import Model
-from verify.program.names import Draw
-
-
-def method_of(draw: Draw) -> str:
-    """The method of NumPy's generator that makes its noise."""
-    return f"standard_{draw.kind}" if draw.kind in ("normal", "exponential") else "random"
+from verify.language.laws import SOURCES
 
 
 class Noise:
@@ -19,7 +14,7 @@ class Noise:
     def __init__(self, model: Model, seed: int) -> None:
         self.program = model.program
         self._streams = {
-            name: getattr(np.random.default_rng([seed, k]), method_of(draw))
+            name: getattr(np.random.default_rng([seed, k]), SOURCES[draw.kind].method)
             for k, (name, draw) in enumerate(self.program.draws.items())
         }
 

@@ -5,17 +5,14 @@ from dataclasses import replace
 from verify.errors import InputError, located
 from verify.game.players import Player
 from verify.game.setting import Setting
-from verify.language.functions import DISCRETE
+from verify.language.laws import DISCRETE, SOURCES
 from verify.language.tree import Formula, Link, Node
 from verify.numbers import Range
 from verify.program.expectations import ClaimLifting, holds_expectation, on_every_path
 from verify.program.names import Draw, Parameter
 from verify.program.program import Program
 
-# Where the noise of each kind of draw lies. A discrete draw is made from a uniform one.
-NOISE = dict.fromkeys(DISCRETE, Range.read("[0, 1)"))
-NOISE |= {"uniform": Range.read("(0, 1)"), "normal": Range.read("(-inf, inf)")}
-NOISE |= {"exponential": Range.read("(0, inf)")}
+NOISE = {kind: Range.read(source.span) for kind, source in SOURCES.items()}
 
 
 def require_certain(program: Program, node: Node) -> None:

@@ -26,7 +26,8 @@ from verify.kernel.values import (
     smaller,
     value,
 )
-from verify.language.functions import DISCRETE, is_event
+from verify.language.functions import is_event
+from verify.language.laws import DISCRETE
 from verify.language.tree import Call, event_of
 from verify.program.names import Draw
 

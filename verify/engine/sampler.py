@@ -30,7 +30,7 @@ from verify.engine.workspace import (
 from verify.game.adapter import path_seeds
 from verify.kernel.backends import NUMPY, Kernel
 from verify.kernel.statements import POOL_SIZE
-from verify.language.functions import DISCRETE
+from verify.language.laws import DISCRETE
 from verify.program.grid import Grid
 from verify.program.names import Draw
 

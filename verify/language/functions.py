@@ -16,11 +16,11 @@ from verify.arithmetic.base import Arithmetic, Array
 from verify.arithmetic.envelopes import envelope
 from verify.arithmetic.functions import ELEMENTARY
 from verify.language.function_entry import Function, named
+from verify.language.laws import LAWS
 from verify.language.matrix_functions import MATRIX_FUNCTIONS
 from verify.language.tree import BIG_OPERATORS, Call, Entry, Part
 from verify.sets import SETS, Set
 
-DISCRETE, CONTINUOUS = ("draw", "bernoulli"), ("uniform", "normal", "exponential")
 EVENT = "the event"  # marks the 1 or 0 of which P takes the mean
 ENTRIES = "entries"  # marks what is to be taken entry by entry, where text has two readings
 _ROUNDING = "1e-9"  # by which floats may take a probability out of its range
@@ -320,7 +320,7 @@ def rule_of(entry: Entry) -> Callable[..., Any]:
 
 
 def is_draw(part: Part) -> bool:
-    return isinstance(part, Call) and part.function in (*DISCRETE, *CONTINUOUS)
+    return isinstance(part, Call) and part.function in LAWS
 
 
 def is_expectation(part: Part) -> bool:

@@ -94,6 +94,8 @@ class Checks:
             message = (
                 f"a draw belongs in an equation or a let. Name it, as in z[t] = {source(call)}."
             )
+            if call.function in self.names.signatures:
+                message = f"write {call.function}*(...) for a product. Or else {message}"
             raise pointed(self.text, call.column, message)
         match call.function, arguments:
             case "project", (x, Ref(name=name, indices=())) if name in (*SETS, "decisions"):

@@ -6,11 +6,15 @@ equations are as deterministic as any others, so every back end can play one pat
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial, reduce
 from typing import Any
 
 from verify.errors import located
 from verify.language.equations import Equation
-from verify.language.functions import CONTINUOUS, DISCRETE, is_draw
+from verify.language.expansion import with_arguments
+from verify.language.functions import is_draw
+from verify.language.laws import DISCRETE, LAWS
+from verify.language.parse import parse_expression
 from verify.language.terms import source
 from verify.language.tree import (
     EXPERTS,
@@ -37,17 +41,11 @@ from verify.program.readings import is_marked
 from verify.program.shapes import Shapes
 
 NOT_MADE = INFINITY  # the weights of a draw in a branch that is not taken
-_FORMS = {
-    "draw": "draw takes one vector of weights. Write I[t] = draw(p[t]).",
-    "bernoulli": "bernoulli takes one probability. Write bernoulli(x).",
-    "uniform": "uniform() takes no argument, and lies in [0, 1]. Write a + (b - a)*uniform().",
-    "normal": "normal() takes no argument, and is standard. Write mu + sigma*normal().",
-    "exponential": "exponential() takes no argument, and has the mean 1. Write exponential()/rate.",
-}
 _SHARED = (
     "this draw is one number, and it meets a vector, which has two readings. For a draw in each "
     "entry, name it z[i,t] = {0}. For one that all entries share, name it z[t] = {0}."
 )
+_formula = cache(parse_expression)
 Guard = tuple[tuple[Link, ...], bool]  # some tests, and whether they are met
 
 
@@ -64,10 +62,10 @@ def without_draws(equation: Equation) -> Equation:
     def plain(part: Any) -> Any:
         if not is_draw(part):
             return mapped(part, plain)
-        if len(part.arguments) != (part.function in DISCRETE):
-            raise equation.error(_FORMS[part.function], part.column)
-        argument = mapped(part, plain).arguments
-        return argument[0] if part.function == "bernoulli" else ZERO
+        if len(part.arguments) != len(LAWS[part.function].arguments):
+            raise equation.error(LAWS[part.function].usage, part.column)
+        arguments = mapped(part, plain).arguments * (part.function != "draw")
+        return reduce(partial(Bin, "+"), arguments or (ZERO,))
 
     if not any(map(is_draw, walk(equation.body))):
         return equation
@@ -161,19 +159,20 @@ class Drawing:
 
     def _draw(self, call: Call, guards: tuple[Guard, ...], spreads: bool) -> Node:
         equation, names, kind = self.equation, self.names, call.function
-        given = self.shapes.of(call.arguments[0]) if call.arguments else ()
-        entries = given if kind == "bernoulli" else ()
+        law, given = LAWS[kind], self.shapes.common(call.arguments)
+        entries = () if kind == "draw" else given
         if spreads and not entries and kind != "draw":
             self.shapes.refuse(call.column, _SHARED.format(source(call)))
-        noise = self._noise(call, entries)
-        draw = Draw(kind, equation, call.column)
-        names.draws[noise.name] = draw
-        if kind in CONTINUOUS:
-            return noise
+        noises = [self._noise(call, entries, k) for k in range(len(law.noises))]
+        if kind not in DISCRETE:
+            values = dict(zip(law.arguments, call.arguments, strict=True))
+            values |= {f"z{k}": noise for k, noise in enumerate(noises)}
+            return with_arguments(_formula(law.formula), values, call)
+        (noise,) = noises
         (weights,) = call.arguments
         if kind == "draw" and not given:  # one number is the same weight on each of d
             weights = Bin("+", weights, Bin("*", ZERO, Call("onehot", (ONE,))))
-        target = replace(noise, name=draw.weights_of(noise.name))
+        target = replace(noise, name=Draw.weights_of(noise.name))
         shape = (self.shapes.of(weights) if kind == "draw" else ()) + names.signatures[
             noise.name
         ].shape
@@ -185,8 +184,11 @@ class Drawing:
         self.weights.append(replace(equation, target=target, body=body, spans=spans, let=True))
         return replace(call, arguments=(weights, noise))
 
-    def _noise(self, call: Call, entries: Shape) -> Ref:
-        """A new table, and where this draw reads it. `entries` is the shape of its own value."""
+    def _noise(self, call: Call, entries: Shape, number: int) -> Ref:
+        """A table for one of a draw's noises, and where it is read.
+
+        `entries` is the shape of the draw's own value.
+        """
         equation, names = self.equation, self.names
         signature, timed = names.signatures[equation.name], equation.shift is not None
         written = signature.shape[len(signature.shape) - len(equation.indices) :]
@@ -198,9 +200,10 @@ class Drawing:
                 "a draw is made for each round, for each of the d coordinates, or for both. Write "
                 f"it like z[i,t] = {call.function}(...), and use that.",
             )
-        name = f"{equation.name}_{call.function}"
+        name = f"{equation.name}_{call.function}{number or ''}"
         while name in names.signatures:
             name += "_"
         axes = ("i", "j")[: len(shape)] + ("t",) * timed
         names.signatures[name] = Signature.of(axes)
+        names.draws[name] = Draw(LAWS[call.function].noises[number], equation, call.column)
         return Ref(name, (*map(Ref, equation.indices), *[TIME] * timed), call.column)

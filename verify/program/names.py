@@ -87,9 +87,9 @@ class Sequence:
 
 @dataclass(frozen=True)
 class Draw:
-    """One call that draws at random. It goes by the name of its noise."""
+    """One noise of a call that draws at random. It goes by the name of its table."""
 
-    kind: str
+    kind: str  # a key of `SOURCES`
     equation: Equation
     column: int
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from verify.errors import InputError, TwoReadings, suggest
 from verify.language.expansion import DERIVATIVES, POINT_OF
 from verify.language.function_entry import Function
-from verify.language.functions import CALLABLE, CONTINUOUS, function_named, is_expectation
+from verify.language.functions import CALLABLE, function_named, is_expectation
+from verify.language.laws import LAWS
 from verify.language.parse import NO_EVENT, constant
 from verify.language.rates import BIG_O
 from verify.language.spelling import LOGARITHMS_OUT, pointed
@@ -44,6 +45,7 @@ _INSTEAD |= dict.fromkeys(["inner", "ip"], "Did you mean 'dot'?")
 _INSTEAD |= dict.fromkeys(["ones", "zeros"], "A number spreads over a vector. Write 1 or 0.")
 _INSTEAD |= dict.fromkeys(["sample", "categorical", "choice"], "Did you mean 'draw'?")
 _INSTEAD |= dict.fromkeys(["gaussian", "randn"], "Did you mean 'normal'?")
+_INSTEAD |= {"Beta": "Did you mean 'beta'?", "binomial": "Add up draws of bernoulli(x)."}
 _INSTEAD |= dict.fromkeys(["random", "rand"], "Did you mean 'uniform'?")
 _INSTEAD |= dict.fromkeys(["Var", "var"], "Write E(x^2) - E(x)^2.")
 _INSTEAD |= dict.fromkeys(["indicator", "ind"], "Write (1 if I[t] == i else 0), or onehot(I[t]).")
@@ -317,7 +319,7 @@ class Shapes:
                 return name, node.arguments
             case name, _:
                 hint = _INSTEAD.get(name) or suggest(
-                    name, (*CALLABLE, *CONTINUOUS, *self.names.functions.names)
+                    name, (*CALLABLE, *LAWS, *self.names.functions.names)
                 )
                 if name in (*self.names.signatures, "T", "d", "t"):
                     hint = f"Write {name}*(...) for a product, and {name}[t] for an index."

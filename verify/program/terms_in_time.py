@@ -11,7 +11,7 @@ from typing import Any
 
 from verify.arithmetic.base import Unsettled
 from verify.language.equations import Equation
-from verify.language.functions import DISCRETE
+from verify.language.laws import DISCRETE
 from verify.language.rewriting import substituted
 from verify.language.tree import (
     BIG_OPERATORS,

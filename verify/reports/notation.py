@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from verify.language.functions import FUNCTIONS
+from verify.language.laws import LAWS
 from verify.language.tree import Call, Optimum, Part, Ref, walk
 from verify.language.typeset import symbol
 from verify.reports.document import Tex, Text
@@ -17,16 +18,13 @@ _LEGENDS = {
     r"expert over at most $\tau$ rounds in a row",
     "grad": r"at a kink, $\nabla$ is the mean of the slopes on the two sides",
     "bregman": r"$D_\phi(x, y) = \phi(x) - \phi(y) - \langle \nabla \phi(y), x - y \rangle$",
-    "uniform": r"$\mathrm{uniform}()$ is a fresh draw from [0, 1]",
-    "normal": r"$\mathrm{normal}()$ is a fresh standard normal draw",
-    "exponential": r"$\mathrm{exponential}()$ is a fresh exponential draw with mean 1",
 }
 _TOTAL_VARIATION = Tex(r"D_{\mathrm{TV}}(x, y) = \sum_i \max\{x_i - y_i, 0\}")
 
 
 def legends() -> dict[str, Text]:
     """Of each function and each set. One that readers know by sight, such as ln, has none."""
-    texts = {name: entry.legend for name, entry in (FUNCTIONS | SETS).items()} | _LEGENDS
+    texts = {name: entry.legend for name, entry in (LAWS | FUNCTIONS | SETS).items()} | _LEGENDS
     return {
         name: [Tex(x) if k % 2 else x for k, x in enumerate(text.split("$")) if x]
         for name, text in texts.items()

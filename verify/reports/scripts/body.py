@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from verify.cases.noise import method_of
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of, program_of
+from verify.language.laws import SOURCES
 from verify.language.tree import Part, Ref, Written, walk
 from verify.program.inference import always_read, may_leave_range
 from verify.program.loop import Loop
@@ -71,7 +71,7 @@ class Body:
         if name in program.expectations:  # it is printed where it was written
             return
         if name in program.draws and self.ranges is not None:
-            k, method = list(program.draws).index(name), method_of(program.draws[name])
+            k, method = list(program.draws).index(name), SOURCES[program.draws[name].kind].method
             axes = "".join(program.signatures[name].axes)
             self.lines.append(f"{own} = noise({name!a}, {k}, {method!a}, {axes!a})")
         elif parameter := program.parameters.get(name):
