@@ -124,8 +124,8 @@ def test_an_unbiased_estimate_survives(seeds):
 
 @pytest.mark.parametrize("runs", [3, pytest.param(200, marks=pytest.mark.slow)])
 def test_samples_alone_reject_an_equality_no_more_often_than_the_level(runs, monkeypatch):
-    monkeypatch.setattr(examiner, "can_sum", lambda model: False)
-    monkeypatch.setattr("verify.engine.sampler.Sampler._count_of_paths", lambda *_: 0)
+    monkeypatch.setattr(examiner, "can_merge", lambda model: False)
+    monkeypatch.setattr("verify.engine.sampler.count_of_paths", lambda *_: 0)
     equal, wrong, tests = written(EQUAL, UNIFORM), 0, 0
     for seed in range(runs):
         search = searched(equal, seed, 0.3, level=0.05)

@@ -80,7 +80,13 @@ class Balls(Arithmetic):
     def softmax(self, x: Array) -> Array:
         weights = super().softmax(x)
         if any(map(real.is_unknown, weights.flat)):  # the exponentials were too large or too small
-            return super().softmax(x - self.max(x))
+            weights = super().softmax(x - self.max(x))
+        # Equal scores get one object as their weight, so that the tie can still be seen.
+        for member in np.ndindex(x.shape[1:]):
+            first: dict[Any, Real] = {}
+            for place in ((i, *member) for i in range(len(x))):
+                if type(x[place]) is Real and type(score := x[place].x) is flint.fmpq:
+                    weights[place] = first.setdefault((score.p, score.q), weights[place])
         return weights
 
     def power(self, x: Operand, y: Operand) -> Array:

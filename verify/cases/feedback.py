@@ -8,7 +8,7 @@ import numpy as np
 from verify.arithmetic.base import Array, Unsettled
 from verify.arithmetic.floats import FLOATS
 from verify.cases.case import Case, extents
-from verify.cases.noise import some_paths
+from verify.cases.noise import Noise
 from verify.cases.stage import Stage
 from verify.claims.model import Model
 from verify.errors import InputError
@@ -70,7 +70,7 @@ def _depends_on_unseen(model: Model) -> bool:
         params[name] = np.full_like(typical, 1 / _SIZE[1]) if name in model.regions else typical
     first_arm = np.eye(1, _SIZE[1]).repeat(_SIZE[0], 0)
     case = Case(params, rng.random(_SIZE), first_arm)
-    noise = {name: x[0] for name, x in some_paths(model, _SIZE, 1).items()}
+    noise = {name: x[0] for name, x in Noise(model, 0).paths(_SIZE, 1).items()}
     stage = Stage(FLOATS, model, case, shown=True, noise=noise)
     p, unseen = stage.game.values["p"][:-1, :, 0], np.ones(_SIZE, bool)
     for arms in [_drawn(stage, name) for name in _arms(model)] or [p.argmax(1)]:

@@ -38,7 +38,7 @@ def store(
     if sample:
         data |= {"seed": sample.seed, "samples": sample.size, "level": repr(sample.level)}
         case = replace(case, record=None)  # one path of an implementation's would say nothing
-    elif model.player.bandit:
+    elif model.player.bandit or (model.chance.averages and not model.player.exact):
         data["seed"] = case.seed
     if case.record:
         data |= {key: text for key in ("fault", "traceback") if (text := getattr(case.record, key))}
@@ -58,7 +58,9 @@ def store(
 def is_one_path(model: Model) -> bool:
     """Whether a case of it is about one of many paths."""
     chance = model.chance
-    return (model.player.draws and not chance.averages) or (chance.pathwise and model.player.exact)
+    return (model.player.draws and not chance.averages) or (
+        chance.pathwise and bool(model.program.draws)
+    )
 
 
 def _written(x: Exact, axes: tuple[str, ...]) -> Any:
@@ -148,7 +150,9 @@ def case_of(data: Stored, model: Model) -> Case:
         if not 0 <= allowance < 1:
             raise InputError(f"{allowance} is not in [0, 1). Use a small number.")
     fault, traceback = (str(data.get(key, "")) for key in ("fault", "traceback"))
-    return Case(params, losses, comparator, Record(rows, fault, traceback, allowance), seed)
+    return Case(
+        params, losses, comparator, Record(rows, fault, traceback, allowance, seed=seed), seed
+    )
 
 
 def sample_of(data: Stored, model: Model) -> Sample | None:

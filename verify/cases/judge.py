@@ -252,9 +252,7 @@ def _in_balls(stage: Stage, bits: int) -> tuple[Judgement, bool]:
     if found := _inadmissible(stage, bits):
         return found, found.outcome != "undecided"
     if not model.chance.averages or model.chance.pathwise:
-        model.player.inspect(
-            stage.ctx, stage.context.arena.decisions, lambda: stage.game.values["p"][:-1]
-        )
+        stage.inspect_decisions()
     return _statement(stage, bits)
 
 

@@ -58,7 +58,7 @@ class _Everywhere(Stage):
     """Each noise is its whole range. Unless it `plays`, the player may do anything in its set."""
 
     def __init__(self, model: Model, case: Case, plays: bool) -> None:
-        self.intervals, self.plays = Intervals(), plays and model.player.exact
+        self.intervals, self.plays = Intervals(), plays
         super().__init__(self.intervals, model, case, shown=True)
 
     def lookup(self, name: str) -> Array:
@@ -72,26 +72,30 @@ class _Everywhere(Stage):
     def scope(self, stage: int) -> Scope:
         scope, program = super().scope(stage), self.model.program
         suffered = program.built_in.get("suffered", "")
-        random = not self.plays or program.is_random(Ref(program.built_in.get("p", "")))
+        random = not self._plays_equations or program.is_random(Ref(program.built_in.get("p", "")))
         mixes = suffered and self.model.setting.experts and self._feasible and random
         if stage == 2 and mixes and suffered not in scope.known:
             # A mixture of the losses lies between them, which a product of intervals would not see.
             scope.known[suffered] = self.intervals.hull(self.game.values["loss"].swapaxes(0, 1))
         return scope
 
+    @property
+    def _plays_equations(self) -> bool:
+        """A class may do anything in its set, whether or not its environment is played."""
+        return self.plays and not self.model.player.users_code
+
     @cached_property
     def _feasible(self) -> int:
         """How many of the first decisions are known to lie in their set."""
         player, T = self.model.player, self.case.T
-        return (
-            T + 1 if player.trusted or not player.exact else feasible_rounds(self.model.program, T)
-        )
+        is_checked = player.trusted or player.users_code  # a class that strays breaks the protocol
+        return T + 1 if is_checked else feasible_rounds(player.program or self.model.program, T)
 
     @cached_property
     def game(self) -> Game:
         ctx, sure = self.intervals, self._feasible
-        if self.plays:
-            values = self.player.play(self.context, self.losses, self.wanted).values
+        if self._plays_equations:
+            values = self.model.play(self.context, self.losses).values
         else:
             values = {name: self._anything(name) for name in self.wanted}
             values["p"] = np.full((self.case.T + 1, self.case.d, 1), ANYTHING, object)
@@ -103,6 +107,10 @@ class _Everywhere(Stage):
         low, high = map(ctx.number, ends)
         p = values["p"] = values["p"].copy()
         p[:sure] = ctx.minimum(ctx.maximum(p[:sure], low), high)
+        if self.plays and self.model.environment and not self._plays_equations:
+            feed = self.model.losses_from(self.context, self.losses)
+            assert callable(feed)
+            values["loss"] = np.stack([feed(t, x) for t, x in enumerate(p[:-1])])
         return Game(values)
 
     def _anything(self, name: str) -> Array:

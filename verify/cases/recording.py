@@ -23,7 +23,6 @@ from verify.cases.rounding import (
 )
 from verify.cases.stage import Stage
 from verify.claims.model import Model
-from verify.game.loop import losses_from
 from verify.game.players import Feed, Record
 from verify.numbers import float_of
 
@@ -49,7 +48,7 @@ def nudged(model: Model, case: Case) -> list[Record]:
         return []
     inputs = _inputs(model, case)
     names = [name for name in model.player.arguments if inputs[name].inexact.any()]
-    if model.setting.family or rounded_table(case.losses).inexact.any():
+    if model.environment or rounded_table(case.losses).inexact.any():
         names.append(_LOSSES)
     groups = [[name] for name in names] + [names] * (len(names) > 1)
     return [
@@ -110,19 +109,20 @@ def _played(
 
 
 def _feed(model: Model, case: Case, nudge: int) -> Feed:
-    if not model.setting.family:
+    if not model.environment:
         rows = rounded_table(case.losses).nudged(nudge) if nudge else floats(case.losses)
         return lambda t, p: rows[t]
     with balls(AMPLE_BITS) as ctx:
-        stage = Stage(ctx, model, case)
-        feed = losses_from(model.setting, stage.context, stage.losses)
+        stage = Stage(ctx, model, replace(case, record=None))
+        feed = model.losses_from(stage.context, stage.losses)
+    is_moved = bool(model.setting.family) and model.setting.experts
     assert callable(feed)
 
-    def gradient(t: int, p: Array) -> Array:
-        # Its weights may be a little off the simplex, where the loss need not be defined.
+    def loss(t: int, p: Array) -> Array:
+        # Its weights may be a little off the simplex, where a family need not be defined.
         with balls(AMPLE_BITS):
-            point = stage.numbers(np.maximum(p, 0) if model.setting.experts else p)
-            point = ctx.normalize(point) if model.setting.experts else point
+            point = stage.numbers(np.maximum(p, 0) if is_moved else p)
+            point = ctx.normalize(point) if is_moved else point
             return rounded(feed(t, point)[:, 0]).nudged(nudge)
 
-    return gradient
+    return loss

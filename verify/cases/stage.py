@@ -14,10 +14,9 @@ from verify.arithmetic.floats import Floats
 from verify.arithmetic.real import real
 from verify.arithmetic.repeats import once_each
 from verify.cases.case import Case, Exact, each, floats, shaped
-from verify.cases.noise import some_paths
+from verify.cases.noise import Noise
 from verify.claims.model import Model
-from verify.game.loop import losses_from
-from verify.game.players import Game, GameContext
+from verify.game.players import Feed, Game, GameContext
 from verify.program.evaluate import Scope
 from verify.program.names import HIDDEN
 
@@ -28,7 +27,7 @@ class Stage:
     If it is to be `shown`, all that the player draws is kept.
     With `bare`, it is played in bare balls, or raises Unsettled. `noise` picks a path, and has
     each table as a case holds a parameter. Without it, a claim about means gets a plain one; or in
-    floats, `count` of them side by side.
+    floats, `count` of them side by side. An implementation gets the path of its seed.
     """
 
     def __init__(
@@ -75,12 +74,26 @@ class Stage:
 
     @cached_property
     def game(self) -> Game:
-        losses = losses_from(self.model.setting, self.context, self.losses)
+        losses = self.model.losses_from(self.context, self.losses)
+        if self.model.program.environment and self.case.record:
+            losses = self._seeing_the_record(losses)
         if not self.bare:
             return self.player.play(self.context, losses, self.wanted)
         if callable(losses):
             raise Unsettled
         return self.player.play_long(self.context, losses, self.wanted)
+
+    def _seeing_the_record(self, feed: Array | Feed) -> Feed:
+        """An environment sees just what an implementation returned, without any allowance."""
+        assert callable(feed)
+        assert self.case.record is not None
+        decisions = self.numbers(np.nan_to_num(self.case.record.predictions))
+        return lambda t, _: feed(t, decisions[t])
+
+    def inspect_decisions(self) -> None:
+        """In balls: raise InputError if the player surely breaks the protocol on this path."""
+        decisions = self.context.arena.decisions
+        self.model.player.inspect(self.ctx, decisions, lambda: self.game.values["p"][:-1])
 
     def quantity(self, name: str) -> Array:
         """One of the game's, such as "suffered", even if the claim hides its name."""
@@ -93,7 +106,8 @@ class Stage:
 
     @cached_property
     def _plain_paths(self) -> dict[str, Array]:
-        paths = some_paths(self.model, self.case.size, self.count).items()
+        seed = 0 if self.player.exact else (self.case.record or self.case).seed
+        paths = Noise(self.model, seed).paths(self.case.size, self.count).items()
         return {name: np.moveaxis(self.numbers(x)[..., 0], 0, -1) for name, x in paths}
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -13,7 +14,8 @@ from verify.arithmetic import real
 from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Array
 from verify.cases.case import extents, shaped
-from verify.cases.distributions import NoDistribution, require_distribution
+from verify.cases.distributions import NoDistribution, require_distribution, require_distributions
+from verify.cases.noise import count_of_paths, every_path
 from verify.cases.ranges import Ranges
 from verify.cases.stage import Stage
 from verify.claims.model import Model
@@ -25,30 +27,62 @@ from verify.program.paths import Paths, on_cells, outcomes, weights_of_draw
 from verify.program.terms_in_time import OutOfReach, TermsInTime
 
 MOST_CELLS = 150_000  # states times coordinates, added up over the rounds. That takes some seconds
+_MOST_LISTED = 1024  # paths that are played one by one. That takes some seconds too
 _MOST_STARTS = 256  # outcomes of the draws that are made only once. Each is a game of its own
 
 _plans: WeakKeyDictionary[Model, TermsInTime | None] = WeakKeyDictionary()
 
 
-def can_sum(model: Model) -> bool:
-    """Whether a small enough case of this claim can be summed."""
+def _plan(model: Model) -> TermsInTime | None:
+    """How to merge the claim's paths, if they can be."""
     if model not in _plans:
         try:
             plan = TermsInTime(model.program, model.chance.draws)
         except (OutOfReach, InputError):  # as where a recurrence reads the end of its own path
             plan = None
         _plans[model] = plan
-    return _plans[model] is not None
+    return _plans[model]
+
+
+def can_merge(model: Model) -> bool:
+    """Whether a case may be summed though its paths are too many to list."""
+    return model.player.exact and _plan(model) is not None
 
 
 def summed(stage: Stage) -> dict[str, Array]:
     """Each expectation's table. It raises OutOfReach if there are too many paths."""
-    model = stage.model
-    if not model.player.exact or not can_sum(model):
+    if stage.model.player.exact and (plan := _plan(stage.model)):
+        return _Sum(stage, plan).tables()
+    return _listed(stage)
+
+
+def _listed(stage: Stage) -> dict[str, Array]:
+    """Path by path. A forecaster does not show its state, so none can be merged."""
+    model, case, ctx = stage.model, stage.case, stage.ctx
+    if not 0 < (count := count_of_paths(model, case.size)) <= _MOST_LISTED:
         raise OutOfReach
-    plan = _plans[model]
-    assert plan is not None
-    return _Sum(stage, plan).tables()
+    tables, found = every_path(model, case.size), dict[str, Array]()
+    for noise in ({name: x[k] for name, x in tables.items()} for k in range(count)):
+        with closing(Stage(ctx, model, case, shown=True, noise=noise)) as path:
+            chances = np.array(list(_chances(path)))
+            if (ctx.signs(chances) == 0).any():
+                continue
+            require_distributions(path)
+            path.inspect_decisions()
+            for name, table in model.program.expectations.items():
+                share = ctx.prod(chances) * on_cells(path.scope(2), table)
+                found[name] = found.get(name, 0) + share
+    return found
+
+
+def _chances(path: Stage) -> Iterator[Array]:
+    """Of each outcome that a path's noise forces."""
+    assert isinstance(path.ctx, Balls)
+    for name, draw in path.model.chance.draws.items():
+        forced = -path.noise[name].ravel().astype(int)
+        weights = weights_of_draw(path.scope(2), name).reshape(len(forced), -1, 1)
+        for k, x in zip(forced, weights, strict=True):
+            yield outcomes(path.ctx, draw.kind, x if draw.kind == "draw" else x[0])[k - 1]
 
 
 class _Sum:

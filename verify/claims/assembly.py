@@ -1,6 +1,7 @@
 """Assemble the keys of a claim into one program, with its player and its hypotheses."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 
 import msgspec
@@ -11,7 +12,7 @@ from verify.arithmetic.floats import FLOATS
 from verify.claims import declarations, functions
 from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
-from verify.claims.table import Table
+from verify.claims.table import Table, is_environment
 from verify.claims.vocabulary import blank_program
 from verify.classes.properties import memberless
 from verify.errors import InputError, TwoReadings, located, quote
@@ -21,7 +22,7 @@ from verify.game.equations import Equations
 from verify.game.factory import player_of
 from verify.game.players import Player
 from verify.game.setting import Written, names_a_set
-from verify.language.equations import Equation, parse_let
+from verify.language.equations import Equation
 from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio, is_rate
 from verify.language.spelling import tidy
@@ -87,7 +88,9 @@ class Assembly:
             given = declarations.parameters(numbers)
         for size in (x for x in SIZES if x in given and given[x].range.integer):
             assumed[f"params.{size}"] = domain_formulas(size, given.pop(size))[0]
-        lets = [parse_let(key, text) for key, text in table.let.items()]
+        lets = table.lets()
+        if self.setting.own_losses:
+            lets = [replace(x, let=False) if is_environment(x) else x for x in lets]
         taken = {
             *given,
             *(x.name for x in lets),
@@ -129,6 +132,7 @@ class Assembly:
             self.statement, self.hypotheses = self.chance.lifted(self.statement, self.hypotheses)
             self.hypotheses.sort(key=self.stage)
         self.used |= self.chance.completed(self.links)
+        self.used |= program.reached_from(self.early - self.inputs.keys())
         self.uses_comparator = any(map(program.on_comparator, self.links))
         # Which of the game's quantities it reads, and which of the player's.
         self.reads = {name for name, own in program.built_in.items() if own in self.used}
@@ -186,8 +190,9 @@ class Assembly:
         absent = {} if self.table.defines("p") else self.player.absent
         if "loss" in own and ("p" not in absent or self.setting.family):
             raise TwoReadings(
-                "the name 'loss' is taken: the player is fed the game's losses. For their set, "
-                'write losses = "box(0, 1)". For something else, choose another name.'
+                "the name 'loss' is taken: the player is fed the game's losses. To define them, "
+                'use the key "loss[i,t]" in let. For their set, write losses = "box(0, 1)". '
+                "For something else, choose another name."
             )
         self.program = program = blank_program(self.setting, absent, own, read)
         if self.members:
@@ -210,6 +215,8 @@ class Assembly:
                     known.add(name)
                     del assumed[place]
                     break
+        if self.table.forecaster and self.table.defines("loss") and self.setting.member:
+            raise InputError("let.loss: a class of losses feeds its gradients. Remove one of them.")
         if self.player.bandit:  # its arm is all that it shows of its draws
             program.noises[program.built_in["p"]] = frozenset([program.built_in["p"]])
         program.define(written, self.inputs)
@@ -224,11 +231,16 @@ class Assembly:
             x for x in SIZES if not program.signatures.get(f"{x}_", Signature(rest=1)).rest
         ):
             program.require_free(size)  # a whole vector d could not be told from the size
+        # The loop that makes the losses, if the player's own does not, and they are no table.
+        self.environment = program.environment or self.setting.environment
         if program.player:
             self.player = Equations(program.player, self.setting)
             self.inputs |= {name: program.signatures[name].axes for name in self.player.arguments}
             tracked = program.quantities.keys() & program.equations.keys() - {"p", "loss"}
             self.offers = {name: program.quantities[name] for name in sorted(tracked)}
+        # All the tables that are needed before play, the environment's among them.
+        self.early = {*self.inputs, *(program.environment.inputs if program.environment else ())}
+        self.early -= {"p"} & program.quantities.keys()
         for name, domain in domains.items():
             if name in defined or not declarations.within(program.parameters[name], domain):
                 self._assume(f"params.{name}", domain_formulas(name, domain))
@@ -293,7 +305,7 @@ class Assembly:
         """Let `name == expression` define a parameter. No search would hit on such a value."""
         names = self.program
         bounds = self.bounds.values()
-        early = frozenset().union(*map(names.depends, (*map(Ref, self.inputs), *bounds)))
+        early = frozenset().union(*map(names.depends, (*map(Ref, self.early), *bounds)))
         for name, axes, entry in equations(formula):
             parameter = names.parameters.get(name)
             if parameter is None or parameter.axes != axes or parameter.range.integer:

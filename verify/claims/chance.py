@@ -40,13 +40,10 @@ class Chance:
     def _require_fit(self, setting: Setting) -> None:
         player = self.player
         for draw in self.program.draws.values():
-            if player.traced or not player.exact:
-                message = "a class cannot be combined with draws. Write the algorithm as equations."
-                raise draw.equation.error(message, draw.column)
             if setting.family:
                 message = "a family of convex losses cannot be combined with draws. Define loss[t]."
                 raise draw.equation.error(message, draw.column)
-        if self.averages and not player.exact and not player.bandit:
+        if self.averages and not (player.exact or player.bandit or self.program.draws):
             raise InputError(
                 f"statement: E and P need to see the draws of {player.name}. If it chooses arms, "
                 'add feedback = "bandit". If predict() gives a distribution, leave E out.'
@@ -74,7 +71,7 @@ class Chance:
         """Settle the rest from the claim's last form. Gives the names that are needed."""
         program = self.program
         self.pathwise = any(map(program.is_random, links))
-        if self.pathwise and self.averages and self.player.bandit:
+        if self.pathwise and self.averages and not self.player.exact:
             raise InputError(
                 "statement: for an implementation, put all that is random inside E or P, or "
                 "none of it. Split the claim."

@@ -8,7 +8,7 @@ from verify.arithmetic.base import Arithmetic, Array, Mask
 from verify.claims.assembly import Assembly
 from verify.claims.table import Table
 from verify.errors import quote
-from verify.game.loop import losses_from
+from verify.game.loop import feed_of
 from verify.game.players import Feed, Game, GameContext
 from verify.game.setting import ON_PLAY, Inputs
 from verify.language.tree import Formula, Ref
@@ -41,11 +41,12 @@ class Model(Assembly):
 
     @cached_property
     def _counts(self) -> list[Count]:
-        """With that of the player's equations."""
-        if (loop := self.player.loop) is None:
-            return [self.count]
-        (played := Count(loop.names)).add_loop(loop, (Ref("T"),))
-        return [self.count, played]
+        """With those of the player's equations and of the environment's."""
+        counts = [self.count]
+        for loop in filter(None, (self.player.loop, self.program.environment)):
+            counts.append(Count(loop.names))
+            counts[-1].add_loop(loop, (Ref("T"),))
+        return counts
 
     @cached_property
     def solvers(self) -> set[Solver]:
@@ -92,7 +93,7 @@ class Model(Assembly):
 
     def inputs_in(self, scope: Scope) -> Inputs:
         bounds = {name: scope.value(node) for name, node in self.bounds.items()}
-        return {name: scope.whole(name) for name in self.inputs} | bounds
+        return {name: scope.whole(name) for name in sorted(self.early)} | bounds
 
     def regions_in(self, ctx: Arithmetic, scope: Scope) -> dict[str, Set]:
         """The set of each parameter that ranges over one."""
@@ -122,7 +123,18 @@ class Model(Assembly):
 
     def play(self, context: GameContext, rows: Array | Feed) -> Game:
         """A batch of games, against the adversary's rows."""
-        return self.player.play(context, losses_from(self.setting, context, rows), self.wanted)
+        return self.player.play(context, self.losses_from(context, rows), self.wanted)
+
+    def losses_from(self, context: GameContext, rows: Array | Feed) -> Array | Feed:
+        """What the player is fed: the adversary's rows, or what the environment makes."""
+        if self.environment is None:
+            return rows
+        return feed_of(self.environment, context, {self.setting.row: rows})
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether an environment reads the decisions of a forecaster."""
+        return bool(self.environment and "p" in self.environment.inputs)
 
 
 def _rebuilt(table: Table, origin: str) -> Model:

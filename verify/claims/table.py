@@ -77,11 +77,17 @@ class Table(
         return "equations" if self.algorithm else self.forecaster
 
     def equations(self) -> tuple[Equation, ...]:
+        """Those of the algorithm."""
         return parse_algorithm(self.algorithm) if self.algorithm else ()
 
+    def lets(self) -> list[Equation]:
+        return list(starmap(parse_let, self.let.items()))
+
     def defines(self, name: str) -> bool:
-        """Whether the algorithm has a rule for this name in each round."""
-        rules = (x for x in self.equations() if x.target.indices and not x.parameters)
+        """Whether it has a rule for p or for loss. Beside a player, a let may define the losses."""
+        rules = [x for x in self.equations() if x.target.indices and not x.parameters]
+        if name == "loss" and (self.forecaster or self.defines("p")):
+            rules += [x for x in self.lets() if is_environment(x)]
         return any(x.name == name and x.start is None for x in rules)
 
     @property
@@ -98,7 +104,7 @@ class Table(
         for k, text in enumerate(self.assume, 1):
             with located(f"assume, entry {k}"):
                 assumed += parse_formula(text, strict=True).links
-        return statement, assumed, [*self.equations(), *starmap(parse_let, self.let.items())]
+        return statement, assumed, [*self.equations(), *self.lets()]
 
     def members(self) -> dict[str, Member]:
         """The functions that it takes from classes, by the place at which it declares them."""
@@ -144,6 +150,11 @@ class Table(
         keys = msgspec.structs.replace(self, comparator=comparator_name).written()
         data = {k: v for k, v in keys.items() if k not in _LABELS}
         return hashlib.sha256(msgspec.json.encode(data)).hexdigest()[:16]
+
+
+def is_environment(let: Equation) -> bool:
+    """Whether a let has the form of a rule for the losses."""
+    return let.name == "loss" and bool(let.target.indices) and not let.parameters
 
 
 def read_table(data: Any) -> Table:

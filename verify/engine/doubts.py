@@ -32,6 +32,7 @@ from verify.engine.sharing import Indices
 from verify.engine.workspace import Workspace
 from verify.kernel.mathematics import function
 from verify.kernel.statements import Table
+from verify.kernel.tracing import Tracer
 from verify.kernel.values import (
     FALSE,
     INFINITY,
@@ -39,6 +40,7 @@ from verify.kernel.values import (
     Value,
     defined,
     equal,
+    floated,
     floor,
     is_finite,
     larger,
@@ -178,7 +180,13 @@ class _Doubting(Formulas):
         if node.function == "draw":  # rounding its weights changes the law of a path by as little
             rough = anywhere(lambda y, _: ~(y.error < _ROUGH) | ~defined(y.value))
             return Estimate(found.value).unless(rough, UNKNOWN)
-        error = found.error + (_TINY if node.function == "softmax" else 0.0)
+        error = found.error
+        if node.function == "softmax":  # equal scores must get equal errors
+            worst = builder.fold("max", x.errors.extents[0], x.errors.at)
+            relative = function("expm1", 2 * worst) + SUM_ROUNDINGS * EPS * (
+                x.errors.extents[0] + 8
+            )
+            error = relative * found.value + _TINY
         if node.rule:
             error += _SOLVER_ERROR * (1 + magnitude(found.value))
         if len(node.indices) == len(x.values.extents) == 1:
@@ -214,15 +222,27 @@ class _DoubtingStepper(Stepper):
             self.builder.store(self.errors[name], place, error)
 
 
+def _of_a_class(p: Series | None) -> Series:
+    """We cannot see whether two of its weights were worked out alike, so no errors are equal."""
+    assert p is not None
+    ctx: Any = Tracer(p.errors.builder)
+    return p._replace(
+        errors=ctx.array(p.errors.extents, lambda t, i: p.errors.at(t, i) * _mark(floated(i + 3)))
+    )
+
+
 def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
     """For a path whose game has been played. It plays the claim's own equations once more."""
     program, numbers = space.model.program, _Bounds(space.builder, careful=True)
+    forecaster, environment = space.model.player, program.environment
 
     def play(loop: Loop) -> None:
         inputs = {name: formulas.whole(name) for name in loop.inputs}
         own = _Doubting(numbers, loop.names, space.d, inputs.__getitem__)
-        losses = space.recorded["loss"] if loop is program.player else None
+        losses = space.recorded["loss"] if loop is forecaster.loop else None
         kept = [name for name in loop.members if name in (*space.recorded, *program.recurrences)]
+        if loop is environment or (loop is forecaster.loop and not program.player):
+            kept = ["loss"] if loop is environment else []  # the claim may have its other names
         stepper = _DoubtingStepper(loop, own, ["p", *kept], losses)
         for step in space.builder.loop(1, ROUNDS):
             stepper.advance(step, space.ctx.table(losses, step - 1) if losses else None)
@@ -234,10 +254,17 @@ def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
             play(recurrence.loop)
         elif player and name in player.members:
             play(player)
+        elif environment and name == "loss":
+            play(environment)
+        elif name == program.built_in.get("p") and forecaster.loop and environment:
+            play(forecaster.loop)
+        elif name == program.built_in.get("p") and forecaster.users_code and forecaster.exact:
+            return _of_a_class(quantities(formulas, name))
         elif name == program.built_in[space.setting.row]:
             return numbers.series(quantities.table(space.setting.row), _given)
         elif found := quantities(formulas, name):
-            spoilt = unsure() if name in program.noises else ZERO
+            is_noted = name == program.built_in.get("p") and forecaster.users_code
+            spoilt = unsure() if name in program.noises and not is_noted else ZERO
             return found._replace(errors=found.errors + spoilt)
         else:  # a draw's noise has more digits than a float holds
             error = (lambda x: EPS * magnitude(x)) if name in program.draws else _given
@@ -248,7 +275,8 @@ def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
         """Infinity if the decisions or the losses are in doubt, and with them all of the game."""
         found = ZERO
         for name in ("p", "loss"):
-            if program.player and name in program.player.members and name in program.noises:
+            played = program.player or environment
+            if played and name in played.members and name in program.noises:
                 x = formulas.whole(name)
 
                 def in_round(t: Value, x: Series = x) -> list[tuple[str, Value]]:

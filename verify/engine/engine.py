@@ -187,7 +187,7 @@ class Engine:
         if self.race:
             paths = _HEATS * self.race.first
             found += paths * self.work(frame, "paths", count)
-            found += self.model.player.paths_effort(frame.size, count)
+            found += self.model.player.paths_effort(frame.size, count * self.race.first)
         return found if "game" in names else found + self.model.player.effort(frame.size, count)
 
     def run(

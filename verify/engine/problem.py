@@ -95,7 +95,7 @@ class Problem:
         self.weighted = _has_importance_weights(model)
         # Whether comparators must be bred, since the solver's answer is not the last word.
         self.searches_comparator = self.uses_comparator and not self.exact
-        roots = (*map(Ref, model.inputs), *model.bounds.values())
+        roots = (*map(Ref, model.early), *model.bounds.values())
         fed = frozenset().union(*map(names.depends, roots))
         self.replays = any(cap.name in fed and not cap.static for cap in self.caps)
         self.bounded = bounded_tables(model, {cap.name for cap in self.caps})

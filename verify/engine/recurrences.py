@@ -55,7 +55,7 @@ class Stepper:
         """Take one step. A loop that plays, and does not make its losses, needs the loss."""
         loop, builder = self.loop, self.builder
         running = next((head for head in step.counters), None)
-        formulas = replace(self.formulas, step=running, moving=frozenset(loop.order))
+        formulas = replace(self.formulas, step=running, moving=self.formulas.moving | {*loop.order})
         for name in loop.order:
             sequence, n = loop.sequences[name], step + loop.ahead[name]
             by_rule = n >= sequence.first

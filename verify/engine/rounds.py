@@ -1,5 +1,6 @@
 """The kernel that plays the game, and records what the claim speaks of."""
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 from verify.arithmetic.base import TINY
@@ -7,7 +8,7 @@ from verify.engine.adversary import Adversary
 from verify.engine.classes import TracedClass
 from verify.engine.formulas import ROUNDS
 from verify.engine.recurrences import Stepper, over_inputs
-from verify.engine.workspace import ARMS, ASTRAY, LOSSES, LOST, STAKES, Workspace
+from verify.engine.workspace import ASTRAY, LOSSES, LOST, PLAYED, STAKES, Workspace
 from verify.game.players import GameContext
 from verify.game.setting import STRAY
 from verify.kernel.mathematics import minimum
@@ -72,19 +73,43 @@ class _Stepping:
         return self.stepper.row(name, t + (1 - self.lag(name)))
 
 
-class _Choosing(_Stepping):
-    """A bandit implementation, whose arms were noted as it ran."""
+class _Replaying:
+    """A user's class, whose game was noted as it ran in Python. A bandit's notes are its arms."""
 
-    def __init__(self, space: Workspace, context: GameContext) -> None:
-        super().__init__(space, context)
-        self.space, self.arms = space, space.noise(ARMS, ("t",))
+    def __init__(self, space: Workspace) -> None:
+        self.space = space
 
     def predict(self, t: Value) -> Any:
-        arm = self.arms.at(smaller(t, ROUNDS - 1), 0)
+        space = self.space
+        if not space.model.player.bandit:
+            return space.of_path(PLAYED + "p", ROUNDS + 1, space.d)[t]
+        arm = space.of_path(PLAYED + "p", ROUNDS).at(smaller(t, ROUNDS - 1))
         known = (t < ROUNDS) & (arm > 0)
-        return self.space.ctx.array(
-            [self.space.d], lambda i: select(known, equal(i + 1, arm), UNDEFINED)
-        )
+        return space.ctx.array([space.d], lambda i: select(known, equal(i + 1, arm), UNDEFINED))
+
+    def update(self, t: Value, loss: Tensor) -> None:
+        """The notes already reflect every loss."""
+
+    def read(self, name: str, t: Value) -> Any:
+        table = self.space.of_path(PLAYED + name, *self.space.recorded[name].extents)
+        return table[t] if "t" in self.space.model.wanted[name] else table
+
+
+def _player(space: Workspace, context: GameContext) -> Rounds:
+    player = space.model.player
+    if space.sampling and player.users_code:
+        return _Replaying(space)
+    if player.traced:
+        return TracedClass(player.traced, player.arguments, context, space.d, ROUNDS)
+    return _Stepping(space, context)
+
+
+def _environment(space: Workspace, loop: Loop, context: GameContext) -> Stepper:
+    """It reads each round's decision, and the row of a family, from their tables."""
+    rounds = {"p", space.setting.row} & {*loop.inputs}
+    inputs: Any = {**context.inputs, **{x: space.ctx.table(space.recorded[x]) for x in rounds}}
+    formulas = over_inputs(loop, space.ctx, space.d, inputs)
+    return Stepper(loop, replace(formulas, moving=frozenset(rounds)))
 
 
 def write_game(space: Workspace, adversary: bool) -> None:
@@ -94,11 +119,8 @@ def write_game(space: Workspace, adversary: bool) -> None:
     if not space.problem.is_played:
         return
     context, recorded = space.context(), space.recorded
-    run: Rounds = (
-        TracedClass(player.traced, player.arguments, context, space.d, ROUNDS)
-        if player.traced
-        else (_Choosing if space.sampling and player.bandit else _Stepping)(space, context)
-    )
+    run, loop = _player(space, context), space.model.environment
+    environment = _environment(space, loop, context) if loop else None
     tracked = [name for name, axes in space.model.wanted.items() if "t" in axes]
     tracked += ["p"] * ("p" in recorded)
 
@@ -115,11 +137,12 @@ def write_game(space: Workspace, adversary: bool) -> None:
             with builder.when(REPLAY <= 0):
                 opponent.play(t, p)
         loss = ctx.table(space.tables[LOSSES], t)
-        if setting.environment:
-            _fed(space, setting.environment, context, t, p).put(recorded["loss"], t)
+        if environment:
+            environment.advance(t + 1)
+            environment.row("loss", t + 1).put(recorded["loss"], t)
             loss = ctx.table(recorded["loss"], t)
         run.update(t, loss)
-        if setting.own_losses:
+        if setting.own_losses and not environment:
             (loss := run.read("loss", t + 1)).put(recorded["loss"], t)
         if watch:
             watch.round(context, t, p, loss)
@@ -130,16 +153,6 @@ def write_game(space: Workspace, adversary: bool) -> None:
         run.read(name, ROUNDS).put(recorded[name])
     if watch:
         watch.finish(run.predict(ROUNDS) if "p" in recorded else None)
-
-
-def _fed(space: Workspace, environment: Loop, context: GameContext, t: Value, p: Tensor) -> Tensor:
-    """The loss that a convex family makes of round t's row and decision."""
-    ctx, rule = space.ctx, environment.sequences["loss"].rule
-    assert rule is not None
-    inputs: Any = {**context.inputs, space.setting.row: ctx.table(space.tables[LOSSES])}
-    inputs["p"] = ctx.array([ROUNDS, space.d], lambda _, i: p.at(i))
-    formulas = over_inputs(environment, ctx, space.d, inputs)
-    return formulas.tabulated(rule.body, {rule.indices[0]: space.d}, {"t": t + 1}).values
 
 
 class _Watch:

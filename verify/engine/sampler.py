@@ -2,40 +2,39 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from verify.arithmetic.base import Array, Indices
-from verify.cases.case import extents
-from verify.cases.noise import Noise
+from verify.cases.noise import Noise, count_of_paths, every_path, paths_of_seeds, shapes_of_noise
 from verify.engine import eager
 from verify.engine.frames import Frame, Memory
 from verify.engine.paths import LISTED
 from verify.engine.problem import Problem, Size
-from verify.engine.quantities import DISTRUST
+from verify.engine.quantities import ALLOWANCE, DISTRUST
 from verify.engine.workspace import (
-    ARMS,
     FAULTY,
     FLAGS,
     LOSSES,
     NOTES,
+    ON_ANOTHER_PATH,
     PATH,
     PATHS,
+    PLAYED,
+    RECORDED,
     SCORES,
     SUMS,
     noise_start,
 )
 from verify.game.adapter import path_seeds
+from verify.game.players import ROUND_EFFORT, Feed, GameContext
 from verify.kernel.backends import NUMPY, Kernel
 from verify.kernel.statements import POOL_SIZE
-from verify.language.laws import DISCRETE
-from verify.program.grid import Grid
-from verify.program.names import Draw
 
 _POOL = 2**22  # numbers of noise, which the search uses over and over
-_LISTED_NUMBERS = 2**20  # of noise, in a list of all the paths. That holds 4^8 and 2^16
+_PLAYED_CELLS = 12_000_000  # of all the paths that a class plays before they are scored
 _KEPT_LISTS = 6  # of all the paths of a size, since each may take 8 MB
 _NUMPY_LANES = 2048  # without native code, paths are quicker side by side than one after another
 _CLEARING = 1e-9  # the effort of clearing, copying or adding up one cell
@@ -80,8 +79,8 @@ class Sampler:
         self.faulty_seed: int | None = None  # the last at which a black box failed
         self.memory = Memory()
         self.totals = [NOTES, *(SUMS + name for name in self.model.program.expectations)]
-        self.listed = lru_cache(_KEPT_LISTS)(self._listed)
-        self.count_of_paths = lru_cache(None)(self._count_of_paths)
+        self.listed = lru_cache(_KEPT_LISTS)(lambda size: Pool.of(every_path(self.model, size)))
+        self.count_of_paths = lru_cache(None)(partial(count_of_paths, self.model))
 
     @cached_property
     def pool(self) -> Pool:
@@ -89,48 +88,10 @@ class Sampler:
         noise, draws = Noise(self.model, self.seed), self.model.program.draws
         return Pool.of({name: noise.numbers(name, _POOL // len(draws)) for name in draws})
 
-    def cells(self, size: Size) -> dict[str, int]:
-        """Of each draw, on one path."""
-        program = self.model.program
-        return {x: math.prod(extents(program.signatures[x].axes, *size)) for x in program.draws}
-
     def capacity(self, size: Size) -> int:
         """How many paths the search's noise holds."""
-        cells = self.cells(size)
-        return max(_POOL // (len(cells) * max(cells.values())), 1) if cells else _POOL
-
-    def _options(self, size: Size) -> dict[str, int]:
-        """The number of outcomes of each draw that matters."""
-        program, scope = self.model.program, eager.scope_of(self.model, size, {}, 1)
-
-        def options(name: str) -> int:
-            shape = program.signatures[Draw.weights_of(name)].shape
-            return int(scope.integer(shape[0], Grid())[0])
-
-        return {
-            x: options(x) if own.kind == "draw" else 2 for x, own in self.model.chance.draws.items()
-        }
-
-    def _count_of_paths(self, size: Size) -> int:
-        """Of all the paths, if they can be listed; and else 0."""
-        draws, cells = self.model.chance.draws, self.cells(size)
-        if not draws or any(draw.kind not in DISCRETE for draw in draws.values()):
-            return 0
-        options = self._options(size).items()
-        bits = sum(cells[name] * math.log2(n) for name, n in options)
-        if bits + math.log2(sum(cells.values())) > math.log2(_LISTED_NUMBERS):
-            return 0
-        return math.prod(n ** cells[name] for name, n in options)
-
-    def _listed(self, size: Size) -> Pool:
-        """Noise that forces each path in turn."""
-        count, cells = self.count_of_paths(size), self.cells(size)
-        tables, rest = Noise(self.model, self.seed).paths(size, count), np.arange(count)
-        for name, options in self._options(size).items():
-            places = options ** np.arange(cells[name])
-            tables[name] = -1.0 - rest[:, None] // places % options
-            rest = rest // options ** cells[name]
-        return Pool.of(tables)
+        cells = list(map(math.prod, shapes_of_noise(self.model, size).values()))
+        return max(_POOL // (len(cells) * max(cells)), 1) if cells else _POOL
 
     def copies(self, frame: Frame, blocks: Array, members: Indices, each: int = 1) -> Array:
         """Blocks of their own, with so many copies of each of these members in a row."""
@@ -157,13 +118,8 @@ class Sampler:
         The paths are sampled from number `first` on; or, without that, they are all that there are.
         With `again`, a black box starts from the seed at which it last failed.
         """
-        if self.model.player.bandit:
-            own = self.copies(frame, blocks, members)
-            seeds = path_seeds(self.seed, first or 0, paths)
-            if again and self.faulty_seed is not None:
-                seeds[0] = self.faulty_seed
-            self.play_black_box(frame, own, len(members), seeds)
-            return own
+        if self.model.player.users_code:
+            return self._totalled_in_python(frame, blocks, members, paths, first, again)
         lanes = _NUMPY_LANES if self.kernels.backend == NUMPY else frame.lanes
         each = max(min(lanes // len(members), paths), 1)
         own, share = self.copies(frame, blocks, members, each), math.ceil(paths / each)
@@ -194,26 +150,78 @@ class Sampler:
         frame.run(stage, self.kernels.kernel(frame, stage), blocks, pool.numbers, arguments)
         self.effort += paths * self.kernels.work(frame, stage, len(blocks) * blocks.shape[2])
 
-    def play_black_box(self, frame: Frame, blocks: Array, count: int, seeds: Sequence[int]) -> None:
-        """The first so many lanes each play all these seeds."""
-        arms, faults = self.arms(frame, blocks, count, seeds)
-        self.play(frame, blocks, Pool.of({ARMS: arms}), np.arange(count) * len(seeds), len(seeds))
-        frame.write(blocks, FAULTY, np.isin(np.arange(count), list(faults)).astype(float))
+    def _totalled_in_python(
+        self,
+        frame: Frame,
+        blocks: Array,
+        members: Indices,
+        paths: int,
+        first: int | None,
+        again: bool,
+    ) -> Array:
+        """The same for a user's class. Each lane gets one path, and the kernel only scores it."""
+        count, seeds = len(members), path_seeds(self.seed, first or 0, paths * (first is not None))
+        if again and self.faulty_seed is not None:
+            seeds[0] = self.faulty_seed
+        listed = every_path(self.model, frame.size) if first is None else None
+        totals: dict[str, Array] = {}
+        step = max(_PLAYED_CELLS // (count * frame.cells), 1)
+        for start in range(0, paths, step):
+            part, each = slice(start, start + step), min(step, paths - start)
+            noise = listed or paths_of_seeds(self.model, frame.size, seeds[part])
+            noise = {x: np.tile(y[part] if listed else y, (count, 1, 1)) for x, y in noise.items()}
+            own, lanes = self.copies(frame, blocks, members, each), count * each
+            tables, _ = self.played(frame, own, lanes, noise, seeds[part] * count)
+            self.play(frame, own, Pool.of(tables), np.arange(lanes), 1, lanes * bool(listed))
+            for name in (*self.totals, *self.flags):
+                x = frame.read(own, name)[..., :lanes].reshape(*frame.places[name][1], count, each)
+                join = np.maximum if name in self.flags else np.add
+                totals[name] = join(totals.get(name, 0), join.reduce(x, -1))
+        own = self.copies(frame, blocks, members)
+        for name, x in totals.items():
+            frame.write(own, name, x)
+        return own
 
-    def arms(
-        self, frame: Frame, blocks: Array, count: int, seeds: Sequence[int]
-    ) -> tuple[Array, dict[int, int]]:
-        """As `Player.paths` gives them, for the first so many lanes."""
-        model, player = self.model, self.model.player
+    def played(
+        self, frame: Frame, blocks: Array, count: int, noise: dict[str, Array], seeds: Sequence[int]
+    ) -> tuple[dict[str, Array], int | None]:
+        """A user's class plays one path in each of the first so many lanes.
+
+        Gives the noise together with what the class did, and a seed at which it failed.
+        """
+        model, player, T = self.model, self.model.player, frame.size[0]
+        blocks = blocks[: math.ceil(count / blocks.shape[2])]
         params = {name: frame.read(blocks, name)[..., :count] for name in self.problem.domains}
+        params |= {name: np.moveaxis(x, 0, -1) for name, x in noise.items()}
         idle = frame.read(blocks, SCORES)[FLAGS.index("blocked"), :count] >= 0
         context = eager.context_of(model, frame.size, params, count, idle)
-        arms, faults = player.paths(context, frame.read(blocks, LOSSES), seeds)
-        self.faulty_seed = next(iter(faults.values()), self.faulty_seed)
-        self.effort += player.paths_effort(
-            frame.size, int(arms[..., 0].astype(bool).sum()) + len(faults)
-        )
-        return arms, faults
+        rows = LOSSES
+        if model.environment and not model.is_adaptive:  # a kernel makes the losses far sooner
+            unplayed = dict.fromkeys([PLAYED + x for x in ("p", *model.wanted)], np.zeros(1))
+            self.play(frame, blocks, Pool.of(noise | unplayed), np.arange(count), 1)
+            rows = RECORDED + "loss" + ON_ANOTHER_PATH
+        table = frame.read(blocks, rows)[..., :count]
+
+        def losses(own: GameContext) -> Array | Feed:
+            return model.losses_from(own, table) if model.is_adaptive else table
+
+        game = player.paths(context, losses, seeds, model.wanted)
+        self.effort += player.paths_effort(frame.size, int((~idle).sum()))
+        self.effort += model.is_adaptive * T * ROUND_EFFORT * (count if player.bandit else 1)
+        faulty_seed = next((seeds[b] for b in game.faults), None)
+        self.faulty_seed = self.faulty_seed if faulty_seed is None else faulty_seed
+        allowance = max(float(player.allowance), game.allowance)
+        flags = {FAULTY: np.isin(np.arange(count), list(game.faults)), ALLOWANCE: [allowance]}
+        for name in self.flags:
+            frame.write(blocks, name, np.array(flags[name], float))
+        did = {PLAYED + x: np.moveaxis(game.values[x], -1, 0) for x in ("p", *model.wanted)}
+        return noise | did, faulty_seed
+
+    @property
+    def flags(self) -> list[str]:
+        """The tables that say how far an implementation's paths can be trusted."""
+        player = self.model.player
+        return [] if player.exact else [FAULTY, *[ALLOWANCE] * (not player.bandit)]
 
     def scored(self, frame: Frame, blocks: Array, count: int) -> Array:
         """The rows of the scores, for the first so many lanes."""

@@ -29,6 +29,7 @@ LOSSES, COMPARATOR, CANDIDATE, SCORES = (
 STAKES = "the stakes"  # for each round, a bound on the terms of p . loss
 FLAGS = ("ratio", "blocked", "shortfall", "tied", "unresolved", "undefined", "compared", "astray")
 RECORDED = "the game's "  # and the name of a quantity
+ON_ANOTHER_PATH = ", on another path"  # than the one on which the case was made
 # What the game leaves for the scores. Each is one number.
 LOST, ASTRAY, FAULTY = "whether it is lost", "whether it strayed", "whether it failed"
 # What a kernel leaves for its own next call.
@@ -36,7 +37,7 @@ PHASE, PHASE_ROWS, SOLVED, MOMENTS = "the phase", "its rows", "the solution", "t
 # For expectations: their sums over paths, notes on those, and the number of the next path.
 SUMS, NOTES, PATH = "the sums of ", "the notes on the paths", "the path"
 CAUTION = "the caution"  # the multiple of a path's standard deviation that counts as an error
-ARMS = "the arms"  # a black box's choices, which stand in for noise
+PLAYED = "the class's "  # and the name of a quantity. What it did on a path stands in for noise
 PATHS = argument("the number of paths")
 
 
@@ -94,7 +95,7 @@ class Workspace:
     def table(self, name: str, *extents: Like) -> Table:
         """A table that kernels share. Each of them must give it the same extents."""
         if self.sampling and (name.startswith(RECORDED) or name in (STAKES, LOST, ASTRAY)):
-            name += ", on another path"
+            name += ON_ANOTHER_PATH
         return self.tables.setdefault(name, Table(name, tuple(map(value, extents))))
 
     def sums(self, name: str) -> Table:
@@ -102,12 +103,12 @@ class Workspace:
         sizes, formulas = self.model.program.expectations[name].sizes, self.formulas()
         return self.table(SUMS + name, len(Sum), *(formulas.index(x, {}) for x in sizes[::-1]))
 
-    def noise(self, name: str, axes: Axes) -> Any:
-        """Of the present path, in the shape of a parameter's table."""
-        rows, columns = self._extents(axes)
+    def of_path(self, name: str, *extents: Like) -> Any:
+        """The present path's table in the pool, as of a draw's noise."""
         path = self.table(PATH)[()] if self.sampling else ZERO
-        start = noise_start(name) + path * (value(rows) * columns)
-        return self.ctx.array([rows, columns], lambda t, i: from_pool(start + (t * columns + i)))
+        whole = Table("", tuple(map(value, extents)))
+        start = noise_start(name) + path * whole.cells
+        return self.ctx.array(whole.extents, lambda *k: from_pool(start + whole.position(k)))
 
     def __getitem__(self, name: str) -> Value:
         """A row of the candidate."""
@@ -125,7 +126,7 @@ class Workspace:
             tables[setting.row] = self.tables[LOSSES]
         if "loss" not in tables:
             tables["loss"] = self.table(RECORDED + "loss", ROUNDS, self.d)
-        if "p" in model.reads or setting.family:
+        if "p" in model.reads or model.environment:
             tables["p"] = self.table(RECORDED + "p", ROUNDS + 1, self.d)
         for name, axes in model.wanted.items():
             shape = [sizes.index(x, {}) for x in model.program.signatures[name].shape[::-1]]
@@ -139,7 +140,7 @@ class Workspace:
         program = self.model.program
         axes = (program.parameters.get(name) or program.signatures[name]).axes
         drawn = name in program.draws and (self.sampling or name not in program.parameters)
-        x = self.noise(name, axes) if drawn else self.ctx.table(self.tables[name])
+        x = self.of_path(name, *self._extents(axes)) if drawn else self.ctx.table(self.tables[name])
         return shaped(x, axes)
 
     def formulas(
@@ -170,7 +171,7 @@ class Workspace:
     def context(self) -> GameContext:
         """What the player is told."""
         formulas = self.formulas()
-        inputs: Any = {name: formulas.whole(name).values for name in self.model.inputs}
+        inputs: Any = {name: formulas.whole(name).values for name in sorted(self.model.early)}
         inputs |= self._bounds()
         size: Any = ROUNDS, self.d
         return GameContext(self.ctx, self.setting.arena(self.ctx, inputs), inputs, *size, 1, True)  # type: ignore[call-arg]

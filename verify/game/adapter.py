@@ -14,6 +14,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 
 LARGEST_WHOLE = 2**53  # beyond this, floats skip whole numbers
+PLAYERS_STREAMS = 3  # of a seed, which `sources_of_chance` may use. An environment takes later ones
 _MOST_TYPINGS = 64  # every choice for six whole arguments
 # The gap between 1 and the next number, by the end of the type's name in any framework.
 _EPSILONS = {

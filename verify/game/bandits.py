@@ -2,8 +2,9 @@
 
 import random
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -16,12 +17,12 @@ from verify.game import breaches, chance
 from verify.game.adapter import as_arm, sources_of_chance, typings
 from verify.game.black_box import CELLS_PER_CALL, BlackBox
 from verify.game.breaches import Breach
-from verify.game.players import Feed, GameContext, Record
+from verify.game.players import Feed, Game, GameContext, Losses, Offers, Record
 from verify.game.trial import CONSTRUCTOR, UPDATE, Trial
 from verify.game.watchdog import watching
 
 CHOOSE = "choose()"
-
+Losing = Callable[[int, int], list[float]]  # (round, arm), both from 0 -> the losses of all arms
 
 _ROUND_EFFORT, _SEEDING_EFFORT = 1.5e-5, 1e-4  # for each round of a path, and for its start
 
@@ -37,28 +38,28 @@ class BanditTrial(Trial):
     }
     _arm: Any = None  # what it last returned
 
-    def arms(self, losses: Array, rows: list[list[float]]) -> list[int]:
-        """Of a whole game, as far as it gets. `rows` has the same losses as plain lists."""
-        found = self._quickly(rows) if UPDATE in self.implementation.made else []
+    def arms(self, losses: Callable[[], Losing]) -> list[int]:
+        """Of a whole game, as far as it gets. Each call of `losses` starts the environment anew."""
+        found = self._quickly(losses()) if UPDATE in self.implementation.made else []
         if len(found) == self.T:
             return found
-        found.clear()
+        found, loss = [], losses()
         while len(found) < self.T and not self.over and (p := self.predict()) is not None:
-            self.update(losses[len(found)])
             found.append(int(p.argmax()))
+            self.update(np.array(loss(len(found) - 1, found[-1])))
         return found
 
-    def _quickly(self, rows: list[list[float]]) -> list[int]:
+    def _quickly(self, loss: Losing) -> list[int]:
         """It stops at anything amiss. The careful way will then say whose fault that is."""
         found: list[int] = []
         with suppress(Exception, SystemExit):
             instance = self._build(next(typings(self.values, self.implementation.integers)))
-            for row in rows:
+            for t in range(self.T):
                 clock.check()
                 self.calls += 1
                 if not 0 <= (arm := as_arm(instance.choose())) < self.d:
                     break
-                instance.update(arm, row[arm])
+                instance.update(arm, loss(t, arm)[arm])
                 found.append(arm)
         return found
 
@@ -133,15 +134,22 @@ class BanditBox(BlackBox):
         return shared or chance.writes_a_seed(implementation.cls)
 
     def paths(
-        self, context: GameContext, losses: Array, seeds: Sequence[int]
-    ) -> tuple[Array, dict[int, int]]:
-        """The arms, from 1, as (member, seed, round); and the seed at which each member failed.
-
-        A game that was not played to its end has zeros.
-        """
+        self, context: GameContext, losses: Losses, seeds: Sequence[int], offers: Offers
+    ) -> Game:
+        """In the place of p it gives the arms, from 1. A game that was not finished has zeros."""
         implementation = self.implementation
         assert implementation is not None
-        found, faults = np.zeros((context.count, len(seeds), context.T)), dict[int, int]()
+        found, faults = np.zeros((context.T, context.count)), dict[int, str]()
+        table = losses(context)
+
+        def start(b: int) -> Losing:
+            if not callable(table):
+                rows = table[..., b].tolist()
+                return lambda t, _: rows[t]
+            feed, coordinates = losses(context.of(b)), np.arange(context.d)[:, None]
+            assert callable(feed)
+            return lambda t, arm: feed(t, 1.0 * (coordinates == arm))[:, 0].tolist()
+
         trial = BanditTrial(implementation, {}, context.T, context.d, 0)
 
         def culprit() -> str:
@@ -153,12 +161,9 @@ class BanditBox(BlackBox):
             self.running(),
         ):
             for b, values in self.members(context):
-                rows = losses[..., b].tolist()
-                for k, seed in enumerate(seeds):
-                    trial = BanditTrial(implementation, values, context.T, context.d, seed)
-                    arms = trial.arms(losses[..., b], rows)
-                    if trial.fault or len(arms) < context.T:
-                        faults |= {b: seed} if trial.fault else {}
-                        break
-                    found[b, k] = np.add(arms, 1)
-        return found, faults
+                trial = BanditTrial(implementation, values, context.T, context.d, seeds[b])
+                arms = trial.arms(partial(start, b))
+                faults |= {b: trial.fault} if trial.fault else {}
+                if not trial.fault and len(arms) == context.T:
+                    found[:, b] = np.add(arms, 1)
+        return Game({"p": found}, faults)

@@ -261,7 +261,7 @@ class BlackBox(Stepwise):
                     trial.update(feed(t, p[t]))
         self.draws = self.draws or chance.holds_a_generator(trial.instance)
         widened = run.allowance if run.allowance > self.allowance else 0.0
-        return Record(p, trial.fault, trial.traceback, widened, trial.unplayed)
+        return Record(p, trial.fault, trial.traceback, widened, trial.unplayed, seed=context.seed)
 
     def fault(self, record: Record, decisions: Set) -> str:
         if record.fault:

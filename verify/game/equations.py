@@ -78,7 +78,7 @@ class Equations(Player):
 
     def _wanted(self, losses: Array | Callable[..., Array], offers: Offers) -> list[str]:
         """The sequences whose tables the loop must give. Losses in a table are known already."""
-        made = callable(losses) or self.setting.own_losses
+        made = callable(losses) or bool(self.loop.sequences["loss"].rule)
         return [*offers, *["loss"] * made, *["p"] * (not self.is_lemma)]
 
     def _finished(
@@ -127,7 +127,8 @@ class Equations(Player):
 
 class BuiltIn(Equations):
     def __init__(self, name: str, entry: Algorithm, setting: Setting) -> None:
-        loop = program_of(entry, setting.decisions.kind).player
+        self.program = program_of(entry, setting.decisions.kind)
+        loop = self.program.player
         assert loop is not None
         super().__init__(loop, setting)
         self.name, self.trusted = name, setting.plain

@@ -11,7 +11,8 @@ from verify.arithmetic.base import Array
 from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.scalars import scalars_of
 from verify.game.players import Feed, Game, GameContext, Offers, Player, still_point
-from verify.game.setting import ON_PLAY, Setting
+from verify.game.setting import ON_PLAY
+from verify.program.loop import Loop
 from verify.program.runner import Runner
 
 
@@ -91,19 +92,19 @@ class Nobody(Player):
         return Game({"p": np.broadcast_to(p, (context.T + 1, *p.shape)), "loss": fed})
 
 
-def losses_from(setting: Setting, context: GameContext, rows: Array | Feed) -> Array | Feed:
-    """What the player is fed: the adversary's rows, or what a convex family makes of them."""
-    loop = setting.environment
-    if loop is None:
-        return rows
-    scalars = scalars_of(context.ctx, context.count)
-    inputs = {name: context.inputs[name] for name in loop.inputs if name not in ("p", setting.row)}
-    runner = Runner(loop, scalars, inputs, (context.T, context.d))
+def feed_of(environment: Loop, context: GameContext, tables: Mapping[str, Array | Feed]) -> Feed:
+    """The losses that an environment makes. `tables` may have the rows of a convex family."""
+    scalars, tables = scalars_of(context.ctx, context.count), {**tables, "p": lambda _, p: p}
+    inputs = {name: context.inputs[name] for name in environment.inputs if name not in tables}
+    read = {name: x for name, x in tables.items() if name in environment.inputs}
+    runner: Runner
 
     def feed(t: int, p: Array) -> Array:
-        for name, x in {"p": p, setting.row: rows(t, p) if callable(rows) else rows[t]}.items():
-            runner.rows.get(name, {})[t + 1] = scalars.entries(x)
-        runner.step = t
+        nonlocal runner
+        if t == 0:  # the game may be played more than once
+            runner = Runner(environment, scalars, inputs, (context.T, context.d))
+        for name, x in read.items():
+            runner.rows[name][t + 1] = scalars.entries(x(t, p) if callable(x) else x[t])
         runner.advance()
         return runner.row("loss", t + 1)
 

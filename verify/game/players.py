@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +15,7 @@ from verify.game.setting import Arena, Inputs, strays
 from verify.numbers import decimal_of
 from verify.program.loop import Loop
 from verify.program.names import Axes
+from verify.program.program import Program
 from verify.sets import Set
 
 _INSPECTED = 100  # the first rounds, whose decisions are all checked against their set in balls
@@ -39,6 +40,7 @@ class Record:
     allowance: float = 0.0  # if the type that it returned is too narrow for the claim's own
     unplayed: str = ""  # what the game would need, if it could not be played
     spread: Array | None = None  # how far each prediction moves with our rounding of the inputs
+    seed: int = 0  # of the path that it played
 
     @property
     def ended(self) -> int | None:
@@ -60,6 +62,14 @@ class GameContext:
     predicts_after_end: bool  # whether anyone will read a prediction made after the last round
     idle: Mask | None = None  # members whose games do not matter
     seed: int = 0  # for an implementation that draws
+
+    def of(self, b: int) -> "GameContext":
+        """Of one member."""
+        inputs = {name: x[..., [b % x.shape[-1]]] for name, x in self.inputs.items()}
+        return replace(self, arena=self.arena.of(np.array([b])), inputs=inputs, count=1, idle=None)
+
+
+Losses = Callable[[GameContext], Array | Feed]  # of a whole batch; or if they adapt, of any part
 
 
 @dataclass(frozen=True)
@@ -113,6 +123,7 @@ class Player(ABC):
     can_record = False  # whether `record` can play a game for a case to store
     traced: type[Forecaster] | None = None  # a class that may be run on a kernel's arrays
     loop: Loop | None = None  # its equations, if it has any
+    program: Program | None = None  # the one that has those, unless it is the claim's
     held_over: frozenset[str] = frozenset()  # schedules whose last entry also serves round T + 1
     speed = Speed()
     absent: Mapping[str, str] = {}  # the quantities that it leaves without meaning
@@ -140,14 +151,14 @@ class Player(ABC):
         return max(_ARRAY_CELLS // d, LEAST_WIDTH)
 
     def paths(
-        self, context: GameContext, losses: Array, seeds: Sequence[int]
-    ) -> tuple[Array, dict[int, int]]:
-        """If it is a bandit implementation: the arms that it chooses from each seed."""
-        raise NotImplementedError
+        self, context: GameContext, losses: Losses, seeds: Sequence[int], offers: Offers
+    ) -> Game:
+        """One path for each member of a batch. A player that draws takes that member's seed."""
+        return self.play(context, losses(context), offers)
 
     def paths_effort(self, size: tuple[int, int], count: int) -> float:
         """Of so many paths, beside the work of the kernels."""
-        return 0.0
+        return self.effort(size, count) * self.users_code
 
     def seeds_itself(self, context: GameContext) -> bool:
         """Whether some of its randomness is the same on every path."""

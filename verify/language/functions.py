@@ -45,10 +45,10 @@ def _binary_entropy(ctx: Arithmetic, x: Any) -> Any:
     return ctx.operation("-", -ctx.x_log_x(x), ctx.x_log_x(rest))
 
 
-def _argmin(ctx: Arithmetic, x: Array) -> Array:
-    """The first of the least entries."""
-    places = ctx.cumsum(ctx.where(x, 1, 1))
-    return ctx.min(ctx.where(ctx.difference(x, ctx.min(x)), places[-1], places))
+def _first_zero(ctx: Arithmetic, gaps: Array) -> Array:
+    """The place of the first entry that is not above 0."""
+    places = ctx.cumsum(ctx.where(gaps, 1, 1))
+    return ctx.min(ctx.where(gaps, places[-1], places))
 
 
 def _drawn(ctx: Arithmetic, weights: Array, noise: Array) -> Array:
@@ -216,7 +216,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "argmin": Function(
         axes="i->",
-        rule=_argmin,
+        rule=lambda ctx, x: _first_zero(ctx, ctx.difference(x, ctx.min(x))),
         slopes=("0",),
         latex=named("argmin"),
         legend=r"$\mathrm{argmin}$ takes the first of equal entries",
@@ -225,7 +225,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "argmax": Function(
         axes="i->",
-        rule=lambda ctx, x: _argmin(ctx, ctx.operation("-", ctx.number(0), x)),
+        rule=lambda ctx, x: _first_zero(ctx, ctx.difference(ctx.max(x), x)),
         slopes=("0",),
         latex=named("argmax"),
         legend=r"$\mathrm{argmax}$ takes the first of equal entries",

@@ -79,6 +79,8 @@ def noises_of(names: Names, equations: Mapping[str, list[Equation]]) -> dict[str
         for name, own in equations.items()
     }
     reads |= {name: set(x.body.free) for name, x in names.prelude.items()}
+    of_a_forecaster = names.quantities.keys() - reads.keys() - names.measures
+    reads |= {name: {"loss"} for name in of_a_forecaster}
     graph = Names(uses={name: frozenset(own) for name, own in reads.items()})
     sources = {*names.draws, *names.noises}
     found = {name: graph.reached_from([name]) & sources for name in (*reads, *sources)}

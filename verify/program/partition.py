@@ -1,11 +1,13 @@
 """Which loop works out each sequence: the one that plays the game, or one that runs apart."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from verify.language.equations import Equation
 from verify.language.tree import Ref
 from verify.program.loop import Loop
 from verify.program.names import HIDDEN, Names, Sequence
+from verify.program.schedule import failure
 
 PLAYED = ("p", "loss")  # equations that define one of these take part in the game
 
@@ -35,6 +37,22 @@ def playing_loop(
                 f"that would see later losses. Write {name}[t], from the rounds so far."
             )
     return Loop(names, members, suffered)
+
+
+def environment_loop(
+    names: Names, equations: Mapping[str, list[Equation]], on_demand: set[str]
+) -> Loop:
+    """The sequences that make the losses for a forecaster. Each round hands them its decision."""
+    decisions = replace(names.signatures["p"], last=0)
+    names = replace(names, signatures=names.signatures | {"p": decisions})
+    loop = playing_loop(names, equations, ["loss"], on_demand)
+    assert loop is not None
+    for name, reads in loop.reads.items():
+        for read in (x for x in reads if x.name == "p" and x.firm):
+            if loop.ahead[name] + read.offset > 0:
+                message = "a loss may not see a later decision. Read p[t], or an earlier one."
+                raise failure(loop.sequences[name], read, message)
+    return loop
 
 
 def groups(names: Names, recursive: list[str]) -> list[list[str]]:

@@ -36,7 +36,7 @@ from verify.program.inlining import applied
 from verify.program.loop import Loop
 from verify.program.lowering import Lowering
 from verify.program.names import CONSTANTS, FROM_START, SIZES, Axes, Names, Sequence
-from verify.program.partition import PLAYED, groups, playing_loop
+from verify.program.partition import PLAYED, environment_loop, groups, playing_loop
 from verify.program.runner import Recurrence
 from verify.program.shapes import Shapes
 from verify.sets import SETS
@@ -57,7 +57,8 @@ class Program(Names):
     game: dict[str, Equation] = field(default_factory=dict)  # the prelude, as it is written
     loops: list[Loop] = field(default_factory=list)  # those that do not play
     player: Loop | None = None  # the one that does
-    played: frozenset[str] = frozenset()  # the names that it needs
+    environment: Loop | None = None  # or the one that makes the losses, if a forecaster plays
+    played: frozenset[str] = frozenset()  # the names that either needs
     taken: set[str] = field(default_factory=set)  # the names that no index may have
     _sizes: dict[str, tuple[int, int]] = field(default_factory=dict)
 
@@ -288,13 +289,19 @@ class Program(Names):
         roots = [name for name in PLAYED if name in ruled and name in self.quantities]
         self.played = self.reached_from(roots + offers)
         apart = [x for x in recursive if x not in self.played or self.is_static(Ref(x))]
+        if has_forecaster := roots == ["loss"] and "p" in self.quantities:
+            # The game leaves only p and loss. From those a statement works out the rest again.
+            apart = [x for x in recursive if x != "loss"]
         tables: dict[str, Recurrence] = {}
         for group in groups(self, apart):
             self.loops.append(loop := Loop(self, {name: self.sequences[name] for name in group}))
             tables |= dict.fromkeys(group, Recurrence(loop))
             self._note_ends(loop, group)
         self.recurrences = tables
-        self.player = playing_loop(self, self.equations, roots + offers, on_demand)
+        if has_forecaster:
+            self.environment = environment_loop(self, self.equations, on_demand)
+        else:
+            self.player = playing_loop(self, self.equations, roots + offers, on_demand)
         if self.player:  # a statement reads these from the game's record
             recorded = [name for name in self.player.members if name in recursive + roots]
             self.quantities |= {name: self.signatures[name].axes for name in recorded}

@@ -101,6 +101,8 @@ def missing_start(
         mend = f"Rounds start at 1, so give {reader} a start value of its own"
     elif needed == "loss":
         mend += ", or guard it, as in loss[t-k] if t > k else 0"
+    elif needed == "p" and "p" not in names.sequences:
+        mend = "Guard it, as in p[t-1] if t > 1 else 1/d"
     elif index == 0 and needed in names.parameters:
         mend = no_entry_zero(needed)
     return f"{reader} needs {needed}[{index}], which has no value. {mend}."

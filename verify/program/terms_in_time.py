@@ -191,7 +191,8 @@ class TermsInTime:
                 if name in self.timed:
                     waiting.append(self._add_draw(name))
                     continue
-                sequence = self.names.sequences[name]
+                if (sequence := self.names.sequences.get(name)) is None:  # it is a forecaster's
+                    raise OutOfReach
                 rule = sequence.rule and self._entry(sequence.rule)
                 starts = {n: self._entry(x) for n, x in sequence.starts.items()}
                 self._members[name] = replace(sequence, rule=rule, starts=starts)

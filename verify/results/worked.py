@@ -91,7 +91,8 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
             fields |= Numbers(stage if small else rough, rounds, ranked, told).fields(judgement)
         except Unsettled:
             fields |= Numbers(rough, rounds, ranked, told).fields(judgement)
-    own = player.cls if player.audited and judgement.outcome == "violated" else None
+    is_one_game = judgement.outcome == "violated" and not model.chance.averages
+    own = player.cls if player.audited and is_one_game else None
     if own and not importable(player.name, own):
         fields["recorded"] = _recorded(model, case, judgement.bits + _SPARE_BITS)
     if case.record:

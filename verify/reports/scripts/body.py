@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from verify.cases.noise import first_stream
 from verify.claims.model import Model
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of, program_of
 from verify.language.laws import SOURCES
@@ -22,7 +23,8 @@ _IN_A_BRANCH = "except LookupError: pass  # then only a branch that is not taken
 class Body:
     """A claim's name gets an underscore if it is among `functions`, those that the script calls.
 
-    With `ranges`, as `PathPrinter` takes them, it is for a script that plays many paths.
+    With `ranges`, as `PathPrinter` takes them, it is for a script that plays many paths. That of
+    a `fault` takes the losses as they were stored, since the game that made them never ended.
     """
 
     def __init__(
@@ -30,7 +32,9 @@ class Body:
         model: Model,
         functions: Iterable[str] = (),
         ranges: Mapping[int, tuple[float, float]] | None = None,
+        fault: bool = False,
     ) -> None:
+        self.is_fed = bool(model.setting.family or (model.environment and not fault))
         self.model, self.program = model, model.program
         self.called: set[str] = set()
         self.ranges = ranges
@@ -71,16 +75,21 @@ class Body:
         if name in program.expectations:  # it is printed where it was written
             return
         if name in program.draws and self.ranges is not None:
-            k, method = list(program.draws).index(name), SOURCES[program.draws[name].kind].method
+            k, method = (
+                first_stream(self.model) + list(program.draws).index(name),
+                SOURCES[program.draws[name].kind].method,
+            )
             axes = "".join(program.signatures[name].axes)
             self.lines.append(f"{own} = noise({name!a}, {k}, {method!a}, {axes!a})")
         elif parameter := program.parameters.get(name):
             reader = "table" if "t" in parameter.axes else "number"
             self.lines.append(f'{own} = {reader}(case["params"][{name!a}])')
+        elif name == "loss" and program.environment and not self.is_fed:
+            self._quantity(name, own)
         elif not equations or equations[0].start is not None:
             if name in program.quantities:
                 self._quantity(name, own)
-        elif loop := next(loops, None):
+        elif not self._is_of_environment(name) and (loop := next(loops, None)):
             self._loop(loop)
         else:
             self._needs_of([name])
@@ -90,6 +99,10 @@ class Body:
                 own_lines = ["try:", *(f"    {line}" for line in own_lines), _IN_A_BRANCH]
             self.lines += own_lines
             self.lines += lines.start_values(self.printer, equations[1:])
+
+    def _is_of_environment(self, name: str) -> bool:
+        """Then each entry waits until it is read, by when the forecaster has made its decision."""
+        return bool(self.program.environment and name in self.program.environment.members)
 
     def _needs_of(self, names: Iterable[str]) -> None:
         for equation in (x for name in names for x in self.program.equations.get(name, ())):
@@ -118,7 +131,7 @@ class Body:
             self._built_in()
         else:
             self._class()
-        if name == "loss" and not self.program.player:
+        if name == "loss" and not (self.program.player or self.program.environment):
             self._needs_of([name])
             self.lines += lines.start_values(self.printer, self.program.equations.get(name, ()))
 
@@ -157,7 +170,7 @@ class Body:
             for region in (model.setting.decisions, model.setting.rows)
         ]
         p, arguments = self._decisions.name, [*sets, f"{{{inputs}}}"]
-        if model.setting.family:  # each loss is made from that round's decision
+        if self.is_fed:  # each loss is made from that round's decision
             self.lines.append(f"{p} = {{}}")
             self.need([Ref("loss")])
             arguments += [p, "loss"]

@@ -42,6 +42,7 @@ class _Outlined(Player):
 
     def __init__(self, name: str, outline: Outline, bandit: bool) -> None:
         self.name, self.arguments, self.bandit = name, outline.arguments, bandit
+        self.exact, self.users_code = not outline.plain, True
         self.parameters = {
             key_of(n, outline.inputs[n]): "(-inf, inf)" for n in outline.arguments if n != "T"
         }
@@ -96,9 +97,9 @@ def _hypotheses(outcome: Outcome, model: Model, fault: bool) -> list[Link]:
     formulas = [Formula("", tuple(x for x in ranges if not endless & {x.small, x.large}))]
     formulas += (parse_formula(text, strict=True) for text in (*texts, *outcome.outline.hypotheses))
     lowered = map(model.program.formula, formulas)
-    return [
-        x for formula in lowered if not (fault and model.on_play(formula)) for x in formula.links
-    ]
+    kept = (formula for formula in lowered if not (fault and model.on_play(formula)))
+    is_drawn = model.chance.averages and fault  # then the script has no noise
+    return [x for f in kept for x in f.links if not (is_drawn and model.program.noises_in(x))]
 
 
 def _class_parts(outcome: Outcome, evidence: Evidence) -> dict[str, str]:
@@ -126,11 +127,11 @@ def _written_out(
     model: Model, parts: list[Link], fault: bool, ranges: dict[int, tuple[float, float]] | None
 ) -> Body:
     """The lines that these parts need. A first draft shows what must come first, or be renamed."""
-    draft = Body(model, (), ranges)
+    draft = Body(model, (), ranges, fault)
     draft.need([*parts, *[Ref(model.program.built_in.get("p", "p"))] * fault])
     for link in parts:
         draft.printer.link(link)
-    body = Body(model, draft.called, ranges)
+    body = Body(model, draft.called, ranges, fault)
     if "decisions" in draft.called:
         body.need(model.setting.decisions.nodes)
     if "project" in draft.called:
@@ -211,7 +212,10 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
         evidence,
         sample=judgement.sample,
         classes=body.plays_a_class,
-        carried=code_of(typings, as_arm, path_seeds, sources_of_chance),
+        fed=body.is_fed,
+        setting=model.setting,
+        offers={name: axes for name, axes in model.offers.items() if name in body.written},
+        carried=code_of(typings, as_arm, as_floats, path_seeds, sources_of_chance),
         digits=_digits(text + evidence.case),
         unproved=ranges.get(EVERY_PATH, (0, 0))[1] > 0,
         data=_inline(evidence, text, ("losses", "params")),
@@ -245,6 +249,7 @@ def script(outcome: Outcome, evidence: Evidence) -> str:
         evidence,
         setting=model.setting,
         classes=classes,
+        fed=body.is_fed,
         fault=fault,
         crash=_crashed(evidence),
         imports=classes and imports(outcome, evidence),

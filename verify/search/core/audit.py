@@ -37,7 +37,10 @@ def audit(problem: Problem, cases: list[Case], rounds: int, exactly: bool, keep:
         else:
             stage = Stage(ctx, model, cases[members[0]])
             context, table = stage.context, stage.numbers(losses[..., members[0]])
-        return model.play(replace(context, T=T, predicts_after_end=False), table).values["p"][:T]
+        context = replace(context, T=T, predicts_after_end=False)
+        # An environment would draw, and turn at ties, so the class meets these losses alone.
+        fed = table if model.program.environment else model.losses_from(context, table)
+        return model.player.play(context, fed, model.wanted).values["p"][:T]
 
     model.player.audit(played, exactly)
 

@@ -12,7 +12,7 @@ from verify.cases.case import Case
 from verify.cases.judge import admitted, judge, with_means
 from verify.cases.judgement import Judgement, Sample
 from verify.cases.recording import recorded
-from verify.cases.sums import MOST_CELLS, can_sum
+from verify.cases.sums import MOST_CELLS, can_merge
 from verify.claims.model import Model
 from verify.engine.engine import Engine
 from verify.engine.problem import Problem, Size
@@ -88,7 +88,7 @@ class Examiner:
         before = sampler.effort
         found, hopeful = self._tested(case, reported=not seems_false)
         self.spent += (sampler.effort - before) * self.slowdown
-        if hopeful and not first and self.model.player.exact and can_sum(self.model):
+        if hopeful and not first and can_merge(self.model):
             summed = self._summed(case, _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T))
             return found if summed.judgement.outcome == "undecided" else summed
         return found

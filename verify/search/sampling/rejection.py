@@ -37,6 +37,10 @@ _NO_RANGE = (
     "is valid. Clip it, as in E(min(max(x, a), b)), or assume a smaller T"
 )
 _TOO_WIDE = "its range and its rounding leave too much room for the test to reject it"
+_HIDDEN_TIES = (
+    "the environment turns on ties among the class's weights, which rounding may have made. Write "
+    "the algorithm as equations, or break the ties by a margin"
+)
 _ONE_PATH = (
     "the code draws from a seed of its own, so our paths do not average over those draws. Have "
     "its constructor take `rng` or `seed`, and draw from that"
@@ -172,9 +176,14 @@ class Test:
             dominant = furthest > math.sqrt(_DOMINANT * own.count) * own.deviation
             doubtful = dominant & (furthest > samples.errors[name].mean)
             nothing = (own.low == 0) & (own.high == 0) & (self.ranges[name] != (0, 0))
-            error = noise + self._undecided(name) / _CLEARLY
+            error = noise + (0 if self._hides_ties else self._undecided(name) / _CLEARLY)
             errors[name] = np.where(doubtful | nothing | np.isnan(error), np.inf, error)
         return samples.score(errors, _CLEARLY) > 0
+
+    @property
+    def _hides_ties(self) -> bool:
+        """Whether an environment may turn on ties among a class's weights, which floats blur."""
+        return self.model.is_adaptive and self.model.player.audited
 
     def _undecided(self, name: str) -> Array:
         """How far the paths that floats cannot decide may have moved a mean."""
@@ -208,6 +217,7 @@ class Test:
         outcome, reason = REJECTED if failure else NOT_REJECTED, ""
         if not failure and self.is_clear():
             outcome, reason = "undecided", _TOO_WIDE if self.has_ranges else _NO_RANGE
+            reason = _HIDDEN_TIES if self._hides_ties and self._is_blurred() else reason
             reason = _ONE_PATH if self._is_one_path() else reason
         k, j = failure or _worst(links, cells)
         link, own = links[k], cells[k]

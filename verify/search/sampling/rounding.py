@@ -89,9 +89,7 @@ def explain(model: Model, case: Case, witness: Witness) -> None:
     with balls(bits) as ctx, closing(Stage(ctx, model, case, True, noise=witness.noise)) as stage:
         try:
             require_distributions(stage)
-            model.player.inspect(
-                ctx, stage.context.arena.decisions, lambda: stage.game.values["p"][:-1]
-            )
+            stage.inspect_decisions()
             for table in model.program.expectations.values():
                 on_cells(stage.scope(2), table)
         except Unsettled:

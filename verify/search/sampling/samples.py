@@ -8,11 +8,11 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.case import Case
-from verify.cases.noise import Noise
+from verify.cases.noise import Noise, paths_of_seeds
 from verify.engine.engine import Engine
 from verify.engine.frames import Memory
 from verify.engine.sampler import Pool
-from verify.engine.workspace import ARMS, CAUTION, FLAGS, LOST, NOTES, SUMS, Note, Sum
+from verify.engine.workspace import CAUTION, FLAGS, LOST, NOTES, PLAYED, SUMS, Note, Sum
 from verify.game.adapter import path_seeds
 
 _CHUNK_CELLS, _MOST_LANES = 400_000, 4096  # of the paths that are played at once
@@ -104,7 +104,7 @@ class Samples:
     def __post_init__(self) -> None:
         self.sampler, self._lanes = self.engine.sampler, _Lanes(self.engine, self.case, "paths")
         self._noise = Noise(self.engine.model, self.case.seed)
-        self._chosen: list[Array] = []  # a black box's arms, which are expensive to get again
+        self._chosen: list[Array] = []  # what a black box did, which is expensive to get again
 
     @property
     def broken(self) -> bool:
@@ -117,14 +117,24 @@ class Samples:
             self._play(min(count - self.count, self._lanes.count))
 
     def paths(self, noise: Noise, first: int, count: int) -> dict[str, Array]:
-        """The noise of some paths, from a stream that stands at the first of them."""
-        if not self.engine.model.player.bandit:
+        """The noise of some paths, with what a class does on them. `noise` is at the first."""
+        model, lanes = self.engine.model, self._lanes
+        if not model.player.users_code:
             return noise.paths(self.case.size, count)
-        return {ARMS: np.concatenate(self._chosen)[first : first + count]}
+        if model.player.exact:
+            tables = noise.paths(self.case.size, count)
+            return self.sampler.played(lanes.frame, lanes.blocks, count, tables, ())[0]
+        seeds = path_seeds(self.case.seed, first, count)
+        tables = paths_of_seeds(model, self.case.size, seeds)
+        if first == self.count:
+            tables, self.faulty_seed = self.sampler.played(
+                lanes.frame, lanes.blocks, count, tables, seeds
+            )
+            self._chosen.append(tables[PLAYED + "p"])
+            self.alike &= bool((self._chosen[-1] == self._chosen[0][0]).all())
+        return tables | {PLAYED + "p": np.concatenate(self._chosen)[first : first + count]}
 
     def _play(self, count: int) -> None:
-        if self.engine.model.player.bandit:
-            self._choose(count)
         noise, values = self.paths(self._noise, self.count, count), {}
         read = self._lanes.play(noise, count)
         notes = read(NOTES)
@@ -146,12 +156,9 @@ class Samples:
         self.lost += int(kinds["lost"].sum())
         self.rarest = min(self.rarest, 1 / float(notes[Note.RARITY].max()))
 
-    def _choose(self, count: int) -> None:
-        lanes, seeds = self._lanes, path_seeds(self.case.seed, self.count, count)
-        (arms,), faults = self.sampler.arms(lanes.frame, lanes.blocks[:1], 1, seeds)
-        self.faulty_seed = faults.get(0)
-        self._chosen.append(arms)
-        self.alike &= bool((arms == self._chosen[0][0]).all())
+    def flag(self, name: str) -> Array:
+        """One of the sampler's flags, as the latest paths left it."""
+        return self._lanes.frame.read(self._lanes.blocks[:1], name)[:1]
 
     def standard_errors(self) -> dict[str, Array]:
         return {name: x.deviation / math.sqrt(x.count) for name, x in self.moments.items()}
@@ -183,6 +190,8 @@ class Enclosures:
         self.samples, self.ranges, self.count = samples, ranges, 0
         self._lanes = _Lanes(samples.engine, samples.case, "doubts")
         self._noise = Noise(samples.engine.model, samples.case.seed)
+        for name in samples.sampler.flags:
+            self._lanes.frame.write(self._lanes.blocks, name, samples.flag(name))
         self._lows: dict[str, Moments] = {}
         self._highs: dict[str, Moments] = {}
 
