@@ -19,6 +19,7 @@ DATA_FILE_BYTES = 200_000_000
 CASE_CELLS = 4_000_000  # rounds times experts
 CASE_ROUNDS = 1_000_000
 SEARCH_CELLS = 1_000_000  # rounds times experts, where a hypothesis asks for a large game
+FURTHER_SIZE = 10_000  # the value of a size beside T and d
 MATRIX_SIDE = 1000  # the most coordinates for a forecaster that keeps a matrix
 OPERATOR_CELLS = 8_000_000  # terms that nested big operators may hold at once
 INTERPOLATED_ROUNDS = 16  # up to here, a function of a class is free at every point that is visited

@@ -12,7 +12,7 @@ import pytest
 from tests.support import FALSE, TRUE, results, write_claims
 from verify.campaigns.corpus import Corpus
 from verify.campaigns.fuzz import Campaign, sharded
-from verify.campaigns.job import perform
+from verify.campaigns.perform import perform
 from verify.claims.load import resolve
 from verify.results.records import new_run
 

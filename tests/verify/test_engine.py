@@ -13,7 +13,8 @@ from tests import careless
 from tests.generated import Writer
 from tests.support import FALSE, TRUE, claim, model, python, search_of
 from verify.arithmetic.floats import FLOATS
-from verify.campaigns.job import Job, perform
+from verify.campaigns.job import Job
+from verify.campaigns.perform import perform
 from verify.cases.stage import Stage
 from verify.claims.load import resolve
 from verify.engine.ascent import _MOMENTUM

@@ -12,7 +12,8 @@ from verify import Forecaster
 from verify.arithmetic import bare
 from verify.arithmetic.balls import balls
 from verify.arithmetic.floats import FLOATS
-from verify.campaigns.job import Job, perform
+from verify.campaigns.job import Job
+from verify.campaigns.perform import perform
 from verify.cases.case import Case, extents
 from verify.cases.judge import NeedsMoreBits, judge
 from verify.cases.stage import Stage

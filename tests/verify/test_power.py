@@ -6,7 +6,8 @@ import pytest
 
 import verify
 from tests.support import ROOT, search_of
-from verify.campaigns.job import Job, perform
+from verify.campaigns.job import Job
+from verify.campaigns.perform import perform
 from verify.cases.files import model_of, read_json
 from verify.claims.load import packs, read_claims, resolve
 from verify.language.parse import parse_formula

@@ -26,7 +26,7 @@ def with_factor(problem: Problem, objective: Objective, factor: str) -> Model:
     labels: dict[str, Any] = dict.fromkeys(("corrects", "note", "grade", "part_of"), "")
     labels |= {"comparator": model.table.comparator_name, "expect": "refuted", "uses": []}
     table = msgspec.structs.replace(model.table, statement=statement, **labels)
-    return Model(table, model.player.cls)
+    return Model(table, model.player.cls, count=model.further_count)
 
 
 def counterexample(search: Search, changed: Model, case: Case, bits: float) -> Evidence | None:

@@ -84,12 +84,8 @@ class Done:
     early: bool = False  # whether its repairs or its sharpening are still to come
 
 
-def perform(
-    job: Job,
-    interrupted: Callable[[], bool] = lambda: False,
-    early: Callable[[Done], None] = lambda _: None,
-) -> Done:
-    """`early` gets the verdict, if much work follows it."""
+def search_once(job: Job, interrupted: Callable[[], bool], early: Callable[[Done], None]) -> Done:
+    """At the one value that its model has for any further size."""
     losses = None if job.table is None else job.table.losses
     seed = [job.run.seed, *job.stream]
     if job.memories and job.model.chance.averages:  # samples that chose a stored case are not fresh
@@ -213,6 +209,7 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         obstacle=f"{obstacle}: {unsolved}" if obstacle and unsolved else obstacle,
         unsolved=unsolved,
         reached=tally.reached,
+        further=search.model.further_count * bool(tally.reached),
         engine=NUMPY if search.slow else search.engine.backend,
         longest=1 if search.problem.local else max((T for T, _ in sizes), default=0),
         level=search.examiner.level * search.model.chance.averages,

@@ -66,6 +66,8 @@ def _case(search: Search, text: str) -> Case | None:
     """A stored case under the claim as it stands now, which may have other parameters."""
     try:
         data = json.loads(text)
+        if (further := search.model.further) and data["params"][further.name] != str(further.count):
+            return None
         case = case_of(
             {key: data[key] for key in ("losses", "comparator")}
             | {"params": _params(search, data)},

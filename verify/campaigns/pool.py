@@ -14,7 +14,8 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from verify import limits
-from verify.campaigns.job import Done, Job, perform
+from verify.campaigns.job import Done, Job
+from verify.campaigns.perform import perform
 from verify.garbage import collect_rarely
 
 _PATIENCE = 15.0  # seconds that a worker has to finish once it is told to stop

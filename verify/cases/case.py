@@ -1,6 +1,6 @@
 """One game's inputs, exactly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ from verify.arithmetic.base import Array, array
 from verify.arithmetic.repeats import distinct_objects, once_each
 from verify.game.players import Record
 from verify.numbers import decimal_of, float_of
-from verify.program.names import piece_count, row_axis
+from verify.program.names import piece_count, row_axis, spanned
 
 # An exact array holds Fractions; or else float64s, each standing for its shortest decimal.
 # The second form keeps long cases cheap.
@@ -68,21 +68,44 @@ def floats(x: Exact) -> Array:
 
 
 def shaped(x: Array, axes: tuple[str, ...]) -> Array:
-    """A parameter without the axes, among its first two, that it does not have."""
-    return x[slice(None) if row_axis(axes) else 0, slice(None) if "i" in axes else 0]
+    """A parameter's table with its own axes, in reverse, in the place of rows and columns."""
+    index = spanned(axes)
+    if index and "i" in axes:
+        x = x.reshape(len(x), index.length, -1, *x.shape[2:])
+    return x[slice(None) if row_axis(axes) else 0, slice(None) if "i" in axes or index else 0]
 
 
 def extents(axes: tuple[str, ...], T: int, d: int) -> tuple[int, int]:
-    """The shape in which a case holds a parameter. A matrix has one row for each j."""
+    """The shape in which a case holds a parameter.
+
+    A matrix has one row for each j. Over a further size, the vectors stand side by side in a row.
+    """
     rows = {"t": T, "j": d, "": 1}.get(axis := row_axis(axes)) or piece_count(axis, T)
-    return rows, d if "i" in axes else 1
+    return rows, vectors_in_a_row(axes) * (d if "i" in axes else 1)
+
+
+def vectors_in_a_row(axes: tuple[str, ...]) -> int:
+    """The value of the further size, if a parameter runs over it; and else 1."""
+    return index.length if (index := spanned(axes)) else 1
+
+
+def as_vectors(x: Array, axes: tuple[str, ...]) -> Array:
+    """A parameter's table, with one row for each vector that must lie in its set."""
+    return x.reshape(len(x) * (vectors_in_a_row(axes) if "i" in axes else 1), -1)
+
+
+def cell_of(axes: tuple[str, ...], places: Sequence[Any], d: Any) -> tuple[Any, Any]:
+    """The row and the column of the entry at these places, one for each axis and from 0."""
+    at = dict(zip(axes, places, strict=True))
+    column = at.get(spanned(axes) or "", 0) * (d if "i" in axes else 1) + at.get("i", 0)
+    return at.get(row_axis(axes), 0), column
 
 
 def taken_from(x: Array, axes: tuple[str, ...], rounds: Array, experts: Array) -> Array:
     """A parameter in these rounds, for these experts."""
     kept = np.arange(extents(axes, len(rounds), 1)[0]) % len(x)  # the first pieces, repeated
     x = x[rounds if "t" in axes else experts if "j" in axes else kept]
-    return x[:, experts] if "i" in axes else x
+    return as_vectors(x, axes)[:, experts].reshape(len(x), -1) if "i" in axes else x
 
 
 def bulk(size: tuple[int, int], least: int = 2) -> tuple[int, int]:

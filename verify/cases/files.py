@@ -15,14 +15,17 @@ from verify import limits
 from verify.arithmetic.base import Array
 from verify.cases.case import Case, Exact, each, extents, shaped
 from verify.cases.judgement import Sample
+from verify.claims.further import further_size
 from verify.claims.load import built_in
 from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.claims.model import Model
+from verify.claims.table import Table
 from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
 from verify.forecasters.registry import is_import
 from verify.game.players import Record
 from verify.numbers import decimal_of, float_of, read_number, write_number
+from verify.program.names import spanned
 
 _LONGEST_WHOLE = 20  # digits. A longer text is past every limit, and need not be converted
 _SHORT = 400  # cells of a table that is read entry by entry
@@ -48,6 +51,8 @@ def store(
     data["params"] = {
         name: _written(case.params[name], p.axes) for name, p in model.program.parameters.items()
     }
+    if model.further:
+        data["params"] = {model.further.name: str(model.further.count)} | data["params"]
     data["losses"] = each(write_number, case.losses).tolist()
     data["comparator"] = each(write_number, case.comparator).tolist()
     if case.record:
@@ -65,7 +70,7 @@ def is_one_path(model: Model) -> bool:
 
 def _written(x: Exact, axes: tuple[str, ...]) -> Any:
     texts = np.asarray(shaped(each(write_number, x), axes), object)
-    return (texts if "t" in axes else texts.T).tolist()
+    return (texts.swapaxes(-1, -2) if len({*axes} - {"t"}) == 2 else texts).tolist()
 
 
 def dumps(data: Stored) -> str:
@@ -109,8 +114,16 @@ def model_of(data: Stored, *, allow_import: bool = False) -> Model:
                 f"replaying would import {quote(table.forecaster)}, and so run its code. "
                 "If you trust it, add --allow-import."
             )
-        given = data.get("params")
-        return Model(table, recorded=recorded, free=given if isinstance(given, dict) else ())
+        given = data["params"] if isinstance(data.get("params"), dict) else {}
+        return Model(table, recorded=recorded, free=given, count=_stored_count(table, given))
+
+
+def _stored_count(table: Table, params: Stored) -> int:
+    """The value that a case gives to the claim's further size."""
+    further = further_size(table.params)
+    if further and further.name not in params:
+        raise InputError(f"the size {further.name} is missing from the case's params. Add it.")
+    return _whole(params, further.name, further.least, further.most) if further else 0
 
 
 def case_of(data: Stored, model: Model) -> Case:
@@ -129,7 +142,7 @@ def case_of(data: Stored, model: Model) -> Case:
     if not isinstance(given, dict):
         raise InputError(f'params is {quote(given)}. Write it like {{"eta": "1/2"}}.')
     free = model.program.parameters
-    for name in given.keys() - free.keys():
+    for name in given.keys() - {*free, model.further and model.further.name}:
         hint = suggest(name, free) if free else "Remove it."
         raise InputError(f"params: {quote(name)} is no free parameter of the claim. {hint}")
     params = {}
@@ -181,6 +194,13 @@ def _parameter(value: Any, axes: tuple[str, ...], T: int, d: int) -> Exact:
     if not axes:
         return np.array([[read_number(_text(value))]], object)
     rows = extents(axes, T, d)[0]
+    if index := spanned(axes):
+        shape = (*[T] * ("t" in axes), *[d] * ("i" in axes), index.length)
+        entries = np.array(value, object)
+        if entries.shape != shape:
+            raise InputError(f"has the shape {entries.shape}. Give it the shape {shape}.")
+        entries = entries.swapaxes(-1, -2) if "i" in axes else entries
+        return _table(entries.reshape(rows, -1).tolist(), extents(axes, T, d), read_number)
     if len(axes) == 2 and "t" not in axes:
         return _table(value, (d, rows), read_number).T
     if len(axes) == 2:

@@ -12,8 +12,11 @@ from verify.arithmetic.floats import FLOATS
 from verify.claims import declarations, functions
 from verify.claims.chance import Chance, require_certain
 from verify.claims.declarations import axes_of, domain_formulas, equations, key_of
+from verify.claims.further import further_size
 from verify.claims.table import Table, is_environment
 from verify.claims.vocabulary import blank_program
+from verify.classes.distributions import Distribution
+from verify.classes.members import Member
 from verify.classes.properties import memberless
 from verify.errors import InputError, TwoReadings, located, quote
 from verify.forecasters import registry
@@ -22,7 +25,7 @@ from verify.game.equations import Equations
 from verify.game.factory import player_of
 from verify.game.players import Player
 from verify.game.setting import Written, names_a_set
-from verify.language.equations import Equation
+from verify.language.equations import Equation, parse_let
 from verify.language.parse import parse_formula
 from verify.language.rates import as_ratio, is_rate
 from verify.language.spelling import tidy
@@ -34,13 +37,18 @@ from verify.program.names import SIZES, Axes, Parameter, Signature
 from verify.program.partition import PLAYED
 from verify.sets import Set
 
+_NO_NUMBER = (
+    "is a distribution. For its mean, write mean({0}). For a sample, define z = draw({0}) in let, "
+    "and use z."
+)
+
 
 class Assembly:
     """The inside of a Claim.
 
     With `recorded`, an implementation is never imported. The names in `free` stay parameters
     even where a hypothesis would define them, since a stored case gives their values. A `player`
-    stands in for the one that the table names.
+    stands in for the one that the table names. `count` is the value of a further size.
     """
 
     def __init__(
@@ -52,6 +60,7 @@ class Assembly:
         origin: str = "",
         free: Collection[str] = (),
         player: Player | None = None,
+        count: int = 0,
     ) -> None:
         self.origin = origin
         self.setting = table.setting()
@@ -81,14 +90,18 @@ class Assembly:
                 assumed[place] = parse_formula(
                     f"all({x.stationary}[i] == {least} for i in experts)"
                 )
+        self.distributions = {x.name: x for x in table.distributions().values()}
         with located("params"):
-            numbers = {k: x for k, x in table.params.items() if not functions.is_function(k, x)}
-            for member in self.members.values():
-                numbers |= member.params
-            given = declarations.parameters(numbers)
+            self.further = further_size(table.params, count)
+            given = declarations.parameters(self._numbers(table), self.further)
         for size in (x for x in SIZES if x in given and given[x].range.integer):
             assumed[f"params.{size}"] = domain_formulas(size, given.pop(size))[0]
         lets = table.lets()
+        if further := self.further:
+            place, span = f"params.{further.name}", given.pop(further.name)
+            lets.append(replace(parse_let(further.name, str(further.count)), place=place))
+            if span.region:  # its ends are formulas
+                assumed[place] = domain_formulas(further.name, span)[0]
         if self.setting.own_losses:
             lets = [replace(x, let=False) if is_environment(x) else x for x in lets]
         taken = {
@@ -143,6 +156,18 @@ class Assembly:
         """The comparisons of the statement and of the hypotheses."""
         return [link for f in (self.statement, *self.hypotheses) for link in f.links]
 
+    def _numbers(self, table: Table) -> dict[str, str]:
+        """The params, with its coefficients in the place of each function and distribution."""
+        classes = table.distributions()
+        found = {k: x for k, x in table.params.items() if not functions.is_function(k, x)}
+        found = {k: x for k, x in found.items() if k not in classes}
+        members: list[Member | Distribution] = [*self.members.values(), *classes.values()]
+        for member in members:
+            if twice := sorted(found.keys() & member.params.keys()):
+                raise InputError(f"{twice[0]} is a coefficient of {member.name}. Rename yours.")
+            found |= member.params
+        return found
+
     def stage(self, formula: Formula) -> int:
         """When it can be decided: 0 from the sizes, 1 from the parameters, 2 after the game."""
         program = self.program
@@ -194,7 +219,14 @@ class Assembly:
                 'use the key "loss[i,t]" in let. For their set, write losses = "box(0, 1)". '
                 "For something else, choose another name."
             )
-        self.program = program = blank_program(self.setting, absent, own, read)
+        for name in sorted(self.distributions.keys() & own):
+            raise InputError(f"{name} is a distribution, and has another meaning too. Rename one.")
+        self.program = program = blank_program(
+            self.setting, absent, {*own, *self.distributions}, read
+        )
+        program.further = self.further.axis() if self.further else None
+        program.distributions = self.distributions
+        program.absent = {**program.absent, **{x: _NO_NUMBER.format(x) for x in self.distributions}}
         if self.members:
             decisions = self.setting.decisions.node
             program.functions = functions.functions_of(self.members, program.functions, decisions)

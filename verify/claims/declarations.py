@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from verify.claims.further import FurtherSize, as_integers
 from verify.errors import InputError, TwoReadings, located, quote
 from verify.game.setting import Written, names_a_set
 from verify.language.parse import parse_formula, parse_key
@@ -10,7 +11,7 @@ from verify.language.ranges import Extent, extent_of
 from verify.language.terms import source
 from verify.language.tree import ONE, Definition, Formula, Ref
 from verify.numbers import Range, write_number
-from verify.program.names import PIECE_COUNTS, Axes, Parameter, row_axis
+from verify.program.names import PIECE_COUNTS, Axes, Parameter, row_axis, size_of, spanned
 
 MATRIX = ("i", "j")
 
@@ -23,8 +24,25 @@ def key_of(name: str, axes: Axes) -> str:
     return f"{name}[{','.join(axes)}]" if axes else name
 
 
-def declared(key: str) -> tuple[str, Axes]:
+def declaration_of(name: str, axes: Axes) -> str:
+    """Its key in `params`."""
+    index = spanned(axes)
+    return key_of(name, axes) + (f" for {index} in span(1, {index.size})" if index else "")
+
+
+def declared(key: str, further: FurtherSize | None = None) -> tuple[str, Axes]:
     name, axes = parse_key(key)
+    if index := spanned(axes):
+        if further is None or index.size != further.name:
+            raise InputError(
+                f'{index.size} is no size. Add {index.size} = "size [1, inf)" to params.'
+            )
+        if axes not in [(*x, index, *y) for x in ((), ("i",)) for y in ((), ("t",))]:
+            raise InputError(
+                f"{quote(key)} has unknown indices. Use [{index}], [{index},t], [i,{index}] or "
+                f"[i,{index},t]."
+            )
+        return name, tuple(further.axis(index) if x is index else x for x in axes)
     if row_axis(axes) in PIECE_COUNTS:
         return name, axes
     if axes and "t" not in axes and axes[-1] not in MATRIX:  # any other letter counts the rounds
@@ -34,10 +52,12 @@ def declared(key: str) -> tuple[str, Axes]:
     return name, axes
 
 
-def parameters(ranges: Mapping[str, str]) -> dict[str, Parameter]:
+def parameters(
+    ranges: Mapping[str, str], further: FurtherSize | None = None
+) -> dict[str, Parameter]:
     found = {}
-    for key, text in ranges.items():
-        name, axes = declared(key)
+    for key, text in zip(ranges, map(as_integers, ranges.values()), strict=True):
+        name, axes = declared(key, further)
         with located(key):
             if name in found:
                 raise InputError(f"{name} is given twice. Keep one entry.")
@@ -52,7 +72,7 @@ def parameters(ranges: Mapping[str, str]) -> dict[str, Parameter]:
 def _in_set(name: str, axes: Axes, text: str) -> Parameter:
     """A vector that ranges over a set. Its entries get the range that plain bounds imply."""
     written = Written.read("its set", text.strip())
-    if "i" not in axes or axes == MATRIX:
+    if not ("i" in axes or spanned(axes)) or axes == MATRIX:
         raise InputError(
             f'a set is for a vector. Use the key "{name}[i]", or a range like "[0, 1]".'
         )
@@ -86,9 +106,10 @@ def fitted(name: str, parameter: Parameter, domain: Parameter | None) -> Paramet
 
 def for_each_entry(comparison: str, axes: Axes) -> str:
     """The text of a formula which says so for each entry of a parameter. Time comes first."""
-    spans = {"t": "rounds"} | {x: f"span(1, {source(n)})" for x, n in PIECE_COUNTS.items()}
+    spans = {axis: f"span(1, {source(size_of(axis))})" for axis in axes}
+    spans |= {"t": "rounds", "i": "experts", "j": "experts"}
     ordered = sorted(axes, key=lambda axis: axis != "t")
-    clauses = "".join(f" for {axis} in {spans.get(axis, 'experts')}" for axis in ordered)
+    clauses = "".join(f" for {axis} in {spans[axis]}" for axis in ordered)
     return f"all({comparison}{clauses})" if axes else comparison
 
 
@@ -105,9 +126,10 @@ def domain_formulas(name: str, domain: Parameter) -> list[Formula]:
     if names_a_set(domain.region):
         written = Written.read(name, domain.region)
         holding = written.holding(name, "t" in domain.axes)
-        if (axis := row_axis(domain.axes)) in PIECE_COUNTS:
+        if row_axis(domain.axes) in PIECE_COUNTS or spanned(domain.axes):
+            others = domain.axes[1:]
             holding = [
-                for_each_entry(x, (axis,)) for x in written.holding(f"{name}[{axis}]", False)
+                for_each_entry(x, others) for x in written.holding(key_of(name, others), False)
             ]
         return [*written.conditions(), *map(parse_formula, holding)]
     extent = extent_of(domain.region) if domain.region else Extent(span)
@@ -121,10 +143,10 @@ def domain_formulas(name: str, domain: Parameter) -> list[Formula]:
         distances = ", ".join(f"abs({x} - ({member}))" for member in extent.members)
         texts = [f"min({distances}, inf) == 0"]
     texts = [for_each_entry(text, domain.axes) for text in texts]
-    experts = "".join(f" for {axis} in experts" for axis in domain.axes if axis != "t")
     if span.kind.startswith("non-"):
         op = "<=" if span.kind == "non-increasing" else ">="
-        texts.append(f"all({x} {op} {x[:-1]}-1] for t in span(2, T){experts})")
+        monotone = for_each_entry(f"{x} {op} {x[:-1]}-1]", domain.axes)
+        texts.append(monotone.replace(" for t in rounds", " for t in span(2, T)"))
     return [parse_formula(text, strict=True) for text in texts]
 
 

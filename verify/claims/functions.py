@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from verify.classes.distributions import names_a_distribution
 from verify.classes.members import Member
 from verify.classes.properties import Domain, FunctionClass, names_a_class, read_class
 from verify.errors import InputError, TwoReadings, located, quote
@@ -13,7 +14,7 @@ from verify.language.functions import is_draw
 from verify.language.parse import parse_expression, parse_key
 from verify.language.terms import source
 from verify.language.tree import ZERO, Big, Call, Link, Node, Optimum, Part, Ref, walk
-from verify.program.names import CONSTANTS, FEW_PIECES, PIECES, SIZES, Names
+from verify.program.names import CONSTANTS, FEW_PIECES, PIECES, SIZES, Names, spanned
 
 LOSS_FUNCTION = "f"  # the name of each round's, if `losses` is a class
 _REGRET = "sum(f[t](p[t]) - f[t](u[t]) for t in rounds)"
@@ -95,7 +96,8 @@ class Uses:
 
 def is_function(key: str, text: str) -> bool:
     """Whether an entry of `params` is a function of a class."""
-    return "(" in key or names_a_class(text)
+    takes_an_argument = "(" in key.partition(" for ")[0]
+    return (takes_an_argument or names_a_class(text)) and not names_a_distribution(text)
 
 
 def members_of(params: Mapping[str, str], losses: str, uses: Uses) -> dict[str, Member]:
@@ -103,7 +105,9 @@ def members_of(params: Mapping[str, str], losses: str, uses: Uses) -> dict[str, 
     with located("params"):
         keys = {key: parse_key(key) for key in params}
     own = uses.defined | {name for name, _ in keys.values()}
-    timed = any(indices and indices[-1] not in ("i", "j") for _, indices in keys.values())
+    timed = any(
+        indices and indices[-1] not in ("i", "j", spanned(indices)) for _, indices in keys.values()
+    )
     found = {}
     for key in (key for key, text in params.items() if is_function(key, text)):
         name, indices = keys[key]

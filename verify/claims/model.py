@@ -23,7 +23,7 @@ class Model(Assembly):
     """A claim that is ready to be played and judged."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self.table, self.origin)
+        return _rebuilt, (self.table, self.origin, self.further_count)
 
     @property
     def place(self) -> str:
@@ -74,6 +74,15 @@ class Model(Assembly):
         shapes = (signature.shape for signature in self.program.signatures.values())
         hidden = self.player.habits.matrices or any(x.is_general for x in self.solvers)
         return hidden or any(shape.count(Ref("d")) > 1 for shape in shapes)
+
+    @property
+    def further_count(self) -> int:
+        """The value of its further size, or 0 if it has none."""
+        return self.further.count if self.further else 0
+
+    def at(self, count: int) -> "Model":
+        """The same claim with another value of its further size."""
+        return Model(self.table, self.player.cls, origin=self.origin, count=count)
 
     @property
     def has_pieces(self) -> bool:
@@ -137,5 +146,5 @@ class Model(Assembly):
         return bool(self.environment and "p" in self.environment.inputs)
 
 
-def _rebuilt(table: Table, origin: str) -> Model:
-    return Model(table, origin=origin)
+def _rebuilt(table: Table, origin: str, count: int) -> Model:
+    return Model(table, origin=origin, count=count)

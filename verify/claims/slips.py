@@ -45,6 +45,7 @@ def misspellings(model: Model) -> list[Misspelling]:
     links = (program.expanded(x, f.text) for f in formulas for x in f.links)
     named = program.reached_from(name for x in links for name in x.free)
     found, functions = [], {member.name for member in model.members.values()}
+    functions |= model.distributions.keys()
     for name in (*lets, *stated):
         if name in player.arguments or name in functions:
             continue
@@ -88,6 +89,11 @@ def slips(model: Model) -> list[str]:
             *member.properties.names,
             *["regret"] * bool(model.setting.member),
         }
+    for x in model.distributions.values():
+        if needed.isdisjoint(x.ranges):
+            found.append(f"the distribution {x.name} is unused. Use it, or remove it.")
+        needed |= x.ranges.keys()
+    needed |= {model.further.name} if model.further else set()
     for name in (*program.equations, *program.parameters):
         if name not in needed and name not in program.draws:
             own = program.equations.get(name)

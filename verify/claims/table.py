@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from verify.claims.functions import Uses, is_function, members_of
+from verify.classes.distributions import Distribution, names_a_distribution, read_distribution
 from verify.classes.members import Member
 from verify.classes.properties import names_a_class
 from verify.errors import InputError, located, quote, suggest
@@ -112,6 +113,14 @@ class Table(
             return {}
         uses = Uses(*self._written(), self.decisions, self.forecaster)
         return members_of(self.params, self.losses, uses)
+
+    def distributions(self) -> dict[str, Distribution]:
+        """The params that range over classes of distributions, by their keys."""
+        found = {}
+        for key in (key for key, text in self.params.items() if names_a_distribution(text)):
+            with located(f"params.{key}"):
+                found[key] = read_distribution(key, self.params[key])
+        return found
 
     def _built_in_names(self) -> tuple[frozenset[str], bool]:
         """Those that the statement and the hypotheses reach; and whether a u has no time."""

@@ -12,7 +12,7 @@ from flint import fmpq
 
 from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Unsettled
-from verify.cases.case import Case, fractions
+from verify.cases.case import Case, cell_of, fractions
 from verify.cases.comparison import Comparison
 from verify.cases.stage import Stage
 from verify.claims.model import Model
@@ -35,20 +35,21 @@ def _in_order(model: Model) -> list[str]:
     return sorted(limits, key=lambda name: len(graph.reached_from([name])))
 
 
-def _axes(model: Model, name: str) -> list[int]:
-    """For each clause of its limits, the axis of its table: 0 for rows, and 1 for columns."""
-    axes = model.program.parameters[name].axes
-    return [0] * ("t" in axes) + [int(axis == "i") for axis in axes if axis != "t"]
+def _clauses(model: Model, name: str, link: Link) -> list[str]:
+    """For each axis of a parameter, its index in a limit. There, time comes first."""
+    indices = [clause.index for clause in link.clauses]
+    return [*indices[1:], *indices[:1]] if "t" in model.program.parameters[name].axes else indices
 
 
 def confine_to_limits(space: Workspace, new: Value = FALSE) -> None:
     """Move each entry to the nearest value that is allowed. `new` ones were drawn for the hull."""
     for name in _in_order(space.model):
         table, formulas, links = space.tables[name], space.formulas(), space.model.limits[name]
-        for cell in space.builder.cells(table.extents):
-            own = zip(links[0].clauses, _axes(space.model, name), strict=True)
-            indices = {clause.index: cell[axis] + 1 for clause, axis in own}
-            x = table[cell]
+        axes = space.model.program.parameters[name].axes
+        for k in space.builder.cells([space.extent(axis) for axis in axes[::-1]]):
+            own = zip(_clauses(space.model, name, links[0]), k[::-1], strict=True)
+            indices = {index: place + 1 for index, place in own}
+            x = table[cell := cell_of(axes, k[::-1], space.d)]
             if links[0].op == "==":
                 x = _nearest(x, [formulas.value(link.rhs, indices).value for link in links])
             else:
@@ -93,9 +94,8 @@ def within_limits(model: Model, case: Case) -> Case:
                 rough = ctx.floats(ends)
                 near = np.abs(ctx.floats(cells.gap)) <= _ROUNDED * np.abs(rough)
                 for j in np.flatnonzero(near & ~cells.met & np.isfinite(rough)).tolist():
-                    place = [0, 0]
-                    for clause, axis in zip(link.clauses, _axes(model, name), strict=True):
-                        place[axis] = cells.indices[clause.index][j] - 1
+                    places = [cells.indices[x][j] - 1 for x in _clauses(model, name, link)]
+                    place = cell_of(model.program.parameters[name].axes, places, case.d)
                     if type(end := ends[j].x) is fmpq and link.op != "<":
                         table[*place] = Fraction(int(end.p), int(end.q))
                     elif link.op != "==":

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from verify.cases.case import cell_of
 from verify.engine.adversary import EDITS
 from verify.engine.candidates import Pattern
 from verify.engine.domains import Domain
@@ -32,6 +33,7 @@ from verify.kernel.values import (
     value,
     wrapped,
 )
+from verify.program.names import spanned
 from verify.sets import Set
 
 UNCHECKED = argument("whether the parents may lie outside their sets")
@@ -110,8 +112,21 @@ def confine_parameters(space: Workspace, new: Value = FALSE) -> None:
     for name, (cls, bounds) in model.regions.items():
         formulas, table = space.formulas(), space.tables[name]
         region = cls(space.ctx, *(space.ctx.number(formulas.value(x, {}).value) for x in bounds))
-        for row in builder.each(table.extents[0]):
-            _placed(space, region, space.ctx.table(table, row)).stored().put(table, row)
+        axes = model.program.parameters[name].axes
+        for outer in builder.cells([space.extent(axis) for axis in axes[:0:-1]]):
+            row, first = cell_of(axes, (0, *outer[::-1]), space.d)
+            _place_vector(space, region, table, (row, first), space.extent(axes[0]))
+
+
+def _place_vector(
+    space: Workspace, region: Set, table: Table, start: tuple[Like, Like], length: Value
+) -> None:
+    """Put the vector that starts in this cell into its set."""
+    row, first = start
+    x = space.ctx.array([length], lambda i: table[row, first + i])
+    placed = _placed(space, region, x).stored()
+    for i in space.builder.each(length):
+        space.builder.store(table, (row, first + i), placed.at(i))
 
 
 def fit_caps(space: Workspace, early: bool = False) -> None:
@@ -142,7 +157,7 @@ def _placed(space: Workspace, region: Set, x: Any) -> Any:
     if not region.experts:
         return region.project(x)
     total = space.ctx.sum(x)
-    return space.ctx.where(total, x / total, space.ctx.number(1) / space.d)
+    return space.ctx.where(total, x / total, space.ctx.number(1) / x.extents[0])
 
 
 def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
@@ -158,7 +173,7 @@ def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
     x = space[f"={name}"]
     if "t" in axes:
         x *= _course(own, domain.span.kind, row)
-    if "i" in axes:
+    if "i" in axes or spanned(axes):
         x *= select(equal(column, 0), own("first"), 1.0)
     if domain.span.kind.startswith("non-"):
         return x
@@ -166,7 +181,12 @@ def _patterned(space: Workspace, name: str, row: Value, column: Value) -> Value:
     corner = select(chance < _THIRDS, 0.5, chance > (1 + _THIRDS) / 2)
     height = space.tables[name].extents[0]
     spike = equal(column, 0) & equal(row, floor(own("seed") * height))
-    share = select(is_(Pattern.IDENTITY), equal(wrapped(row, space.d), column), spike)
+    diagonal = equal(wrapped(row, space.d), column)
+    if "i" in axes and spanned(axes):  # vector k points along coordinate k
+        diagonal = equal(
+            wrapped(floor(floated(column) / space.d), space.d), wrapped(column, space.d)
+        )
+    share = select(is_(Pattern.IDENTITY), diagonal, spike)
     is_scaled = own("pattern") >= float(Pattern.SCALED_CORNERS)
     is_uniform = is_(Pattern.UNIFORM) | is_(Pattern.SCALED_UNIFORM)
     is_random = is_scaled | (own("pattern") < float(Pattern.IDENTITY))

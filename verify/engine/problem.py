@@ -66,7 +66,7 @@ class Problem:
         self.caps = caps_of(model)
         self.has_wide_cells = model.has_matrices or model.has_pieces  # each costs d times more
         # Whether a param has an entry for each round and coordinate, which no plan can follow.
-        self.has_free_tables = any({"i", "t"} <= {*x.axes} for x in names.parameters.values())
+        self.has_free_tables = any("t" in x.axes[1:] for x in names.parameters.values())
         self.on_sizes = [formula for formula in model.hypotheses if model.stage(formula) == 0]
         self.terms = [self._terms(link) for link in links]
         self.objectives = [Objective(k, None) for k in range(len(links))] + [

@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
-from verify.cases.case import shaped
+from verify.cases.case import cell_of, shaped, vectors_in_a_row
 from verify.engine.candidates import Rows
 from verify.engine.estimates import EPS, Estimates, Series, magnitude
 from verify.engine.formulas import ROUNDS, Formulas
@@ -16,7 +16,7 @@ from verify.game.setting import Arena
 from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
 from verify.kernel.values import ZERO, Like, Value, argument, equal, floor, select, size, value
-from verify.program.names import PIECE_COUNTS, Axes, row_axis
+from verify.program.names import PIECE_COUNTS, Axes, row_axis, spanned
 from verify.program.runner import Recurrence
 
 # No name of a user's has a space in it.
@@ -90,7 +90,7 @@ class Workspace:
     def _extents(self, axes: Axes) -> tuple[Like, Like]:
         rows: dict[str, Like] = {"t": ROUNDS, "j": self.d, "": 1}
         rows |= {axis: argument(count) for axis, count in PIECE_COUNTS.items()}
-        return rows[row_axis(axes)], self.d if "i" in axes else 1
+        return rows[row_axis(axes)], (self.d if "i" in axes else value(1)) * vectors_in_a_row(axes)
 
     def table(self, name: str, *extents: Like) -> Table:
         """A table that kernels share. Each of them must give it the same extents."""
@@ -141,7 +141,14 @@ class Workspace:
         axes = (program.parameters.get(name) or program.signatures[name]).axes
         drawn = name in program.draws and (self.sampling or name not in program.parameters)
         x = self.of_path(name, *self._extents(axes)) if drawn else self.ctx.table(self.tables[name])
+        if "i" in axes and spanned(axes):
+            extents = [self.extent(axis) for axis in axes[::-1]]
+            return self.ctx.array(extents, lambda *k: x.at(*cell_of(axes, k[::-1], self.d)))
         return shaped(x, axes)
+
+    def extent(self, axis: str) -> Value:
+        """Of one axis of a parameter."""
+        return value(self._extents((axis,))[int(not row_axis((axis,)))])
 
     def formulas(
         self, lookup: Callable[[Formulas, str], Series | None] | None = None, careful: bool = False

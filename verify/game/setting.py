@@ -27,7 +27,7 @@ ON_PLAY = frozenset(("p", "suffered", "regret", "adaptive_regret", "f_p", "conve
 
 def names_a_set(text: str) -> bool:
     """Whether a parameter's range is a set, like "ball(1)", and not an interval."""
-    return bool(re.match(r"\s*(?!integer|non-)[A-Za-z]", text))
+    return bool(re.match(r"\s*(?!integer|non-|size\b)[A-Za-z]", text))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from verify.arithmetic.functions import ELEMENTARY
 from verify.language.function_entry import Function, named
 from verify.language.laws import LAWS
 from verify.language.matrix_functions import MATRIX_FUNCTIONS
-from verify.language.tree import BIG_OPERATORS, Call, Entry, Part
+from verify.language.tree import BIG_OPERATORS, Call, Entry, Expansion, Part, walk
 from verify.sets import SETS, Set
 
 EVENT = "the event"  # marks the 1 or 0 of which P takes the mean
@@ -321,6 +321,12 @@ def rule_of(entry: Entry) -> Callable[..., Any]:
 
 def is_draw(part: Part) -> bool:
     return isinstance(part, Call) and part.function in LAWS
+
+
+def first_draw(part: Part) -> Call | None:
+    """Among its parts, as it was written."""
+    written = (x.written if isinstance(x, Expansion) else x for x in walk(part))
+    return next((x for x in written if isinstance(x, Call) and is_draw(x)), None)
 
 
 def is_expectation(part: Part) -> bool:

@@ -81,18 +81,34 @@ def parse_set(text: str) -> tuple[str, tuple[Node, ...]]:
     raise InputError(f'{quote(text)} is not a set. Write it like "box(-1, 1)" or "ball(G)".')
 
 
+class SpannedIndex(str):
+    """An index of a param that runs over a further size, as k does in "for k in span(1, K)"."""
+
+    size = ""  # the name of that size
+    length = 1  # and its value, once that is known
+
+
 def parse_key(key: str) -> tuple[str, tuple[str, ...]]:
     """A name, and its indices. The argument of a function is left out.
 
-    >>> parse_key("q[i, t]"), parse_key("f[t](x)")
-    (('q', ('i', 't')), ('f', ('t',)))
+    >>> parse_key("q[i, t]"), parse_key("f[t](x)"), parse_key("q[k] for k in span(1, K)")
+    (('q', ('i', 't')), ('f', ('t',)), ('q', ('k',)))
     """
-    match = re.fullmatch(
-        r"([A-Za-z]\w*) ?(?:\[([\w, ]+)\])? ?(?:\([\w, ]*\))?", tidy(key), re.ASCII
-    )
+    head, _, clause = tidy(key).partition(" for ")
+    match = re.fullmatch(r"([A-Za-z]\w*) ?(?:\[([\w, ]+)\])? ?(?:\([\w, ]*\))?", head, re.ASCII)
     indices = tuple(i.strip() for i in match[2].split(",")) if match and match[2] else ()
     if not match or not all(re.fullmatch(r"[A-Za-z]\w*", i) for i in indices):
         raise InputError(f'{quote(key)} is not a name. Write it like "m0", "eta[t]" or "q[i,t]".')
+    if clause:
+        span = re.fullmatch(r"(\w+) in span ?\( ?1, ?([A-Za-z]\w*) ?\)", clause, re.ASCII)
+        if not span or span[1] not in indices:
+            raise InputError(
+                f"{quote(key)} has a span that a param cannot have. Write it like "
+                '"a[k,t] for k in span(1, K)", with K = "size [1, inf)".'
+            )
+        index = SpannedIndex(span[1] + "_" * (span[1] in ("i", "j", "t")))
+        index.size = span[2]
+        indices = tuple(index if i == span[1] else i for i in indices)
     return _sequence_name(match[1]) if indices else match[1], indices
 
 

@@ -14,8 +14,9 @@ import pytest
 from verify.api import Result
 from verify.campaigns.check import require_options
 from verify.campaigns.corpus import Corpus
-from verify.campaigns.job import Job, perform
+from verify.campaigns.job import Job
 from verify.campaigns.memory import previous
+from verify.campaigns.perform import perform
 from verify.claims.claim import Claim
 from verify.claims.load import Target, read_claims, resolve
 from verify.claims.model import Model

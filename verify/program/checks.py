@@ -58,6 +58,9 @@ class Checks:
                     self.require_whole(index, bound, part.column)
             case Call():
                 self._call(part, bound)
+            case Expansion(written=Call() as call) if is_draw(call):
+                self._require_noise(call, part)
+                self.check(part.body, bound)
             case _:
                 for child in children(part):
                     self.check(child, bound)
@@ -88,15 +91,20 @@ class Checks:
                 self.check(condition, bound)
         return bound
 
-    def _call(self, call: Call, bound: Bound) -> None:
-        arguments = call.arguments
-        if is_draw(call) and not (arguments[1:] and arguments[1].free & self.names.draws.keys()):
+    def _require_noise(self, call: Call, part: Part) -> None:
+        """A draw in an equation has been given its noise, which the part then reads."""
+        if part.free.isdisjoint(self.names.draws):
             message = (
                 f"a draw belongs in an equation or a let. Name it, as in z[t] = {source(call)}."
             )
             if call.function in self.names.signatures:
                 message = f"write {call.function}*(...) for a product. Or else {message}"
             raise pointed(self.text, call.column, message)
+
+    def _call(self, call: Call, bound: Bound) -> None:
+        arguments = call.arguments
+        if is_draw(call):
+            self._require_noise(call, arguments[1] if arguments[1:] else ROUNDS)
         match call.function, arguments:
             case "project", (x, Ref(name=name, indices=())) if name in (*SETS, "decisions"):
                 arguments = (x,)

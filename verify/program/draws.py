@@ -12,7 +12,7 @@ from typing import Any
 from verify.errors import located
 from verify.language.equations import Equation
 from verify.language.expansion import with_arguments
-from verify.language.functions import is_draw
+from verify.language.functions import first_draw, is_draw
 from verify.language.laws import DISCRETE, LAWS
 from verify.language.parse import parse_expression
 from verify.language.terms import source
@@ -27,6 +27,7 @@ from verify.language.tree import (
     Call,
     Choice,
     Clause,
+    Expansion,
     Link,
     Neg,
     Node,
@@ -36,7 +37,7 @@ from verify.language.tree import (
     mapped,
     walk,
 )
-from verify.program.names import FROM_START, Draw, Names, Shape, Signature, unaveraged
+from verify.program.names import FROM_START, Draw, Names, Shape, Signature, size_of, unaveraged
 from verify.program.readings import is_marked
 from verify.program.shapes import Shapes
 
@@ -127,8 +128,11 @@ class Drawing:
         """`spreads` says whether a number in this place is spread over a vector."""
         if is_draw(part):
             return self._draw(mapped(part, lambda x: self._part(x, guards, False)), guards, spreads)
-        if isinstance(part, Big) and (inner := next(filter(is_draw, walk(part)), None)):
-            assert isinstance(inner, Call)
+        if isinstance(part, Expansion) and is_draw(call := part.written):
+            assert isinstance(call, Call)
+            if spreads and not self._shape(part):
+                self.shapes.refuse(call.column, _SHARED.format(source(call)))
+        if isinstance(part, Big) and (inner := first_draw(part)):
             self.shapes.complain(
                 inner.column,
                 f"a draw inside {part.op}(... for ...) has no index of its own. Give it an "
@@ -179,9 +183,10 @@ class Drawing:
             noise.name
         ].shape
         names.signatures[target.name] = replace(
-            names.signatures[noise.name], shape=shape, first=None
+            names.signatures[noise.name], shape=shape, first=None, family=0, declared=()
         )
-        spans = tuple(Clause(index, ONE, EXPERTS) for index in equation.indices)
+        ends = {span.index: span.last for span in equation.spans}
+        spans = tuple(Clause(index, ONE, ends.get(index, EXPERTS)) for index in equation.indices)
         body = guarded(weights, guards, NOT_MADE)
         self.weights.append(replace(equation, target=target, body=body, spans=spans, let=True))
         return replace(call, arguments=(weights, noise))
@@ -196,16 +201,23 @@ class Drawing:
         written = signature.shape[len(signature.shape) - len(equation.indices) :]
         shape = entries + written
         plain = signature.rest == equation.timed and not (entries and written)
-        if not plain or len(shape) + timed > 2 or any(size != EXPERTS for size in shape):
+        further = [names.further] if names.further else []
+        known = [
+            (),
+            ("i",),
+            *[("i", "j")] * (not timed),
+            *((*x, k) for k in further for x in ((), ("i",))),
+        ]
+        axes = next((x for x in known if tuple(map(size_of, x)) == shape), None)
+        if not plain or axes is None:
             self.shapes.complain(
                 call.column,
-                "a draw is made for each round, for each of the d coordinates, or for both. Write "
-                f"it like z[i,t] = {call.function}(...), and use that.",
+                "a draw is made for each round, for each of the d coordinates or of a further "
+                f"size, or for both. Write it like z[i,t] = {source(call)}, and use that.",
             )
         name = f"{equation.name}_{call.function}{number or ''}"
         while name in names.signatures:
             name += "_"
-        axes = ("i", "j")[: len(shape)] + ("t",) * timed
-        names.signatures[name] = Signature.of(axes)
+        names.signatures[name] = Signature.of((*(axes or ()), *["t"] * timed))
         names.draws[name] = Draw(LAWS[call.function].noises[number], equation, call.column)
         return Ref(name, (*map(Ref, equation.indices), *[TIME] * timed), call.column)

@@ -10,9 +10,9 @@ from verify.errors import InputError
 from verify.language.equations import Equation
 from verify.language.expansion import Functions
 from verify.language.functions import is_expectation
-from verify.language.parse import parse_expression
+from verify.language.parse import SpannedIndex, parse_expression
 from verify.language.spelling import KEYWORDS
-from verify.language.tree import EXPERTS, Definition, Node, Part, children
+from verify.language.tree import EXPERTS, Definition, Node, Part, Ref, children
 from verify.numbers import Range
 
 Axes = tuple[str, ...]  # "t" for time, last, after a letter for each coordinate
@@ -57,17 +57,19 @@ class Signature:
     family: int = 0  # how many of the last coordinates number its vectors
     first: int | None = None  # the least time at which it has a value
     last: int = 0  # how far past round T a table of it goes
+    declared: Axes = field(default=(), compare=False)  # if it is a table over a further size
 
     @classmethod
     def of(cls, axes: Axes) -> "Signature":
         timed = "t" in axes
-        shape = tuple(PIECE_COUNTS.get(axis, EXPERTS) for axis in axes[: len(axes) - timed])
-        family = int(len(axes) == 2 and axes[1] in PIECE_COUNTS)
-        return cls(shape, int(timed), family, first=1 if timed else None)
+        shape = tuple(map(size_of, axes[: len(axes) - timed]))
+        family = int(len(shape) == 2 and (axes[1] in PIECE_COUNTS or bool(spanned(axes))))
+        declared = axes if spanned(axes) else ()
+        return cls(shape, int(timed), family, first=1 if timed else None, declared=declared)
 
     @property
     def axes(self) -> Axes:
-        return ("i", "j")[: len(self.shape)] + ("t",) * self.rest
+        return self.declared or ("i", "j")[: len(self.shape)] + ("t",) * self.rest
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,7 @@ class Names:
     signatures: dict[str, Signature] = field(default_factory=dict)
     uses: dict[str, frozenset[str]] = field(default_factory=dict)  # by each defined name, directly
     draws: dict[str, Draw] = field(default_factory=dict)
+    further: SpannedIndex | None = None  # an axis over the further size, if the claim has one
     noises: dict[str, frozenset[str]] = field(default_factory=dict)  # behind each random name
     expectations: dict[str, Expectation] = field(default_factory=dict)
 
@@ -199,9 +202,19 @@ class Names:
         return leaves <= {*SIZES, *CONSTANTS} - self.signatures.keys()
 
 
+def spanned(axes: Axes) -> SpannedIndex | None:
+    """The axis that runs over a further size. In a parameter's table it is among the columns."""
+    return next((axis for axis in axes if isinstance(axis, SpannedIndex)), None)
+
+
+def size_of(axis: str) -> Node:
+    """Of an axis that is not time."""
+    return Ref(axis.size) if isinstance(axis, SpannedIndex) else PIECE_COUNTS.get(axis, EXPERTS)
+
+
 def row_axis(axes: Axes) -> str:
     """The axis along which a parameter's table has its rows, if it has more than one row."""
-    return next((axis for axis in axes if axis != "i"), "")
+    return next((axis for axis in axes if axis not in ("i", spanned(axes))), "")
 
 
 def piece_count(axis: str, T: int) -> int:

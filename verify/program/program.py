@@ -7,6 +7,7 @@ from operator import methodcaller
 from typing import TypeVar
 
 from verify import limits
+from verify.classes.distributions import Distribution
 from verify.errors import InputError, located
 from verify.language.equations import Equation
 from verify.language.expansion import TOO_LARGE, Functions, called_in
@@ -30,6 +31,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.checks import Bound, Checks
+from verify.program.distributions import with_distributions
 from verify.program.draws import Drawing, noises_of, without_draws
 from verify.program.inference import grouped, is_sequence, read_on_demand, signatures_of
 from verify.program.inlining import applied
@@ -53,6 +55,7 @@ class Program(Names):
     decisions: Node = _SIMPLEX  # the set that `project` means
     written: dict[str, list[Equation]] = field(default_factory=dict)  # as they were written
     equations: dict[str, list[Equation]] = field(default_factory=dict)  # the same, with their noise
+    distributions: Mapping[str, Distribution] = field(default_factory=dict)  # params, by name
     fixed_comparator: bool = False  # then plain u is that point
     game: dict[str, Equation] = field(default_factory=dict)  # the prelude, as it is written
     loops: list[Loop] = field(default_factory=list)  # those that do not play
@@ -77,6 +80,8 @@ class Program(Names):
             part = renamed(part, self.taken, {})
         if not self.functions.names.isdisjoint(called_in(part)):
             part = renamed(self.functions.expanded(part, text, bound), self.taken, {})
+        if not part.free.isdisjoint(self.distributions):
+            part = with_distributions(part, self.distributions, text)
         if "u" not in part.free or self.built_in.get("u") != "u":
             return part
         for ref in points_in(part, bound)[: not self.fixed_comparator]:
@@ -154,6 +159,7 @@ class Program(Names):
     def _check_functions(self) -> None:
         """Any name in a function must have its meaning there, wherever the function is called."""
         known = {*self.taken, *SIZES, *CONSTANTS, *SETS, "decisions", *self.functions.names}
+        known |= self.distributions.keys()
         for equation in self.functions.equations.values():
             unknown = equation.free - known - called_in(equation.body)
             for ref in (x for x in walk(equation.body) if isinstance(x, Ref) and x.name in unknown):

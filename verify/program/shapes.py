@@ -55,7 +55,11 @@ _INSTEAD |= {"clip": "Write min(max(x, a), b).", "det": "Write exp(logdet(A))."}
 _INSTEAD |= dict.fromkeys(["sup", "inf", "arg_min", "arg_max"], "Write max, min, argmax or argmin.")
 _INSTEAD |= {"Gamma": "Did you mean 'gamma'?", "tr": "Did you mean 'trace'?"}
 _INSTEAD |= {"factorial": "Write gamma(n + 1).", "root": "Write root(F for x in interval(a, b))."}
-_INSTEAD |= {"pow": "Write x^y.", "mean": "Write sum(x)/d.", "where": "Write a if x > 0 else b."}
+_INSTEAD |= {
+    "pow": "Write x^y.",
+    "mean": "Write sum(x)/d, or E(x). mean(X) is for a distribution.",
+    "where": "Write a if x > 0 else b.",
+}
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def _with_equations(model: Model) -> dict[str, Any] | None:
     offered = {name for name, axes in model.offers.items() if axes}
     own = {x.name for x in equations} - {"loss", *offered}
     own -= {program.built_in["p"]}
-    if model.members or own & {*model.used, *program.parameters, *program.equations}:
+    is_written = not (model.members or model.distributions or model.further or program.environment)
+    if not is_written or own & {*model.used, *program.parameters, *program.equations}:
         return None
     keys = table.written()
     ranges = {

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from verify.claims.declarations import key_of
+from verify.claims.table import is_environment
 from verify.classes.members import Member
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.game.setting import names_a_set
@@ -12,6 +13,7 @@ from verify.language.equations import Equation, parse_algorithm
 from verify.language.parse import parse_expression, parse_formula, parse_key
 from verify.language.tree import Call, Formula, P, Part, Ref, mapped
 from verify.language.typeset import equation_pieces, latex, pieces, symbol
+from verify.program.names import Axes, spanned
 from verify.reports import words
 from verify.reports.document import (
     Block,
@@ -49,7 +51,8 @@ def _hypotheses(outcome: Outcome) -> list[Formula]:
 def _lets(outcome: Outcome) -> list[Equation]:
     """Without those from which we make a function of a class."""
     ours = outcome.coefficients
-    return [x for x in outcome.definitions if x.name not in ours]
+    lets = [x for x in outcome.definitions if x.name not in ours]
+    return [x for x in _environment(outcome) if x not in lets] + lets
 
 
 def _ranges(outcome: Outcome) -> dict[str, str]:
@@ -69,6 +72,11 @@ def _equations(outcome: Outcome) -> Sequence[Equation]:
     if name in ALGORITHMS:
         return parse_algorithm(algorithm_of(name, outcome.outline.inputs).algorithm)
     return outcome.claim.equations()
+
+
+def _environment(outcome: Outcome) -> list[Equation]:
+    """The lets that define the losses."""
+    return list(filter(is_environment, outcome.claim.lets())) if outcome.setting.own_losses else []
 
 
 def _sets(outcome: Outcome) -> list[str]:
@@ -142,6 +150,16 @@ def _class(member: Member) -> Text:
     return [Tex(latex(parse_expression(x)), x) if k % 2 else x for k, x in enumerate(parts) if x]
 
 
+def _declared(name: str, axes: Axes) -> Tex:
+    return Tex(symbol(name, ",".join(x.rstrip("_") for x in axes)), key_of(name, axes))
+
+
+def _for_each(key: str) -> Text:
+    """The span of a param over a further size."""
+    index = spanned(parse_key(key)[1])
+    return [f", for {index.rstrip('_')} from 1 to {index.size}"] if index else []
+
+
 def hypotheses(outcome: Outcome) -> list[Text]:
     """The range of each parameter, and all else that is assumed."""
     items: list[Text] = []
@@ -151,7 +169,9 @@ def hypotheses(outcome: Outcome) -> list[Text]:
     for key, span in _ranges(outcome).items():
         name, axes = parse_key(key)
         axes = axes[1:] if names_a_set(span) else axes  # a set holds the whole vector
-        items.append([Tex(symbol(name, ",".join(axes)), key_of(name, axes)), words.within(span)])
+        items.append([_declared(name, axes), words.within(span), *_for_each(key)])
+    for x in outcome.claim.distributions().values():
+        items.append([_declared(*parse_key(x.key)), f" {x.words}", *_for_each(x.key)])
     return items + [_inline(formula, outcome.own_names) for formula in _hypotheses(outcome)]
 
 

@@ -65,7 +65,7 @@ def reached(outcome: Outcome) -> list[str]:
 
 
 def reach(outcome: Outcome) -> str:
-    size = outcome.sizes(*outcome.reached)
+    size = outcome.sizes(*outcome.reached, count=max(s.further for s in outcome.searches))
     text = (
         f"The search reached {size}." * bool(size)
         if outcome.reached[0]
@@ -83,7 +83,10 @@ def reach(outcome: Outcome) -> str:
 
 
 def within(span: str) -> str:
-    kind, _, ends = span.partition(" ") if span.startswith(("integer", "non-")) else ("", "", span)
+    kind, _, ends = (
+        span.partition(" ") if span.startswith(("integer", "non-", "size")) else ("", "", span)
+    )
+    kind, ends = ("integer", ends or "[1, inf)") if kind == "size" else (kind, ends)
     return f" in {ends}".replace("inf", "∞") + f", {kind}" * bool(kind)
 
 

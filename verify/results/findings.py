@@ -4,6 +4,7 @@ import math
 
 from verify.cases.judgement import Judgement
 from verify.claims.declarations import domain_formulas, parameters
+from verify.claims.further import FurtherSize, further_size
 from verify.claims.table import Table
 from verify.classes.members import Member
 from verify.game.setting import Setting
@@ -50,13 +51,19 @@ class Findings(Record):
 
     @property
     def coefficients(self) -> set[str]:
-        """Their names, and those of the params and the lets from which we make them."""
-        return {name for member in self.members for name in (member.name, *member.names)}
+        """Their names, and those from which we make them and any distributions."""
+        found = {name for member in self.members for name in (member.name, *member.names)}
+        return found.union(*(x.ranges for x in self.claim.distributions().values()))
+
+    @property
+    def further(self) -> FurtherSize | None:
+        """The claim's size beside T and d."""
+        return further_size(self.claim.params)
 
     @property
     def ranges(self) -> list[Formula]:
         """The hypotheses which say that each parameter lies in its range."""
-        found = parameters(self.outline.ranges).items()
+        found = parameters(self.outline.ranges, self.further).items()
         return [formula for name, x in found for formula in domain_formulas(name, x)]
 
     @property
@@ -69,6 +76,7 @@ class Findings(Record):
         """Those that the claim declares or defines. They hide any built-in ones."""
         equations = (*self.definitions, *self.claim.equations())
         own = {x.name for x in equations if x.name not in PLAYED or not x.target.indices}
+        own |= {x.name for x in self.claim.distributions().values()}
         return own | {*(parse_key(key)[0] for key in self.outline.ranges), *self.outline.offers}
 
     def built_in(self, name: str) -> str:
@@ -97,10 +105,14 @@ class Findings(Record):
         found = [row.evidence for row in self.sharpened] + [row.evidence for row in self.repairs]
         return list(filter(None, (self.smallest, self.tightest, *found)))
 
-    def sizes(self, T: int, d: int, form: str = ",", separator: str = " and ") -> str:
-        """In words, as far as the claim has these sizes."""
-        values = {"T": T, "d": d}
-        return separator.join(f"{x} = {values[x]:{form}}" for x in "Td" if x in self.outline.sizes)
+    def sizes(
+        self, T: int, d: int, form: str = ",", separator: str = " and ", count: int = 0
+    ) -> str:
+        """In words, as far as the claim has these sizes. `count` is the further size, if known."""
+        values = {x: n for x, n in (("T", T), ("d", d)) if x in self.outline.sizes}
+        values |= {self.further.name: count} if count and self.further else {}
+        *parts, last = [f"{x} = {n:{form}}" for x, n in values.items()] or [""]
+        return separator.join(filter(None, (", ".join(parts), last)))
 
     @property
     def on_experts(self) -> bool:

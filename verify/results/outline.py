@@ -5,23 +5,27 @@ from pathlib import Path
 
 from verify.cases.feedback import unseen_losses
 from verify.cases.phases import has_losses
-from verify.claims.declarations import key_of
+from verify.claims.declarations import declaration_of
 from verify.claims.model import Model
 from verify.claims.slips import slips
 from verify.engine.problem import Problem
 from verify.files import printable
 from verify.forecasters.sources import source_of
 from verify.language.terms import equation_source
+from verify.language.tree import Ref
 from verify.results.records import Outline
 
 
 def _sizes(model: Model) -> str:
     """T and d, as far as the claim names them or has something that runs over them."""
     signatures = model.program.signatures
-    axes = {axis for name in model.used & signatures.keys() for axis in signatures[name].axes}
+    used = [signatures[name] for name in model.used & signatures.keys()]
+    widths = {size for x in used for size in x.shape} - {
+        Ref(model.further.name if model.further else "")
+    }
     game = has_losses(model) or model.uses_comparator
-    rounds = game or "T" in model.used or "t" in axes
-    return "T" * rounds + "d" * (game or "d" in model.used or bool(axes - {"t"}))
+    rounds = game or "T" in model.used or any(x.rest for x in used)
+    return "T" * rounds + "d" * (game or "d" in model.used or bool(widths))
 
 
 def _file(model: Model) -> str:
@@ -34,16 +38,22 @@ def _file(model: Model) -> str:
 
 def outline_of(model: Model) -> Outline:
     names, player = model.program, model.player
-    lets = (*names.written.values(), names.functions.equations.values())
+    size = model.further.name if model.further else ""
+    further = {
+        key.strip(): x.strip() for key, x in model.table.params.items() if key.strip() == size
+    }
+    written = (own for name, own in names.written.items() if name != size)
+    lets = (*written, names.functions.equations.values())
     own = player.cls if player.users_code else None
     return Outline(
-        ranges={
-            key_of(name, p.axes): p.region or str(p.range)
+        ranges=further
+        | {
+            declaration_of(name, p.axes): p.region or str(p.range)
             for name, p in names.parameters.items()
             if name not in names.draws
         },
         hypotheses=[formula.text for formula in model.hypotheses],
-        inputs=model.inputs,
+        inputs={name: tuple(map(str, axes)) for name, axes in model.inputs.items()},
         arguments=list(player.arguments),
         offers=model.offers,
         plain=not player.exact,

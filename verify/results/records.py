@@ -63,6 +63,7 @@ class Searched(Record):
     unaided: bool = False  # whether it had to do without native code
     level: float = 0.0  # the greatest chance that its tests reject a true claim
     ladders: list[Ladder] = []  # of a rate
+    further: int = 0  # the largest value of the size beside T and d among the cases compared
 
 
 COUNTS = ("cases", "ties", "unresolved", "undefined", "escalations", "false_positives", "covered")
@@ -149,6 +150,7 @@ class Worked(Record):
     broken: str = ""  # a hypothesis that some of the games which stop early do not meet
     blameless: bool = False  # whether it is one on the rounds' own inputs or play
     functions: list[ShownFunction] = []
+    further: int = 0  # the value of the size beside T and d
 
 
 class Evidence(Record):

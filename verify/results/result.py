@@ -115,6 +115,7 @@ def added(first: Searched, second: Searched) -> Searched:
         obstacle="" if earned else second.obstacle or first.obstacle,
         reached=(max(T for T, _ in reached), max(d for _, d in reached)) if reached else None,
         engine=fastest([first, second]) if first.engine or second.engine else "",
+        further=max(first.further, second.further),
         longest=max(first.longest, second.longest),
         unaided=first.unaided or second.unaided,
         unsolved=first.unsolved or second.unsolved,

@@ -103,7 +103,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         fields["ranges"] = [tuple(map(repr, x)) for x in proved_ranges(model, case).values()]
     for used in (rough, stage):
         used.close()
-    return Worked(T=case.T, d=case.d, **fields)
+    return Worked(T=case.T, d=case.d, further=model.further_count, **fields)
 
 
 def _is_on_rounds(model: Model, formula: Formula) -> bool:

@@ -12,7 +12,7 @@ from verify.arithmetic.balls import balls
 from verify.arithmetic.base import Arithmetic, Unsettled
 from verify.arithmetic.floats import EXTENDED
 from verify.arithmetic.multi import multi
-from verify.cases.case import Case, each, floats, fractions
+from verify.cases.case import Case, as_vectors, each, floats, fractions
 from verify.cases.judge import FIRST_BITS, LONG, judge, settle
 from verify.cases.judgement import Judgement
 from verify.cases.membership import inside, summing_to_one
@@ -48,6 +48,7 @@ class Judged:
 def judging_effort(model: Model, size: Size) -> float:
     """Of one case in balls."""
     (T, d), cells = size, model.count.cells(*size)[1]
+    d *= model.further_count or 1
     game = T * (_ROUND + _CELL * d * (d if model.player.habits.matrices else 1))
     game *= _BARE if T >= LONG and model.player.plays_long and not model.setting.family else 1
     game *= 1 if model.is_played else _UNPLAYED
@@ -78,9 +79,10 @@ def exact(problem: Problem, case: Case, tight: bool = False) -> Case:
     if model.regions:
         with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             stage = Stage(ctx, model, case)
-            regions = model.regions_in(ctx, stage.scope(0)).items()
-            drawn = {name: inside(stage, region, case.params[name]) for name, region in regions}
-            case = replace(case, params=case.params | drawn)
+            for name, region in model.regions_in(ctx, stage.scope(0)).items():
+                x, axes = case.params[name], model.program.parameters[name].axes
+                drawn = inside(stage, region, as_vectors(x, axes)).reshape(x.shape)
+                case = replace(case, params=case.params | {name: drawn})
     if not model.setting.plain:
         with balls(FIRST_BITS) as ctx, suppress(Unsettled):
             arena = (stage := Stage(ctx, model, case)).context.arena

@@ -102,7 +102,7 @@ def is_playable(problem: Problem, size: Size) -> bool:
     if d > _MATRIX_EXPERTS and problem.has_wide_cells:
         return False
     is_trivial = problem.is_played and d < model.setting.least
-    return T * d <= (_TRIVIAL_CELLS if is_trivial else _CASE_CELLS)
+    return T * d <= (_TRIVIAL_CELLS if is_trivial else _CASE_CELLS / (model.further_count or 1))
 
 
 def allows(problem: Problem, size: Size) -> bool:

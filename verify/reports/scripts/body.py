@@ -79,8 +79,11 @@ class Body:
                 first_stream(self.model) + list(program.draws).index(name),
                 SOURCES[program.draws[name].kind].method,
             )
-            axes = "".join(program.signatures[name].axes)
-            self.lines.append(f"{own} = noise({name!a}, {k}, {method!a}, {axes!a})")
+            signature = program.signatures[name]
+            self.need(signature.shape)
+            sizes = "".join(f"{self.printer.node(x)}, " for x in signature.shape)
+            call = f"noise({name!a}, {k}, {method!a}, [{sizes[:-2]}], timed={bool(signature.rest)})"
+            self.lines.append(f"{own} = {call}")
         elif parameter := program.parameters.get(name):
             reader = "table" if "t" in parameter.axes else "number"
             self.lines.append(f'{own} = {reader}(case["params"][{name!a}])')

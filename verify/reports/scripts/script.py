@@ -52,18 +52,18 @@ class _Outlined(Player):
         raise NotImplementedError
 
 
-def _model(outcome: Outcome) -> Model:
-    claim, outline = outcome.claim, outcome.outline
+def _model(outcome: Outcome, evidence: Evidence) -> Model:
+    claim, outline, count = outcome.claim, outcome.outline, evidence.worked.further
     free = [key.partition("[")[0] for key in outline.ranges]
     if not is_import(claim.forecaster):
-        return Model(claim, free=free)
+        return Model(claim, free=free, count=count)
     ours = outcome.coefficients
     params = {key: x for key, x in outline.ranges.items() if key.partition("[")[0] not in ours}
     params |= {key: x for key, x in claim.params.items() if is_function(key, x)}
+    params |= {key: claim.params[key] for key in claim.distributions()}
     table = msgspec.structs.replace(claim, params=params)
-    return Model(
-        table, free=free, player=_Outlined(claim.forecaster, outline, claim.feedback == "bandit")
-    )
+    player = _Outlined(claim.forecaster, outline, claim.feedback == "bandit")
+    return Model(table, free=free, player=player, count=count)
 
 
 def _crashed(evidence: Evidence) -> bool:
@@ -227,7 +227,7 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
 
 def script(outcome: Outcome, evidence: Evidence) -> str:
     """The text of reproduce.py for a case that refutes the claim."""
-    model, fault = _model(outcome), evidence.judgement.reason
+    model, fault = _model(outcome, evidence), evidence.judgement.reason
     link = model.statement.links[evidence.judgement.link]
     tests = _hypotheses(outcome, model, bool(fault))
     if model.chance.averages and not fault:

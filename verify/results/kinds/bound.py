@@ -75,7 +75,7 @@ class Bound:
     def finding(self) -> str:
         """The verdict's reason, in a sentence or two."""
         if case := self.found.smallest:
-            size = self.found.sizes(case.worked.T, case.worked.d, "")
+            size = self.found.sizes(case.worked.T, case.worked.d, "", count=case.worked.further)
             size = f"With {size}" if size else "In the case found"
             if case.judgement.reason:
                 return f"{size}, the implementation fails: {case.judgement.reason.rstrip('.')}."

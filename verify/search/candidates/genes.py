@@ -14,6 +14,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.engine.candidates import MASS_PENALTY, PHASES, SWITCHING_PENALTY, Mode, Pattern, Rule
 from verify.engine.problem import Problem
+from verify.program.names import spanned
 
 QUANTILES = 256  # a gene is drawn from so many values, and mutation finds those between
 _ALMOST = 1 - 1e-6  # a decision that stops at the edge of its set still passes this
@@ -164,7 +165,7 @@ def genes_of(problem: Problem) -> dict[str, Gene]:
             genes["mode"] = _PRICED_MODE
     for name, parameter in model.program.parameters.items():
         own = _EACH_TABLE | (_EACH_SCHEDULE if "t" in parameter.axes else {})
-        if "i" not in parameter.axes:
+        if "i" not in parameter.axes and not spanned(parameter.axes):
             own["pattern"] = _MOSTLY_SMOOTH
         genes |= {f"{key}:{name}": gene for key, gene in own.items() if parameter.axes}
     genes |= {f"tight:{name}": _TIGHT_TABLE for name in problem.bounded}

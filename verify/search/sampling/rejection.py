@@ -77,7 +77,8 @@ class Test:
     @property
     def can_reject(self) -> bool:
         """Whether more paths are sure to, if the claim is false."""
-        return self.has_ranges and not self._is_one_path()
+        is_blurred = self._hides_ties and self._is_blurred()
+        return self.has_ranges and not (is_blurred or self._is_one_path())
 
     def rejects(self) -> tuple[int, int] | None:
         """Which comparison surely fails, and in which of its cells."""

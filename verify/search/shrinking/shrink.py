@@ -13,10 +13,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from verify.arithmetic.base import Array, array
-from verify.cases.case import Case, distinct_in, floats, fractions, taken_from
+from verify.cases.case import Case, as_vectors, distinct_in, floats, fractions, taken_from
 from verify.cases.judge import judge
 from verify.cases.phases import SHORT, Phasing, choices_of
 from verify.engine.batches import within_sets
+from verify.program.names import Axes
 from verify.search.certify import Judged, exact, judging_effort
 from verify.search.sampling.examiner import Examiner
 from verify.search.shrinking.functions import CHANGES_OF_COORDINATES, with_fewer_pieces
@@ -44,10 +45,11 @@ _GRIDS = 1, 2, 4, 10, 100, 10**4  # a table is rounded to multiples of 1/each
 _INWARD = 0, 1, 2, 3, 6, 12  # a parameter moves off an end by 1/10^each of its range
 
 
-def _normalized(x: Array) -> Array:
-    """Exact rows that sum to 1."""
+def _normalized(table: Array, axes: Axes) -> Array:
+    """A parameter whose exact vectors each sum to 1."""
+    x = as_vectors(table, axes)
     x = x + (x.sum(1, keepdims=True) == 0).astype(int)
-    return array(x / x.sum(1, keepdims=True))
+    return array(x / x.sum(1, keepdims=True)).reshape(table.shape)
 
 
 class Shrinker:
@@ -96,7 +98,9 @@ class Shrinker:
         self._scale()
         self._inward()
         model = self.problem.model
-        for change in CHANGES_OF_COORDINATES if model.members and not self.table else ():
+        for change in (
+            CHANGES_OF_COORDINATES if model.members and not (self.table or model.further) else ()
+        ):
             self._accept(change(model, self.case), plainer=False)
         passes = [self._tidy, self._rounds, self._experts] * (not self.table)
         passes += [self._pieces, self._numbers]
@@ -184,7 +188,7 @@ class Shrinker:
         kept = (np.arange(case.T), keep) if axis else (keep, np.arange(case.d))
         params = {n: taken_from(x, parameters[n].axes, *kept) for n, x in case.params.items()}
         for name in self.distributions if axis else ():
-            params[name] = _normalized(fractions(params[name]))
+            params[name] = _normalized(fractions(params[name]), parameters[name].axes)
         u = case.comparator.take(keep, axis)
         if axis and self.weights:
             u = fractions(u).copy()
@@ -333,7 +337,8 @@ class Shrinker:
         def cases(arrays: Iterator[Array]) -> Iterator[Case]:
             for changed in arrays:
                 x = self._of_its_class(changed) if name == "comparator" else changed
-                x = _normalized(changed) if name in self.distributions else x
+                if name in self.distributions:
+                    x = _normalized(changed, self.problem.model.program.parameters[name].axes)
                 if x is not None and weight_of(x) < weight_of(current()):
                     change: dict[str, Any] = {name: x}
                     yield replace(

@@ -1,0 +1,41 @@
+"""Write out draw(X) and mean(X), where X is a param that ranges over a class of distributions."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from verify.classes.distributions import Distribution
+from verify.language.expansion import with_arguments
+from verify.language.parse import parse_expression, parse_key
+from verify.language.spelling import pointed
+from verify.language.tree import Call, Expansion, Node, P, Ref, mapped
+
+_formula = cache(parse_expression)
+
+
+def at_indices(formula: str, distribution: Distribution, call: Call) -> Node:
+    """One of its formulas, with each coefficient at the indices that the call gives to X."""
+    (ref,) = call.arguments
+    assert isinstance(ref, Ref)
+    values = {name: Ref(name, ref.indices, call.column) for name in distribution.ranges}
+    return with_arguments(_formula(formula), values, call)
+
+
+def with_distributions(part: P, distributions: Mapping[str, Distribution], text: str) -> P:
+    """`text` is what the part's columns point into."""
+
+    def written_out(own: Any) -> Any:
+        own = mapped(own, written_out)
+        match own:
+            case Call(function="draw" | "mean", arguments=(Ref() as x,)) if x.name in distributions:
+                found = distributions[x.name]
+                indices = parse_key(found.key)[1]
+                if len(x.indices) not in (len(indices), int("t" in indices)):
+                    message = f"{x.name} is declared as {found.key}. Give it those indices."
+                    raise pointed(text, x.column, message)
+                formula = found.drawn if own.function == "draw" else found.mean
+                return Expansion(own, at_indices(formula, found, own))
+        return own
+
+    result: P = written_out(part)
+    return result
