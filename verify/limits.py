@@ -24,6 +24,7 @@ MATRIX_SIDE = 1000  # the most coordinates for a forecaster that keeps a matrix
 OPERATOR_CELLS = 8_000_000  # terms that nested big operators may hold at once
 INTERPOLATED_ROUNDS = 16  # up to here, a function of a class is free at every point that is visited
 SAMPLES = 2**22  # paths in one test
+TILT = 30  # of a draw toward a rare event: in standard deviations, or in the log-odds of a coin
 SEED = 2**32 - 1  # of a case or of a path. Some generators take no more than 32 bits
 EFFORT = 10_000  # times the default
 SECONDS = 30 * 86_400

@@ -67,13 +67,16 @@ class Interval:
         return _with(other, self._times)
 
     def __truediv__(self, other: Any) -> Any:
-        return _with(other, lambda y: self._times(y._reciprocal()))  # noqa: SLF001
+        return _with(other, self._over)
 
     def __rtruediv__(self, other: Any) -> Any:
         return self._reciprocal() * other
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def _over(self, other: "Interval") -> "Interval":
+        return _UNDEFINED if self.sign() == other.sign() == 0 else self * (1 / other)
 
     def _times(self, other: "Interval") -> "Interval":
         if self.low.sign() >= 0 and other.low.sign() >= 0:

@@ -209,6 +209,7 @@ def _searched(search: Search, blank: Searched, seconds: float, confirmed: bool) 
         obstacle=f"{obstacle}: {unsolved}" if obstacle and unsolved else obstacle,
         unsolved=unsolved,
         reached=tally.reached,
+        unseen=min(search.engine.race.unseen, tally.cases) if search.engine.race else 0,
         further=search.model.further_count * bool(tally.reached),
         engine=NUMPY if search.slow else search.engine.backend,
         longest=1 if search.problem.local else max((T for T, _ in sizes), default=0),

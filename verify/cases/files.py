@@ -40,6 +40,7 @@ def store(
         data["outcome"] = outcome
     if sample:
         data |= {"seed": sample.seed, "samples": sample.size, "level": repr(sample.level)}
+        data |= {"tilt": repr(sample.tilt)} if sample.tilt else {}
         case = replace(case, record=None)  # one path of an implementation's would say nothing
     elif model.player.bandit or (model.chance.averages and not model.player.exact):
         data["seed"] = case.seed
@@ -176,9 +177,12 @@ def sample_of(data: Stored, model: Model) -> Sample | None:
         level = float_of(read_number(_text(data.get("level", "1e-9"))))
         if not 0 < level < 1:
             raise InputError(f'{level:g} is not in (0, 1). Use a small number, like "1e-9".')
-    return Sample(
-        _whole(data, "seed", 0, limits.SEED), _whole(data, "samples", 1, limits.SAMPLES), level
-    )
+    with located("tilt"):
+        tilt = float_of(read_number(_text(data.get("tilt", 0))))
+        if not 0 <= tilt <= limits.TILT * bool(model.chance.tilted):
+            raise InputError(f"{tilt:g} is no tilt that this claim's draws can have. Remove it.")
+    seed, size = _whole(data, "seed", 0, limits.SEED), _whole(data, "samples", 1, limits.SAMPLES)
+    return Sample(seed, size, level, tilt=tilt)
 
 
 def _whole(data: Stored, key: str, least: int, most: int) -> int:

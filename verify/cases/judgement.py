@@ -18,6 +18,7 @@ class Sample:
     size: int
     level: float  # the greatest chance that this test rejects a true claim
     interval: tuple[float | None, float | None] = (None, None)  # for the ratio. None is no end
+    tilt: float = 0.0  # by which its draws were tilted toward a rare event
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Prove a range for each random quantity of one case, which holds on every path."""
 
 import math
+from contextlib import closing
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,12 @@ def proved_ranges(model: Model, case: Case) -> dict[str, tuple[float, float]]:
         return {name: ranges.of(x).ends() for name, x in model.program.expectations.items()}
 
 
+def on_an_interval(model: Model, case: Case, low: float, high: float) -> dict[str, Array]:
+    """Each expectation's formula, cell by cell, wherever the claim's one noise lies in between."""
+    with closing(_Everywhere(model, case, True, between(low, high))) as stage:
+        return {x: on_cells(stage.scope(2), own) for x, own in model.program.expectations.items()}
+
+
 class Ranges:
     """Use it within `balls`. It relies on the set of the decisions only where that is proved."""
 
@@ -55,9 +62,15 @@ class Ranges:
 
 
 class _Everywhere(Stage):
-    """Each noise is its whole range. Unless it `plays`, the player may do anything in its set."""
+    """Each noise is its whole range, or else lies `within` an interval.
 
-    def __init__(self, model: Model, case: Case, plays: bool) -> None:
+    Unless it `plays`, the player may do anything in its set.
+    """
+
+    def __init__(
+        self, model: Model, case: Case, plays: bool, within: Interval | None = None
+    ) -> None:
+        self.within = within
         self.intervals, self.plays = Intervals(), plays
         super().__init__(self.intervals, model, case, shown=True)
 
@@ -66,7 +79,7 @@ class _Everywhere(Stage):
         if name not in program.draws:
             return super().lookup(name)
         span, axes = NOISE[program.draws[name].kind], program.signatures[name].axes
-        whole = between(float_of(span.low), float_of(span.high))
+        whole = self.within or between(float_of(span.low), float_of(span.high))
         return shaped(np.full((*extents(axes, *self.case.size), 1), whole, object), axes)
 
     def scope(self, stage: int) -> Scope:

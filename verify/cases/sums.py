@@ -15,6 +15,7 @@ from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Array
 from verify.cases.case import extents, shaped
 from verify.cases.distributions import NoDistribution, require_distribution, require_distributions
+from verify.cases.integral import can_integrate, integrated
 from verify.cases.noise import count_of_paths, every_path
 from verify.cases.ranges import Ranges
 from verify.cases.stage import Stage
@@ -53,7 +54,7 @@ def summed(stage: Stage) -> dict[str, Array]:
     """Each expectation's table. It raises OutOfReach if there are too many paths."""
     if stage.model.player.exact and (plan := _plan(stage.model)):
         return _Sum(stage, plan).tables()
-    return _listed(stage)
+    return integrated(stage) if can_integrate(stage.model, stage.case.size) else _listed(stage)
 
 
 def _listed(stage: Stage) -> dict[str, Array]:

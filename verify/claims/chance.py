@@ -1,17 +1,21 @@
 """What is random in a claim, and whether the claim speaks of means, of single paths, or of both."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from verify.errors import InputError, located
 from verify.game.players import Player
 from verify.game.setting import Setting
+from verify.language.functions import is_event
 from verify.language.laws import DISCRETE, SOURCES
+from verify.language.terms import split
 from verify.language.tree import Formula, Link, Node
 from verify.numbers import Range
 from verify.program.expectations import ClaimLifting, holds_expectation, on_every_path
 from verify.program.names import Draw, Parameter
 from verify.program.program import Program
 
+_MOST_TILTED = 3  # draws. Each may triple the weight of a path, and so the samples that are needed
 NOISE = {kind: Range.read(source.span) for kind, source in SOURCES.items()}
 
 
@@ -24,6 +28,13 @@ def require_certain(program: Program, node: Node) -> None:
         )
 
 
+def _wanted_large(link: Link, program: Program) -> Iterator[str]:
+    """The expectations that help the comparison by being large, as P(x) does in P(x) >= 0.9."""
+    for side, sign in ((link.large, 1), (link.small, -1)):
+        for term in split(side, program.definitions) if link.op != "==" else ():
+            yield from program.depends(term.node) if term.sign == sign else ()
+
+
 class Chance:
     """A claim that is about single paths has their noise among its parameters, for the search."""
 
@@ -34,6 +45,9 @@ class Chance:
         self.averages = any(holds_expectation(program, link) for link in links)  # it has E or P
         self.pathwise = False  # whether something random stands outside them
         self.draws: dict[str, Draw] = {}  # those on which an expectation depends
+        # If every expectation is a probability: for each, its value unless the rare thing happens.
+        self.usual: dict[str, int] = {}
+        self.tilted: list[str] = []  # the draws that are tilted toward those rare things
         self.columns: dict[int, set[str]] = {}  # the expectations, by where they were written
         self._require_fit(setting)
 
@@ -82,5 +96,11 @@ class Chance:
             *(program.noises_in(x.body) for x in program.expectations.values())
         )
         self.draws = {name: draw for name, draw in program.draws.items() if name in averaged}
+        tables = program.expectations
+        if all(is_event(x.body) for x in tables.values()):
+            likely = {name for link in links for name in _wanted_large(link, program)}
+            self.usual = {name: int(name in likely) for name in tables}
+        if self.usual and not (self.pathwise or self.player.users_code):
+            self.tilted = [name for name, x in self.draws.items() if x.is_leading][:_MOST_TILTED]
         weights = (Draw.weights_of(x) for x, draw in program.draws.items() if draw.kind in DISCRETE)
         return program.reached_from([*weights, *(name for link in links for name in link.free)])

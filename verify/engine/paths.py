@@ -9,7 +9,8 @@ from verify.engine.formulas import Formulas
 from verify.engine.quantities import Quantities
 from verify.engine.rounds import write_game
 from verify.engine.sharing import Indices
-from verify.engine.workspace import ASTRAY, LOST, NOTES, PATH, PATHS, Note, Sum, Workspace
+from verify.engine.tilting import start_tilting, weight_of_path
+from verify.engine.workspace import ASTRAY, LOST, NOTES, PATH, PATHS, SIDES, Note, Sum, Workspace
 from verify.kernel.statements import Table
 from verify.kernel.values import (
     INFINITY,
@@ -39,6 +40,7 @@ _NEGLIGIBLE = 1e-30  # a path that is less likely may overflow without spoiling 
 def write_paths(space: Workspace) -> None:
     """Each lane plays so many paths, from the one that its table of paths names."""
     builder, notes = space.builder, space.table(NOTES, len(Note))
+    tilt, usual = start_tilting(space, LISTED <= 0), space.model.chance.usual
     write_game(space, adversary=False)
     quantities, path = Quantities(space), space.table(PATH)
     chance, rarest = builder.temporary(), builder.temporary()
@@ -46,6 +48,8 @@ def write_paths(space: Workspace) -> None:
     builder.store(rarest, (), 1.0)
     with builder.when((LISTED > 0) | value(space.problem.weighted)):
         _weigh(space, quantities.formulas(), chance, rarest)
+    undoing, hit = weight_of_path(space, quantities.formulas(), tilt), builder.temporary()
+    builder.store(hit, (), 0.0)
     weight, formulas = chance[()], quantities.formulas(careful=True)
 
     def add(table: Table, place: tuple[Value | int, ...], x: Value) -> None:
@@ -58,7 +62,11 @@ def write_paths(space: Workspace) -> None:
             indices = dict(zip(expectation.indices, (i + 1 for i in k[::-1]), strict=True))
             found = formulas.value(expectation.body, indices)
             x = builder.held(found.value)
-            add(sums, (Sum.ERROR, *k), found.error + quantities.relative * abs(x))
+            error = found.error
+            if name in usual:
+                builder.store(hit, (), larger(abs(x - usual[name]), hit[()]))
+                x, error = usual[name] + undoing * (x - usual[name]), undoing * error
+            add(sums, (Sum.ERROR, *k), error + quantities.relative * abs(x))
             add(sums, (Sum.VALUE, *k), x)
             add(sums, (Sum.SQUARE, *k), x * x)
             if is_event(expectation.body):
@@ -69,12 +77,17 @@ def write_paths(space: Workspace) -> None:
     add(notes, (Note.LOST,), space.table(LOST)[()])
     add(notes, (Note.RARITY,), 1 / rarest[()])
     add(notes, (Note.MASS,), floated(1))
+    add(notes, (Note.HITS,), hit[()])
+    add(notes, (Note.WEIGHT,), undoing)
+    if space.tilts:
+        builder.store(space.table(SIDES), (), space.table(SIDES)[()] + 1)
     builder.store(path, (), path[()] + 1)
     builder.repeat(PATHS)
 
 
 def write_doubts(space: Workspace) -> None:
     """Each lane plays one path, and notes each value with a bound on its error. See `doubts`."""
+    start_tilting(space, value(True))
     write_game(space, adversary=False)
     formulas = doubting_formulas(space, Quantities(space))
     for name, expectation in space.model.program.expectations.items():

@@ -92,6 +92,11 @@ class Problem:
         self.exact = self.affine and setting.solvable(model.reads) and not self._priced_by_chance()
         # Whether each comparison says that something holds with at least some probability.
         self.confident = [_is_probability(link.large, names) for link in links]
+        # Whether each bounds the chance of something, which is then ranked by its logarithm.
+        self.on_tail = [
+            x.op != "==" and _is_probability(x.small, names) != _is_probability(x.large, names)
+            for x in links
+        ]
         self.weighted = _has_importance_weights(model)
         # Whether comparators must be bred, since the solver's answer is not the last word.
         self.searches_comparator = self.uses_comparator and not self.exact

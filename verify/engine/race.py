@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verify.arithmetic.base import Array, Indices
+from verify import limits
+from verify.arithmetic.base import Array, Indices, Mask
 from verify.engine.frames import Frame
 from verify.engine.problem import Size
 from verify.engine.sampler import Sampler
-from verify.engine.workspace import ASTRAY, CAUTION, FLAGS, LOST, NOTES, SCORES, Note
+from verify.engine.tilting import WAYS
+from verify.engine.workspace import ASTRAY, CAUTION, FLAGS, LOST, NOTES, SCORES, TILT, Note
 
 _FIRST_PATHS, _FIRST_PLAYS = 8, 1  # for each case; and if a black box must play them
 _GROWTH = 8  # each heat has so many times the paths of the last, and so many times fewer cases
@@ -27,7 +29,8 @@ _TRUSTED_PATHS = 64  # and it has had so many paths, since a few may all agree b
 _BELOW = 1e-9  # how far below the best of its size a case is put that has had too few paths
 _RARITY = 300  # importance weights are not sampled where outcomes are about so unlikely, as 1 in
 _PULL = 0.01  # where no path meets an event, the case whose paths come nearest leads by this
-_RATIO, _TIED = map(FLAGS.index, ("ratio", "tied"))
+_BISECTIONS = 7  # which find a tilt to within about 5%
+_RATIO, _TIED, _BLOCKED = map(FLAGS.index, ("ratio", "tied", "blocked"))
 
 
 class _Heat(NamedTuple):
@@ -35,6 +38,7 @@ class _Heat(NamedTuple):
 
     rows: Array  # of the scores
     noise: Array  # by how much each value was lowered
+    unseen: Mask  # whether none of the sampled paths met the event of a probability
 
     @property
     def values(self) -> Array:
@@ -47,6 +51,7 @@ class Race:
         self.rng = np.random.default_rng([sampler.seed, len(self.model.program.draws)])
         self.first = _FIRST_PLAYS if self.model.player.speed.serial else _FIRST_PATHS
         self.best: dict[Size, Array] = {}  # for each objective, among those with enough paths
+        self.unseen = 0  # cases in which no sampled path met the event of a probability
 
     def most(self, size: Size) -> int:
         """The most paths that are sampled for one case."""
@@ -61,10 +66,12 @@ class Race:
         size, members, paths = frame.size, np.arange(count), self.first
         best = self.best.setdefault(size, np.full(len(self.problem.objectives), -np.inf))
         rows, most = np.empty((len(FLAGS) + len(best), count)), self.most(size)
+        unseen = np.zeros(count, bool)
+        self.aim(frame, blocks, count)
         while True:
             exact = self._is_exact(size, paths)
             heat = self._heat(frame, blocks, members, paths, exact)
-            rows[:, members] = heat.rows
+            rows[:, members], unseen[members] = heat.rows, heat.unseen
             final = exact or (paths >= most and not self.sampler.count_of_paths(size))
             trusted = paths >= min(_TRUSTED_PATHS, most)
             done = final | (trusted & self._is_precise(heat))
@@ -75,6 +82,7 @@ class Race:
             members = members[order[: max(len(members) // _GROWTH, 1)]]
             paths = paths * _GROWTH if paths >= most else min(paths * _GROWTH, most)
         values = rows[len(FLAGS) :]
+        self.unseen += int((unseen & (rows[_BLOCKED] < 0)).sum())
         faulty = self.model.player.may_fail & (values[0] == 1)
         settled = faulty | np.isin(np.arange(count), members[done])
         reached = np.where(settled & (values < 0), values, -np.inf).max(1)
@@ -89,8 +97,37 @@ class Race:
         size = frame.size
         paths = max(self.most(size) // _GROWTH, min(self.most(size), _GROWTH))
         exact = bool(self.sampler.count_of_paths(size))
+        self.aim(frame, blocks, count)
         heat = self._heat(frame, blocks, np.arange(count), paths, exact, again=True)
         frame.write(blocks, SCORES, heat.rows)
+
+    def aim(self, frame: Frame, blocks: Array, count: int) -> Array:
+        """Give each case the least tilt at which some of a few paths meet its event, by bisection.
+
+        That centres the paths on the edge of the event, where most of its probability lies.
+        """
+        tilted, sampler = self.model.chance.tilted, self.sampler
+        low, high = np.full(count, math.prod(frame.size) ** -0.5), np.zeros(count)
+        paths = max(WAYS ** len(tilted), 2 * WAYS)
+
+        def hits(members: Indices, tilts: Array) -> Mask:
+            if not len(members):
+                return np.zeros(0, bool)
+            frame.write(blocks, TILT, tilts)
+            own = sampler.totalled(frame, blocks, members, paths, 0, again=False)
+            return np.asarray(frame.read(own, NOTES)[Note.HITS, : len(members)] > 0)
+
+        if tilted and not self._is_exact(frame.size, paths * _BISECTIONS):
+            rare = np.flatnonzero(~hits(np.arange(count), high))
+            rare = rare[hits(rare, high + limits.TILT)]
+            high[rare] = limits.TILT
+            for _ in range(_BISECTIONS):
+                middle = np.sqrt(low * high)
+                met = hits(rare, middle)
+                high[rare[met]], low[rare[~met]] = middle[rare[met]], middle[rare[~met]]
+        if tilted:
+            frame.write(blocks, TILT, high)
+        return high
 
     def _is_exact(self, size: Size, paths: int) -> bool:
         """Whether all the paths are listed at this stage, since they are not many more."""
@@ -128,13 +165,14 @@ class Race:
         frame.write(own, CAUTION, np.zeros(1))
         distance = (notes[Note.DISTANCE] / notes[Note.MASS])[:count]
         plain = _guided(sampler.scored(frame, own, count), distance)
+        unseen = (notes[Note.HITS, :count] == 0) & bool(self.model.chance.usual and not exact)
         if exact:
-            return _Heat(plain, np.zeros_like(plain[len(FLAGS) :]))
+            return _Heat(plain, np.zeros_like(plain[len(FLAGS) :]), unseen)
         frame.write(own, CAUTION, np.array([_CAUTION / math.sqrt(paths)]))
         rows = _guided(sampler.scored(frame, own, count), distance)
         rows[_TIED] = 0  # only a sum over all paths can tell a tie
         noise = (plain - rows)[len(FLAGS) :]
-        return _Heat(rows, np.where(np.isfinite(noise), np.maximum(noise, 0), 0))
+        return _Heat(rows, np.where(np.isfinite(noise), np.maximum(noise, 0), 0), unseen)
 
 
 def _guided(rows: Array, distance: Array) -> Array:

@@ -25,6 +25,7 @@ from verify.engine.workspace import (
     PLAYED,
     RECORDED,
     SCORES,
+    SIDES,
     SUMS,
     noise_start,
 )
@@ -140,8 +141,14 @@ class Sampler:
         paths: int,
         listed: int = 0,
         stage: str = "paths",
+        sides: Array | None = None,
     ) -> None:
-        """Each lane plays so many paths of the pool, from its own start."""
+        """Each lane plays so many paths of the pool, from its own start.
+
+        Unless they are given, the `sides` of a tilt take turns from path to path.
+        """
+        if self.model.chance.tilted:
+            frame.write(blocks, SIDES, np.asarray(starts if sides is None else sides, float))
         for name in self.totals:
             frame.view(blocks, name)[...] = 0
         frame.write(blocks, PATH, starts.astype(float))

@@ -13,6 +13,7 @@ from verify.engine.problem import Problem
 from verify.engine.quantities import Quantities
 from verify.engine.sharing import Indices
 from verify.engine.workspace import ASTRAY, CAUTION, FAULTY, FLAGS, LOST, SCORES, Workspace
+from verify.kernel.mathematics import function
 from verify.kernel.values import (
     FALSE,
     INFINITY,
@@ -35,6 +36,9 @@ _EARLIER = 2  # added to a shortfall for each later hypothesis, so that they are
 # The roundings of many equal terms add up, past their estimate. By this share of its sides, a sum
 # over the widest game may miss a hypothesis that it meets exactly.
 _LONG_SUM = 1e-12
+_MOST_DOUBT = 16  # the factor by which noise may lower a probability, so that it keeps a logarithm
+_LEAST_ODDS = 1e-300  # of a probability to its bound. One that was never seen counts as this
+_VAST = 1e12  # times its bound. A test confirms so high a probability, however noisy its paths
 _NOTHING = -INFINITY
 
 
@@ -158,9 +162,18 @@ def _cell(
         whole = larger(1 - small.value, EPS)
     counts = positive & (clear | tied) & is_finite(size)
     ratio = select(counts, 1 + (excess - gap.error) / large.value, _NOTHING)
+    if problem.on_tail[k]:
+        failing = 1 - large.value if problem.confident[k] else small.value
+        odds = larger(failing - gap.error, failing / _MOST_DOUBT) / whole
+        ratio = ratio if problem.confident[k] else select(counts, odds, ratio)
     found = [*map(floated, (unresolved, ~defined(excess) & ~unresolved, tied, clear | tied)), ratio]
     for objective in (objective for objective in problem.objectives if objective.link == k):
         yardstick = whole if objective.term is None else terms[objective.term].value
         score = select((yardstick > 0) & (yardstick < INFINITY), sure / yardstick, _NOTHING)
+        if problem.on_tail[k] and objective.term is None:
+            is_below = (score < 0) & (score > _NOTHING) & positive & (odds < 1)
+            score = select(is_below, function("log", larger(odds, _LEAST_ODDS)), score)
+            is_vast = value(bool(problem.model.chance.tilted)) & (odds > _VAST) & ~unresolved
+            score = select(is_vast & positive, odds, score)
         found.append(select(equal(sure, INFINITY), _INFINITE, score))
     return [("max", x) for x in found]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from verify.cases.case import cell_of, shaped, vectors_in_a_row
@@ -13,9 +13,11 @@ from verify.engine.problem import Problem
 from verify.engine.recurrences import recurrences
 from verify.game.players import GameContext
 from verify.game.setting import Arena
+from verify.kernel.mathematics import formula
 from verify.kernel.statements import Builder, Table, from_pool
 from verify.kernel.tracing import Tracer
 from verify.kernel.values import ZERO, Like, Value, argument, equal, floor, select, size, value
+from verify.language.laws import SOURCES
 from verify.program.names import PIECE_COUNTS, Axes, row_axis, spanned
 from verify.program.runner import Recurrence
 
@@ -38,6 +40,7 @@ PHASE, PHASE_ROWS, SOLVED, MOMENTS = "the phase", "its rows", "the solution", "t
 SUMS, NOTES, PATH = "the sums of ", "the notes on the paths", "the path"
 CAUTION = "the caution"  # the multiple of a path's standard deviation that counts as an error
 PLAYED = "the class's "  # and the name of a quantity. What it did on a path stands in for noise
+TILT, SIDES = "the tilt", "the sides of the tilt"  # its size, and which way each draw is tilted
 PATHS = argument("the number of paths")
 
 
@@ -57,6 +60,8 @@ class Note(IntEnum):
     ASTRAY = 2
     RARITY = 3  # one over the least probability that any draw offered
     DISTANCE = 4  # how far the events were from going the other way, each from 0 to 1
+    HITS = 5  # 1 if some rare event happened
+    WEIGHT = 6  # that undoes the tilt
 
 
 def noise_start(name: str) -> Value:
@@ -78,6 +83,7 @@ class Workspace:
         self.builder, self.rows = Builder(keeps), Rows(problem)
         self.ctx, self.d = Tracer(self.builder), size("d") if d is None else value(d)
         self.tables: dict[str, Table] = {}
+        self.tilts: dict[str, tuple[Value, Value]] = {}  # of some draws, with its exponential
         for name, parameter in self.model.program.parameters.items():
             self.table(name, *self._extents(parameter.axes))
         self.table(LOSSES, ROUNDS, self.d)
@@ -141,10 +147,16 @@ class Workspace:
         axes = (program.parameters.get(name) or program.signatures[name]).axes
         drawn = name in program.draws and (self.sampling or name not in program.parameters)
         x = self.of_path(name, *self._extents(axes)) if drawn else self.ctx.table(self.tables[name])
+        if name in self.tilts:
+            x = self.ctx.each(partial(self._tilted, name), x)
         if "i" in axes and spanned(axes):
             extents = [self.extent(axis) for axis in axes[::-1]]
             return self.ctx.array(extents, lambda *k: x.at(*cell_of(axes, k[::-1], self.d)))
         return shaped(x, axes)
+
+    def _tilted(self, name: str, x: Value) -> Value:
+        (s, g), source = self.tilts[name], SOURCES[self.model.program.draws[name].kind]
+        return select(equal(s, 0.0), x, formula(source.tilted, x=x, s=s, g=g))
 
     def extent(self, axis: str) -> Value:
         """Of one axis of a parameter."""

@@ -8,17 +8,30 @@ DISCRETE = ("draw", "bernoulli")  # their paths can be listed. `functions.py` ha
 
 
 class Source(NamedTuple):
-    """A kind of noise."""
+    """A kind of noise. Its formulas are in Python, over the functions of one number.
+
+    A tilt s, with g = exp(s), makes large values more likely if it is positive.
+    """
 
     method: str  # of NumPy's generator
     span: str  # the range of its values
+    below: str  # the chance that it is at most x
+    tilted: str  # the value that stands for x under the tilt
+    # The logarithm of how much more likely the tilt makes a value. A discrete draw shows only that
+    # its noise lies between a and b. For any other, both are that value.
+    gain: str
 
 
+_UNIFORM = Source(
+    "random", "(0, 1)", "x", "x*g/(x*g + (1 - x))", "s - log((a + (1 - a)*g)*(b + (1 - b)*g))"
+)
 SOURCES = {
-    **dict.fromkeys(DISCRETE, Source("random", "[0, 1)")),
-    "uniform": Source("random", "(0, 1)"),
-    "normal": Source("standard_normal", "(-inf, inf)"),
-    "exponential": Source("standard_exponential", "(0, inf)"),
+    **dict.fromkeys(DISCRETE, _UNIFORM._replace(span="[0, 1)")),
+    "uniform": _UNIFORM,
+    "normal": Source(
+        "standard_normal", "(-inf, inf)", "(1 + erf(x/sqrt(2)))/2", "x + s", "s*a - s*s/2"
+    ),
+    "exponential": Source("standard_exponential", "(0, inf)", "1 - exp(-x)", "x*g", "a - a/g - s"),
 }
 
 
@@ -31,6 +44,7 @@ class Law:
         noises: The kind of each noise that it needs, a key of `SOURCES`.
         formula: Its value, from the arguments and the noises z0, z1 and so on. Interval arithmetic
             on this gives the range for the test on samples.
+        leading: The numbers of the noises that decide most of its value, which may be tilted.
         usage: What to tell someone who calls it wrongly.
         legend: What a page says about it, with LaTeX between dollar signs.
     """
@@ -38,6 +52,7 @@ class Law:
     arguments: tuple[str, ...] = ()
     noises: tuple[str, ...]
     formula: str = "z0"
+    leading: tuple[int, ...] = (0,)
     usage: str
     legend: str = ""
 
@@ -124,6 +139,7 @@ LAWS = {
         noises=_GAMMA_NOISES * 2,
         formula=f"sigmoid({_log_gamma('a', 0)} - {_log_gamma('b', len(_GAMMA_NOISES))}) "
         "if a > 0 and b > 0 else 0/0",
+        leading=(0, len(_GAMMA_NOISES)),
         usage="beta takes two shapes. Write beta(a, b); or for a product, beta*(...).",
         legend=r"$\mathrm{beta}(a, b)$ is a fresh draw from that beta distribution",
     ),

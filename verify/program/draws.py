@@ -219,5 +219,6 @@ class Drawing:
         while name in names.signatures:
             name += "_"
         names.signatures[name] = Signature.of((*(axes or ()), *["t"] * timed))
-        names.draws[name] = Draw(LAWS[call.function].noises[number], equation, call.column)
+        law = LAWS[call.function]
+        names.draws[name] = Draw(law.noises[number], equation, call.column, number in law.leading)
         return Ref(name, (*map(Ref, equation.indices), *[TIME] * timed), call.column)

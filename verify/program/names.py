@@ -94,6 +94,7 @@ class Draw:
     kind: str  # a key of `SOURCES`
     equation: Equation
     column: int
+    is_leading: bool  # whether it decides much of the call's value
 
     @staticmethod
     def weights_of(noise: str) -> str:

@@ -63,6 +63,7 @@ class Searched(Record):
     unaided: bool = False  # whether it had to do without native code
     level: float = 0.0  # the greatest chance that its tests reject a true claim
     ladders: list[Ladder] = []  # of a rate
+    unseen: int = 0  # cases in which no sampled path met the event of a probability
     further: int = 0  # the largest value of the size beside T and d among the cases compared
 
 
@@ -150,6 +151,7 @@ class Worked(Record):
     broken: str = ""  # a hypothesis that some of the games which stop early do not meet
     blameless: bool = False  # whether it is one on the rounds' own inputs or play
     functions: list[ShownFunction] = []
+    integrated: bool = False  # whether its one continuous draw was, for a certificate
     further: int = 0  # the value of the size beside T and d
 
 

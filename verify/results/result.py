@@ -107,7 +107,7 @@ def added(first: Searched, second: Searched) -> Searched:
         first,
         **{
             name: getattr(first, name) + getattr(second, name)
-            for name in (*COUNTS, "seconds", "level")
+            for name in (*COUNTS, "seconds", "level", "unseen")
         },
         sizes=[(*size, ratio) for size, ratio in sorted(ratios.items())],
         exhausted=sorted({*first.exhausted, *second.exhausted}),

@@ -12,6 +12,7 @@ from verify.arithmetic.floats import FLOATS
 from verify.arithmetic.real import Real
 from verify.cases.case import Case
 from verify.cases.files import dumps, store
+from verify.cases.integral import can_integrate
 from verify.cases.judgement import Judgement
 from verify.cases.phases import Phasing, choices_of
 from verify.cases.ranges import proved_ranges
@@ -100,6 +101,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         fields["allowance"] = f"{case.record.allowance:g}" if case.record.allowance else ""
         fields["allowed"] = judgement.outcome == "tie" and _exceeds(rough)
     if model.chance.averages and judgement.falls and not judgement.reason:
+        fields["integrated"] = can_integrate(model, case.size) and not judgement.sample
         fields["ranges"] = [tuple(map(repr, x)) for x in proved_ranges(model, case).values()]
     for used in (rough, stage):
         used.close()

@@ -250,6 +250,7 @@ class PathPrinter(Printer):
     ) -> None:
         super().__init__(program, taken, called)
         self.ranges = ranges
+        self.usual: Mapping[int, int] = {}  # likewise, a probability's usual value under a tilt
 
     def _call(self, call: Call) -> str:
         return self._mean(call, call.arguments[0]) if is_expectation(call) else super()._call(call)
@@ -262,7 +263,8 @@ class PathPrinter(Printer):
                 else f"({self.node(argument)})"
             )
         ends = self.ranges.get(call.column, (-math.inf, math.inf))
-        return self.call(call.function, self.node(argument), *(f"'{x!r}'" for x in ends))
+        usual = [f"usual={self.usual[call.column]}"] if call.column in self.usual else []
+        return self.call(call.function, self.node(argument), *(f"'{x!r}'" for x in ends), *usual)
 
     def _big(self, big: Big) -> str:
         body, random = big.body, self.program.is_random

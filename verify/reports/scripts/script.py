@@ -16,6 +16,7 @@ from verify.forecasters.registry import is_import
 from verify.forecasters.sources import code_of
 from verify.game.adapter import as_arm, as_floats, path_seeds, sources_of_chance, typings
 from verify.game.players import Player
+from verify.language.laws import DISCRETE, SOURCES
 from verify.language.parse import parse_formula
 from verify.language.tree import Formula, Link, Neg, Ref
 from verify.program.expectations import EVERY_PATH, holds_expectation
@@ -24,10 +25,11 @@ from verify.reports.document import template
 from verify.reports.scripts import lines
 from verify.reports.scripts.body import Body
 from verify.reports.scripts.library import library
-from verify.reports.scripts.printer import Printer
+from verify.reports.scripts.printer import PathPrinter, Printer
 from verify.results import phrases
 from verify.results.records import Evidence, Outline
 from verify.results.result import Outcome
+from verify.search.sampling.samples import SIDES_STREAM
 from verify.sets import SETS
 
 _INLINE_CELLS = 200
@@ -162,6 +164,17 @@ def _ranges(model: Model, evidence: Evidence) -> dict[int, tuple[float, float]]:
     return found
 
 
+def _tilting(model: Model) -> dict[str, Any]:
+    """What a script needs in order to tilt the same paths, and to weigh them."""
+    kinds = {name: model.program.draws[name].kind for name in model.chance.tilted}
+    return {
+        "draws": {
+            name: (SOURCES[x].tilted, SOURCES[x].gain, x in DISCRETE) for name, x in kinds.items()
+        },
+        "stream": SIDES_STREAM,
+    }
+
+
 def _digits(text: str) -> int:
     """Enough to add a product of the tiniest numbers in this text to the hugest, and lose none."""
     exponents = [int(x) for x in re.findall(r"\de[-+]?(\d{1,4})\b", text)]
@@ -193,9 +206,17 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
     """The script for a claim about means."""
     judgement = evidence.judgement
     link = model.statement.links[judgement.link]
-    ranges = _ranges(model, evidence)
+    ranges, kinds = _ranges(model, evidence), [x.kind for x in model.program.draws.values()]
     body = _written_out(model, [link, *tests], False, ranges)
     printer, code = body.printer, list(body.lines)
+    # A sum that is too long for a script is confirmed on samples, which may need a tilt.
+    is_summed = not (judgement.sample or evidence.worked.integrated)
+    is_tilted = bool(
+        model.chance.tilted if is_summed else judgement.sample and judgement.sample.tilt
+    )
+    if is_tilted and isinstance(printer, PathPrinter):
+        columns = model.chance.columns.items()
+        printer.usual = {column: model.chance.usual[min(names)] for column, names in columns}
     on_means = [
         x for x in tests if holds_expectation(model.program, x) or model.on_means(Formula("", (x,)))
     ]
@@ -211,6 +232,8 @@ def _on_paths(outcome: Outcome, evidence: Evidence, model: Model, tests: list[Li
         outcome,
         evidence,
         sample=judgement.sample,
+        tilting=_tilting(model) if is_tilted else None,
+        integral=SOURCES[kinds[0]] if evidence.worked.integrated else None,
         classes=body.plays_a_class,
         fed=body.is_fed,
         setting=model.setting,

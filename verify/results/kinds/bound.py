@@ -11,6 +11,8 @@ from verify.search.bounds import BoundSearch
 from verify.search.core.run import Search
 from verify.search.sizes import LONG_GAME
 
+NO_PROOF = "This is no proof."
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -114,7 +116,7 @@ class Bound:
         text += f". In {undefined:,} of them a side was undefined" * bool(undefined)
         unsolved = next(filter(None, (search.unsolved for search in found.searches)), "")
         text += f". Some could not be decided: {unsolved}" * bool(unsolved)
-        return f"{text}. This is no proof."
+        return f"{text}. {NO_PROOF}"
 
     def _by_size(self) -> str:
         """What follows a tightness that was reached in a short game, and so may say little."""

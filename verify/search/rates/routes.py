@@ -156,7 +156,7 @@ def routes_of(problem: Problem, usual: list[Size], slow: bool) -> list[Route]:
     fitting = [d for length, d in usual if length == T]
     size = T, _nearest_first([d for d in fitting if d > 1] or fitting, held.experts[0])[0]
     routes += _toward_ends(problem, size)
-    if not routes:
+    if not (routes or model.further):  # that size has its ladder across several searches
         raise NothingGrows(
             "statement: nothing in this rate can grow. Let it depend on T, d or a param, or "
             "write a constant in place of O."

@@ -9,6 +9,7 @@ import numpy as np
 
 from verify import limits
 from verify.cases.case import Case
+from verify.cases.integral import can_integrate
 from verify.cases.judge import admitted, judge, with_means
 from verify.cases.judgement import Judgement, Sample
 from verify.cases.recording import recorded
@@ -27,6 +28,7 @@ FIRST_FRESH_SEED = 2**31
 _HOPE = 2  # standard errors, within which a case may yet turn out to violate
 _LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors multiplies the effort
 _CELL = 2.5e-5  # the effort of one coordinate of one state, in a sum over all paths
+_INTEGRAL = 0.1  # the effort of integrating over one continuous draw
 _CHEAP_SUM = 0.15  # a sum that takes no more is made even for a case that seems to hold
 
 
@@ -81,6 +83,9 @@ class Examiner:
         if settled := admitted(self.model, case):
             return Judged(case, settled)
         cost = _CELL * case.d * sampler.count_of_paths(case.size)
+        integrates = can_integrate(self.model, case.size)
+        if integrates and (seems_false or self.model.chance.usual):  # an event is soon pinned down
+            cost = _INTEGRAL
         if first := (cost > 0 and (seems_false or cost <= _CHEAP_SUM)):
             found = self._summed(case, cost)
             if found.judgement.outcome != "undecided" or (quick and not seems_false):
@@ -88,8 +93,9 @@ class Examiner:
         before = sampler.effort
         found, hopeful = self._tested(case, reported=not seems_false)
         self.spent += (sampler.effort - before) * self.slowdown
-        if hopeful and not first and can_merge(self.model):
-            summed = self._summed(case, _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T))
+        if hopeful and not first and (integrates or can_merge(self.model)):
+            cost = _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T)
+            summed = self._summed(case, _INTEGRAL if integrates else cost)
             return found if summed.judgement.outcome == "undecided" else summed
         return found
 
@@ -118,7 +124,8 @@ class Examiner:
         """The case on fresh paths; and whether they make it worth summing all of them."""
         sampler = self.engine.sampler
         seed = int(self.rng.integers(FIRST_FRESH_SEED, limits.SEED))
-        begun, samples = sampler.effort, Samples(self.engine, replace(case, seed=seed))
+        begun = sampler.effort
+        samples = Samples(self.engine, replace(case, seed=seed), self._tilt(case))
         test, failure = Test(samples, self.share()), None
         allowed = _PLAYED if self.model.player.speed.serial else _NATIVE
         count, wanted = allowed.first, allowed.reported * reported
@@ -151,6 +158,13 @@ class Examiner:
         hopeful |= self._is_inequality and plain + _HOPE * noise > 0
         return Judged(test.case, judgement), hopeful
 
+    def _tilt(self, case: Case) -> float:
+        """It is chosen on the search's own paths, before any fresh one is seen."""
+        if not (self.model.chance.tilted and self.engine.race):
+            return 0.0
+        batch = self.engine.placed([case])
+        return float(f"{self.engine.race.aim(batch.frame, batch.blocks, 1)[0]:.3g}")
+
     @property
     def _is_inequality(self) -> bool:
         """The noise alone makes the sides of an equality differ."""
@@ -161,7 +175,7 @@ def repeated(model: Model, case: Case, sample: Sample) -> Judgement:
     """The test of a stored case, on the same paths. It is no new evidence."""
     if settled := admitted(model, case):
         return settled
-    samples = Samples(Engine(Problem(model)), case)
+    samples = Samples(Engine(Problem(model)), case, sample.tilt)
     samples.extend(sample.size)
     if samples.faulty_seed is not None:
         return judge(model, recorded(model, replace(case, seed=samples.faulty_seed)))

@@ -128,7 +128,9 @@ class Test:
         """
         found, each = {}, level / (2 * sum(own.mean.size for own, _ in ends.values()))
         for name, (below, above) in ends.items():
-            least, most = self.ranges[name]
+            weights = np.array([[0], [self.samples.heaviest]])
+            possible = self.samples.weighted(name, np.array(self.ranges[name]), weights)
+            least, most = float(possible.min()), float(possible.max())
             low = lower_bound(below.mean, below.deviation, below.count, least, each)
             high = -lower_bound(-above.mean, above.deviation, above.count, -most, each)
             found[name] = self._table(name, low - charges[name], high + charges[name])
@@ -204,7 +206,7 @@ class Test:
     def judgement(self, failure: tuple[int, int] | None, with_interval: bool = True) -> Judgement:
         """What the samples so far come to. `failure` is what `rejects` gave for them."""
         samples, links = self.samples, list(self.model.statement.links)
-        sample = Sample(samples.case.seed, samples.count, self.level)
+        sample = Sample(samples.case.seed, samples.count, self.level, tilt=samples.tilt)
         if samples.broken:
             if self.model.player.exact:
                 rounding.explain(self.model, samples.case, samples.witnesses["broken"][0])
@@ -231,7 +233,8 @@ class Test:
         if math.isfinite(ratio) and (with_interval or outcome != NOT_REJECTED):
             sample = replace(sample, interval=self._ratio_interval(link, j))
         at = {name: int(index[j]) for name, index in own.indices.items()}
-        lhs, rhs, margin = (f"{x:.6g}" for x in (*sides, gap))
+        digits = 15 if failure and math.isclose(*sides, rel_tol=1e-4) else 6
+        lhs, rhs, margin = (f"{x:.{digits}g}" for x in (*sides, gap))
         shown = ratio if math.isfinite(ratio) else None
         return Judgement(
             outcome, lhs, rhs, margin, shown, reason=reason, link=k, at=at, sample=sample

@@ -43,14 +43,15 @@ def charges(samples: Samples) -> dict[str, Array]:
         (witnesses["lost"], samples.lost / samples.count, True),
     ):
         for witness in (x for x in own if not x.gaps):
-            witness.gaps.update(_gaps(model, case, witness, lost))
+            witness.gaps.update(_gaps(samples, witness, lost))
             samples.sampler.effort += effort
         for name in found if own else ():
             found[name] = found[name] + share * np.max([x.gaps[name] for x in own], 0)
     return found
 
 
-def _gaps(model: Model, case: Case, witness: Witness, lost: bool) -> dict[str, Array]:
+def _gaps(samples: Samples, witness: Witness, lost: bool) -> dict[str, Array]:
+    model, case = samples.engine.model, samples.case
     with (
         balls(_BITS),
         closing(Stage(ctx := Midpoints(), model, case, noise=witness.noise)) as stage,
@@ -59,6 +60,7 @@ def _gaps(model: Model, case: Case, witness: Witness, lost: bool) -> dict[str, A
         try:
             for name, table in model.program.expectations.items():
                 exact = ctx.floats(on_cells(stage.scope(2), table))
+                exact = samples.weighted(name, exact, witness.weight)
                 found[name] = np.nan_to_num(np.abs(exact - witness.values[name]), nan=math.inf)
                 agree &= bool((found[name] <= _AGREE * (1 + np.abs(exact))).all())
         except Unsettled:

@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from verify.arithmetic.base import Array
+from verify.arithmetic.base import Array, Operand
 from verify.cases.case import Case
 from verify.cases.noise import Noise, paths_of_seeds
 from verify.engine.engine import Engine
 from verify.engine.frames import Memory
 from verify.engine.sampler import Pool
-from verify.engine.workspace import CAUTION, FLAGS, LOST, NOTES, PLAYED, SUMS, Note, Sum
+from verify.engine.tilting import WAYS
+from verify.engine.workspace import CAUTION, FLAGS, LOST, NOTES, PLAYED, SUMS, TILT, Note, Sum
 from verify.game.adapter import path_seeds
+from verify.language.laws import SOURCES
 
+SIDES_STREAM = 2**20  # of a seed, from which the sides of the tilts come. No draw has this number
 _CHUNK_CELLS, _MOST_LANES = 400_000, 4096  # of the paths that are played at once
 _NUMBER = 4e-9  # the effort of making one number of noise
 _WITNESSES = {"first": 16, "lost": 2, "broken": 1}  # of each kind, whose paths are kept
@@ -69,11 +72,17 @@ class _Lanes:
         self.blocks = Memory().blocks(self.frame, self.count, copies.shape[2])
         self.blocks[...] = copies  # the sampler will use its own memory again
 
-    def play(self, noise: dict[str, Array], count: int) -> Callable[[str], Array]:
+    def tilt(self, size: float) -> None:
+        """From here on."""
+        if self.sampler.model.chance.tilted:
+            self.frame.write(self.blocks, TILT, np.array([size]))
+
+    def play(self, noise: dict[str, Array], sides: Array) -> Callable[[str], Array]:
         """Gives the way to read a table, whose last axis has the paths."""
+        count, pool = len(sides), Pool.of(noise)
         blocks = self.blocks[: math.ceil(count / self.blocks.shape[2])]
         self.sampler.effort += _NUMBER * sum(x.size for x in noise.values())
-        self.sampler.play(self.frame, blocks, Pool.of(noise), np.arange(count), 1, 0, self.stage)
+        self.sampler.play(self.frame, blocks, pool, np.arange(count), 1, 0, self.stage, sides)
         return lambda name: self.frame.read(blocks, name)[..., :count]
 
 
@@ -83,6 +92,7 @@ class Witness:
 
     noise: dict[str, Array]
     values: dict[str, Array]
+    weight: float  # that undoes its tilt
     gaps: dict[str, Array] = field(default_factory=dict)
 
 
@@ -92,6 +102,7 @@ class Samples:
 
     engine: Engine
     case: Case
+    tilt: float = 0.0  # see `engine/tilting.py`
     count: int = 0
     moments: dict[str, Moments] = field(default_factory=dict)
     errors: dict[str, Moments] = field(default_factory=dict)  # as the search estimates rounding
@@ -104,6 +115,10 @@ class Samples:
     def __post_init__(self) -> None:
         self.sampler, self._lanes = self.engine.sampler, _Lanes(self.engine, self.case, "paths")
         self._noise = Noise(self.engine.model, self.case.seed)
+        self._lanes.tilt(self.tilt)
+        self._turns = np.random.default_rng([self.case.seed, SIDES_STREAM])
+        self.sides: list[Array] = []  # of the tilt on each path, chunk by chunk
+        self.weights: list[Array] = []  # that undo it
         self._chosen: list[Array] = []  # what a black box did, which is expensive to get again
 
     @property
@@ -136,8 +151,11 @@ class Samples:
 
     def _play(self, count: int) -> None:
         noise, values = self.paths(self._noise, self.count, count), {}
-        read = self._lanes.play(noise, count)
+        sides = np.floor(self._turns.random(count) * self.heaviest)
+        read = self._lanes.play(noise, sides)
         notes = read(NOTES)
+        self.sides.append(sides)
+        self.weights.append(notes[Note.WEIGHT])
         broken = notes[Note.ASTRAY] > 0
         for name in self.engine.model.program.expectations:
             sums = read(SUMS + name)
@@ -148,13 +166,31 @@ class Samples:
         kinds = {"first": np.ones(count, bool), "lost": notes[Note.LOST] > 0, "broken": broken}
         for kind, kept in self.witnesses.items():
             for k in np.flatnonzero(kinds[kind])[: _WITNESSES[kind] - len(kept)].tolist():
-                own_noise = {name: x[k].copy() for name, x in noise.items()}
-                kept.append(
-                    Witness(own_noise, {x: y[..., k, None].copy() for x, y in values.items()})
-                )
+                own_noise = self._tilted({name: x[k].copy() for name, x in noise.items()}, sides[k])
+                own = {name: x[..., k, None].copy() for name, x in values.items()}
+                kept.append(Witness(own_noise, own, float(notes[Note.WEIGHT, k])))
         self.count += count
         self.lost += int(kinds["lost"].sum())
         self.rarest = min(self.rarest, 1 / float(notes[Note.RARITY].max()))
+
+    def _tilted(self, noise: dict[str, Array], sides: float) -> dict[str, Array]:
+        """One path's noise as the kernel read it."""
+        draws = self.engine.model.program.draws
+        for k, name in enumerate(self.engine.model.chance.tilted):
+            if s := (sides // WAYS**k % WAYS - 1) * self.tilt:
+                values = {"x": noise[name], "s": s, "g": math.exp(s)}
+                noise[name] = eval(SOURCES[draws[name].kind].tilted, {}, values)
+        return noise
+
+    @property
+    def heaviest(self) -> int:
+        """The greatest weight of a path, which is also the number of ways to tilt it."""
+        return int(WAYS ** len(self.engine.model.chance.tilted)) if self.tilt else 1
+
+    def weighted(self, name: str, x: Array, weight: Operand) -> Array:
+        """What a path's value adds to an expectation. Only the rare outcome is weighted."""
+        usual = self.engine.model.chance.usual.get(name, 0)
+        return np.asarray(usual + weight * (x - usual)) if self.tilt else x
 
     def flag(self, name: str) -> Array:
         """One of the sampler's flags, as the latest paths left it."""
@@ -190,6 +226,7 @@ class Enclosures:
         self.samples, self.ranges, self.count = samples, ranges, 0
         self._lanes = _Lanes(samples.engine, samples.case, "doubts")
         self._noise = Noise(samples.engine.model, samples.case.seed)
+        self._lanes.tilt(samples.tilt)
         for name in samples.sampler.flags:
             self._lanes.frame.write(self._lanes.blocks, name, samples.flag(name))
         self._lows: dict[str, Moments] = {}
@@ -197,12 +234,17 @@ class Enclosures:
 
     def of(self, name: str) -> tuple[Moments, Moments]:
         """Of the lower ends and of the upper ones, over all the paths that have been sampled."""
-        while count := min(self.samples.count - self.count, self._lanes.count):
-            read = self._lanes.play(self.samples.paths(self._noise, self.count, count), count)
+        samples = self.samples
+        sides, weights = np.concatenate(samples.sides), np.concatenate(samples.weights)
+        while count := min(samples.count - self.count, self._lanes.count):
+            part = slice(self.count, self.count + count)
+            read = self._lanes.play(samples.paths(self._noise, self.count, count), sides[part])
             self.count += count
             for own, (least, most) in self.ranges.items():
                 x, error = read(SUMS + own)[[Sum.VALUE, Sum.ERROR]]
                 with np.errstate(all="ignore"):  # fmax and fmin pass over a NaN
-                    _add(self._lows, own, np.fmin(np.fmax(x - error, least), most))
-                    _add(self._highs, own, np.fmax(np.fmin(x + error, most), least))
+                    low = np.fmin(np.fmax(x - error, least), most)
+                    high = np.fmax(np.fmin(x + error, most), least)
+                _add(self._lows, own, samples.weighted(own, low, weights[part]))
+                _add(self._highs, own, samples.weighted(own, high, weights[part]))
         return self._lows[name], self._highs[name]
