@@ -7,7 +7,7 @@ It holds every value that is defined. Its ends are worked out in balls, and roun
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,10 @@ from verify.arithmetic.real import INFINITY, ONE, Real
 
 _LONGEST = 256  # bits of a rational end. A longer one is rounded, to stay quick
 _HUGE = arb(2) ** 1024  # an end beyond this is moved outward, to stop towers of exponentials
+
+
+# The rounds of a long game mostly have the very same intervals, which are known by their identity.
+_remembered = lru_cache(1024)
 
 
 def _end(a: Real, side: int) -> Real:
@@ -52,10 +56,10 @@ class Interval:
         self.low, self.high = _end(low, -1), _end(high, 1)
 
     def __add__(self, other: Any) -> Any:
-        return _with(other, lambda y: Interval(self.low + y.low, self.high + y.high))
+        return _with(other, partial(_plus, self))
 
     def __neg__(self) -> "Interval":
-        return Interval(-self.high, -self.low)
+        return _negated(self)
 
     def __sub__(self, other: Any) -> Any:
         return _with(other, lambda y: self + -y)
@@ -64,13 +68,13 @@ class Interval:
         return -self + other
 
     def __mul__(self, other: Any) -> Any:
-        return _with(other, self._times)
+        return _with(other, partial(_times, self))
 
     def __truediv__(self, other: Any) -> Any:
         return _with(other, self._over)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return self._reciprocal() * other
+        return _reciprocal(self) * other
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -78,27 +82,43 @@ class Interval:
     def _over(self, other: "Interval") -> "Interval":
         return _UNDEFINED if self.sign() == other.sign() == 0 else self * (1 / other)
 
-    def _times(self, other: "Interval") -> "Interval":
-        if self.low.sign() >= 0 and other.low.sign() >= 0:
-            return Interval(self.low * other.low, self.high * other.high)
-        corners = [x * y for x in (self.low, self.high) for y in (other.low, other.high)]
-        found = Interval(corners[0], corners[0])
-        for corner in corners[1:]:
-            found = hull(found, Interval(corner, corner))
-        return found
-
-    def _reciprocal(self) -> "Interval":
-        if self.low.sign() >= 0 or self.high.sign() < 0:
-            return Interval(ONE / self.high, ONE / self.low)
-        return ANYTHING
-
     def sign(self) -> float:
-        low, high = self.low.sign(), self.high.sign()
-        return low if low == high else real.UNKNOWN_SIGN
+        return _sign(self)
 
     def ends(self) -> tuple[float, float]:
         """As floats, rounded outward."""
         return _rounded(self.low, -math.inf), _rounded(self.high, math.inf)
+
+
+@_remembered
+def _sign(x: Interval) -> float:
+    low, high = x.low.sign(), x.high.sign()
+    return low if low == high else real.UNKNOWN_SIGN
+
+
+@_remembered
+def _plus(x: Interval, y: Interval) -> Interval:
+    return Interval(x.low + y.low, x.high + y.high)
+
+
+@_remembered
+def _negated(x: Interval) -> Interval:
+    return Interval(-x.high, -x.low)
+
+
+@_remembered
+def _times(x: Interval, y: Interval) -> Interval:
+    if x.low.sign() >= 0 and y.low.sign() >= 0:
+        return Interval(x.low * y.low, x.high * y.high)
+    corners = (a * b for a in (x.low, x.high) for b in (y.low, y.high))
+    return reduce(hull, (Interval(corner, corner) for corner in corners))
+
+
+@_remembered
+def _reciprocal(x: Interval) -> Interval:
+    if x.low.sign() >= 0 or x.high.sign() < 0:
+        return Interval(ONE / x.high, ONE / x.low)
+    return ANYTHING
 
 
 ANYTHING = Interval(-INFINITY, INFINITY)
@@ -109,7 +129,15 @@ def interval(x: Any) -> Interval:
     """Of one number."""
     if type(x) is Interval:
         return x
-    a = real.real(x)
+    return _of_number(x) if type(x) is Real else _of_plain_number(x)
+
+
+@lru_cache(1024, typed=True)
+def _of_plain_number(x: Any) -> Interval:
+    return _of_number(real.real(x))
+
+
+def _of_number(a: Real) -> Interval:
     return _UNDEFINED if type(a.x) is float and a.x != a.x else Interval(a, a)
 
 
@@ -149,18 +177,22 @@ def _rational(x: Any) -> Any:
 
 def hull(x: Any, y: Any) -> Interval:
     """The least interval that holds both."""
-    a, b = interval(x), interval(y)
-    if a is _UNDEFINED or b is _UNDEFINED:
+    return _hull(interval(x), interval(y))
+
+
+@_remembered
+def _hull(a: Interval, b: Interval) -> Interval:
+    if a is _UNDEFINED or b is _UNDEFINED or a is b:
         return b if a is _UNDEFINED else a
     return Interval(_less(a.low, b.low), _more(a.high, b.high))
 
 
 def _at_both_ends(choose: Callable[[Real, Real], Real]) -> Any:
-    def chosen(x: Any, y: Any) -> Interval:
-        a, b = interval(x), interval(y)
+    @_remembered
+    def chosen(a: Interval, b: Interval) -> Interval:
         return Interval(choose(a.low, b.low), choose(a.high, b.high))
 
-    return np.frompyfunc(chosen, 2, 1)
+    return np.frompyfunc(lambda x, y: chosen(interval(x), interval(y)), 2, 1)
 
 
 def _where(test: Any, x: Any, y: Any) -> Interval:
@@ -170,6 +202,7 @@ def _where(test: Any, x: Any, y: Any) -> Interval:
     )
 
 
+@_remembered
 def _function(name: str, x: Interval) -> Interval:
     """The hull of its values at the ends of x, and wherever it turns in between."""
     rules = ELEMENTARY[name]

@@ -21,6 +21,7 @@ from verify.arithmetic.balls import Balls
 from verify.arithmetic.base import Arithmetic, Array, Unsettled, each
 from verify.arithmetic.floats import Floats
 from verify.arithmetic.functions import ELEMENTARY
+from verify.arithmetic.midpoints import Midpoints
 from verify.arithmetic.real import Real
 from verify.arithmetic.repeats import once_each
 from verify.arithmetic.rows import Row, Rows
@@ -171,6 +172,23 @@ class Reals(_OneGame):
         return type(x.x) is arb and x.x.is_finite() and bool(x.x > 0)
 
 
+class _Middles(_OneGame):
+    """Exact rationals for as long as possible, and then the midpoints of balls."""
+
+    def operation(self, name: str) -> Binary:
+        own = {**_PLAIN, "**": real.power, "min": real.smaller, "max": real.larger}[name]
+        return lambda x, y: real.midpoint(own(real.midpoint(x), real.midpoint(y)))
+
+    def function(self, name: str) -> Callable[[Scalar], Scalar]:
+        return lambda x: real.midpoint(ELEMENTARY[name].balls(real.midpoint(x)))
+
+    def difference(self, x: Scalar, y: Scalar) -> Scalar:
+        return real.midpoint(real.difference(real.midpoint(x), real.midpoint(y)))
+
+    def is_positive(self, x: Scalar) -> bool | None:
+        return {1.0: True, 0.0: False, -1.0: False}.get(real.midpoint(x).sign())
+
+
 class BareBalls(Reals):
     """Arb's balls as they are. See `bare`."""
 
@@ -221,4 +239,6 @@ def scalars_of(ctx: Arithmetic, count: int) -> Scalars:
     """The quickest type for a batch of this size."""
     if count == 1 and isinstance(ctx, Floats):
         return _Floats(ctx)
+    if count == 1 and type(ctx) is Midpoints:
+        return _Middles(ctx)
     return Reals(ctx) if count == 1 and type(ctx) is Balls else Scalars(ctx)

@@ -41,10 +41,15 @@ def has_losses(model: Model) -> bool:
     return bool(read) or "p" not in model.program.absent
 
 
+def has_drawn_losses(model: Model) -> bool:
+    """Whether the claim averages over its losses, so that those of one path say little."""
+    return model.chance.averages and model.setting.own_losses and "loss" in model.program.noises
+
+
 def choices_of(model: Model, case: Case) -> dict[str, Array]:
     """What the adversary chose round by round, in floats and by its name in statements."""
     program, tables = model.program, {}
-    if has_losses(model):
+    if has_losses(model) and not has_drawn_losses(model):
         tables[program.built_in[model.setting.row]] = case.losses
     if model.uses_comparator:
         tables[program.built_in["u"]] = case.comparator

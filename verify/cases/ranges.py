@@ -1,7 +1,7 @@
 """Prove a range for each random quantity of one case, which holds on every path."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +15,11 @@ from verify.claims.chance import NOISE
 from verify.claims.model import Model
 from verify.errors import InputError
 from verify.game.players import Game
-from verify.language.tree import Ref
+from verify.language.tree import EXPERTS, ROUNDS, Ref
 from verify.numbers import float_of
 from verify.program.evaluate import Scope
 from verify.program.feasibility import feasible_rounds
-from verify.program.names import Expectation
+from verify.program.names import Expectation, Signature
 from verify.program.paths import on_cells
 
 _BITS = 128
@@ -112,22 +112,40 @@ class _Everywhere(Stage):
         else:
             values = {name: self._anything(name) for name in self.wanted}
             values["p"] = np.full((self.case.T + 1, self.case.d, 1), ANYTHING, object)
-            values["loss"] = (
-                self._anything("loss") if self.model.setting.own_losses else self.losses
-            )
+            values["loss"] = self.losses
         axis = ctx.number(np.eye(2, 1, dtype=int))
         ends = self.context.arena.decisions.extent(axis, ctx.number(math.inf))
         low, high = map(ctx.number, ends)
         p = values["p"] = values["p"].copy()
         p[:sure] = ctx.minimum(ctx.maximum(p[:sure], low), high)
-        if self.plays and self.model.environment and not self._plays_equations:
+        if self.model.setting.own_losses and not self.plays:
+            values["loss"] = self._losses_in_any_state(p)
+        elif self.model.environment and not self._plays_equations:
             feed = self.model.losses_from(self.context, self.losses)
             assert callable(feed)
             values["loss"] = np.stack([feed(t, x) for t, x in enumerate(p[:-1])])
         return Game(values)
 
-    def _anything(self, name: str) -> Array:
-        signature, scope = self.model.program.signatures[name], self.scope(0)
+    def _losses_in_any_state(self, p: Array) -> Array:
+        """Their rule in all rounds at once, whatever the sequences that it reads may hold."""
+        loop, outer = self.model.environment or self.player.loop, self.scope(0)
+        assert loop is not None
+
+        def lookup(name: str) -> Array:
+            if name in loop.sequences and name != "p":
+                return self._anything(name, loop.names.signatures[name])
+            return p if name == "p" else outer.whole(name)
+
+        (T, d), own = self.case.size, loop.sequences["loss"]
+        if own.rule and not own.shift and own.first_by_rule == 1:
+            scope = Scope(self.intervals, loop.names, T, d, 1, lookup)
+            table = Expectation((*own.rule.indices, "t"), own.rule.body, (EXPERTS, ROUNDS))
+            with suppress(Unsettled, InputError):
+                return on_cells(scope, table)
+        return np.full((T, d, 1), ANYTHING, object)
+
+    def _anything(self, name: str, signature: Signature | None = None) -> Array:
+        signature, scope = signature or self.model.program.signatures[name], self.scope(0)
         sizes = [int(scope.integer(x, scope.root)[0]) for x in signature.shape[::-1]]
         rounds = [self.case.T + signature.last] * signature.rest
         return np.full((*rounds, *sizes, 1), ANYTHING, object)

@@ -185,9 +185,9 @@ class Engine:
         if "forward" in names and self.problem.iterates:
             found += USUAL_PASSES * self.work(frame, "forward", count)
         if self.race:
-            paths = _HEATS * self.race.first
-            found += paths * self.work(frame, "paths", count)
-            found += self.model.player.paths_effort(frame.size, count * self.race.first)
+            paths = self.race.first(frame.size)
+            found += _HEATS * paths * self.work(frame, "paths", count)
+            found += self.model.player.paths_effort(frame.size, count * paths)
         return found if "game" in names else found + self.model.player.effort(frame.size, count)
 
     def run(

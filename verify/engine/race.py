@@ -19,13 +19,17 @@ from verify.engine.tilting import WAYS
 from verify.engine.workspace import ASTRAY, CAUTION, FLAGS, LOST, NOTES, SCORES, TILT, Note
 
 _FIRST_PATHS, _FIRST_PLAYS = 8, 1  # for each case; and if a black box must play them
+_FIELD = 64  # cases
+# A long game adds up many draws, so its paths mostly differ little. Where they do not, its leaders
+# are not yet precise, and get more. So from this many rounds on, a race starts smaller.
+_LONG, _FIRST_LONG_PATHS, _LONG_FIELD = 2048, 2, 16
 _GROWTH = 8  # each heat has so many times the paths of the last, and so many times fewer cases
 _MOST_PATHS, _MOST_CELLS = 4096, 12_000_000  # for a leader, and in all of its paths
 _MOST_PLAYS, _MOST_PLAYED_ROUNDS = 64, 30_000  # the same for a black box
 _FIXED_PATHS = 512  # from so many on the noise is the same in every batch, so they can be compared
 _CAUTION = 2  # standard errors, by which a score is lowered
 _PRECISE = 0.1  # a score is known well enough once it is lowered by only this share of itself
-_TRUSTED_PATHS = 64  # and it has had so many paths, since a few may all agree by chance
+_TRUSTED_PATHS, _TRUSTED_LONG_PATHS = 64, 16  # and has had so many, since a few may agree by chance
 _BELOW = 1e-9  # how far below the best of its size a case is put that has had too few paths
 _RARITY = 300  # importance weights are not sampled where outcomes are about so unlikely, as 1 in
 _PULL = 0.01  # where no path meets an event, the case whose paths come nearest leads by this
@@ -49,9 +53,18 @@ class Race:
     def __init__(self, sampler: Sampler) -> None:
         self.sampler, self.problem, self.model = sampler, sampler.problem, sampler.model
         self.rng = np.random.default_rng([sampler.seed, len(self.model.program.draws)])
-        self.first = _FIRST_PLAYS if self.model.player.speed.serial else _FIRST_PATHS
         self.best: dict[Size, Array] = {}  # for each objective, among those with enough paths
         self.unseen = 0  # cases in which no sampled path met the event of a probability
+
+    def first(self, size: Size) -> int:
+        """The paths that every case gets."""
+        if self.model.player.speed.serial:
+            return _FIRST_PLAYS
+        return _FIRST_PATHS if size[0] < _LONG else _FIRST_LONG_PATHS
+
+    def field(self, size: Size) -> int:
+        """The fewest cases in a batch, so that there is a choice of which get more paths."""
+        return _FIELD if size[0] < _LONG else _LONG_FIELD
 
     def most(self, size: Size) -> int:
         """The most paths that are sampled for one case."""
@@ -59,11 +72,11 @@ class Race:
             most = min(_MOST_PLAYS, _MOST_PLAYED_ROUNDS // size[0])
         else:
             most = min(_MOST_PATHS, _MOST_CELLS // math.prod(size), self.sampler.capacity(size))
-        return max(most // _GROWTH * _GROWTH, self.first)
+        return max(most // _GROWTH * _GROWTH, self.first(size))
 
     def run(self, frame: Frame, blocks: Array, count: int) -> None:
         """Leave the scores in the blocks."""
-        size, members, paths = frame.size, np.arange(count), self.first
+        size, members, paths = frame.size, np.arange(count), self.first(frame.size)
         best = self.best.setdefault(size, np.full(len(self.problem.objectives), -np.inf))
         rows, most = np.empty((len(FLAGS) + len(best), count)), self.most(size)
         unseen = np.zeros(count, bool)
@@ -73,7 +86,7 @@ class Race:
             heat = self._heat(frame, blocks, members, paths, exact)
             rows[:, members], unseen[members] = heat.rows, heat.unseen
             final = exact or (paths >= most and not self.sampler.count_of_paths(size))
-            trusted = paths >= min(_TRUSTED_PATHS, most)
+            trusted = paths >= min(_TRUSTED_PATHS if size[0] < _LONG else _TRUSTED_LONG_PATHS, most)
             done = final | (trusted & self._is_precise(heat))
             hopeful = (heat.values + 2 * heat.noise > np.minimum(best, 0)[:, None]).any(0)
             order = _ranked(heat.values + heat.noise / 2, hopeful)

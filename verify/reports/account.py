@@ -23,12 +23,13 @@ from verify.reports.document import (
 from verify.reports.inputs import steady_schedules
 from verify.reports.story import Story
 from verify.results import phrases
-from verify.results.narration import listed
+from verify.results.narration import listed, number
 from verify.results.records import Evidence, FunctionFormula, Worked
 from verify.results.result import Outcome
 
 _PLAIN_MATRIX = re.compile(r"[-+\d./e,; ]+")  # only such text may be typeset
 
+_DIGITS = 5  # of an atom, and of its probability
 _SIGNS = {"=": "=", "≈": r"\approx"}
 _TOO_LONG = " is too long to show. The case's file has its coefficients."
 _AT_A_KINK = "At a kink, the gradient is that of the first of the highest parts of the maximum."
@@ -112,6 +113,21 @@ class Account:
                 found.append(["The formula of ", name, _TOO_LONG])
         return found
 
+    def environment(self) -> list[Text]:
+        """A line for each distribution, one for the arms' means, and one for their pulls."""
+        worked, found = self.worked, list[Text]()
+        for key, atoms in worked.atoms.items():
+            name, _, indices = key.removesuffix("]").partition("[")
+            told = [f"{number(x, _DIGITS)} with probability {number(p, _DIGITS)}" for x, p in atoms]
+            values = listed(told) if atoms[1:] else f"always {number(atoms[0][0], _DIGITS)}"
+            found.append([Tex(symbol(name, indices), key), f" is {values}."])
+        paths = f"on {worked.paths:,} paths" if worked.paths > 1 else "on one path"
+        pulls = {arm: series[-1] for arm, series in worked.pulls.items()}
+        for what, values_of in (("Mean losses", worked.mean_losses), ("Pulls", pulls)):
+            told = [f"{number(x)} for arm {arm}" for arm, x in values_of.items() if x is not None]
+            found += [[f"{what}, {paths}: about {listed(told)}."]] * bool(told)
+        return found
+
     def rounds(self) -> Grid | None:
         """A lemma about numbers has no table."""
         rows = [[[_cell(cell)] for cell in row] for row in self.worked.rows]
@@ -134,6 +150,7 @@ class Account:
         return [
             *[Paragraph(values)] * bool(values),
             *map(Paragraph, self.functions()),
+            *map(Paragraph, self.environment()),
             *body,
             *[Listing(traceback, "text")] * bool(traceback),
         ]

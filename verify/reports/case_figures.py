@@ -175,6 +175,19 @@ def decisions(worked: Worked, experts: bool) -> str:
     return svg_of(figure)
 
 
+def pulls(worked: Worked) -> str:
+    """How often each arm has been pulled."""
+    title = "Pulls so far" + ", of the most pulled arms" * (worked.d > len(worked.pulls))
+    figure, [axes] = panels(title, (1.6,), -(-len(worked.pulls) // 3), 0.2, _over_paths(worked))
+    clock, marker = Clock(worked), "o" if len(worked.times) <= _MARKED else ""
+    for (i, series), colour, dashes in zip(worked.pulls.items(), COLOURS, _DASHES, strict=False):
+        style: Any = {"color": colour, "ls": dashes, "marker": marker, "ms": 4}
+        axes.plot(clock.after(worked.times), _numbers(series), label=f"arm {i}", **style)
+    clock.mark([axes])
+    add_legend(figure, columns=3)
+    return svg_of(figure)
+
+
 def heat(worked: Worked, experts: bool) -> str:
     """The losses, and under them the comparator."""
     signed, clock = any(not row.isdecimal() for row in worked.losses), Clock(worked)
@@ -245,6 +258,8 @@ def plots_of(account: Account, stem: str, files: dict[str, str]) -> list[Block]:
     if worked.weights:
         name = "weights" if experts else "decisions"
         add(name, f"The {name} over time", decisions(worked, experts), [])
+    if worked.pulls:
+        add("pulls", "The pulls of each arm over time", pulls(worked), [])
     if worked.T >= _HEAT_FROM and worked.losses:
         add("heat", "The losses over time", heat(worked, experts), [])
     return [Pictures(pictures)] * bool(pictures)

@@ -8,8 +8,8 @@ import msgspec
 
 from verify.classes.members import Member
 from verify.language.equations import parse_let
-from verify.language.parse import parse_key
-from verify.language.typeset import equation_pieces, symbol
+from verify.language.parse import parse_expression, parse_key
+from verify.language.typeset import equation_pieces, latex, symbol
 from verify.reports.document import Tex, Text
 from verify.reports.notation import legends
 from verify.results.narration import span
@@ -107,6 +107,11 @@ def exact_inputs(outcome: Outcome, evidence: Evidence) -> list[Text]:
     case = msgspec.json.decode(evidence.case or "{}", type=_Case)
     free, timed = dict(map(parse_key, outline.ranges)), _timed(outcome)
     found = [line for member in outcome.members for line in _general_form(member)]
+    for x in outcome.claim.distributions().values():
+        text = f"draw({x.name}) = {x.drawn}"
+        found.append(
+            [Tex(rf"\mathrm{{draw}}({symbol(x.name)}) = {latex(parse_expression(x.drawn))}", text)]
+        )
     found += [
         [Tex(symbol(name), name), f" = {_value(x)}", ", row by row" * bool(free[name][1:])]
         for name, x in case.params.items()

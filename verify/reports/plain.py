@@ -39,7 +39,7 @@ def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str
     if evidence := outcome.smallest or (outcome.tightest if outcome.data else None):
         account = Account(outcome, evidence)
         lines.append(plain(account.values(sizes=False)))
-        lines += map(plain, account.functions())
+        lines += map(plain, (*account.functions(), *account.environment()))
         if outcome.smallest:
             lines += _case(account)
         elif evidence.worked.follows:

@@ -9,7 +9,7 @@ import numpy as np
 from verify.arithmetic.base import Array
 from verify.cases.case import floats
 from verify.cases.patterns import Kind, Stretch, block_starts, labels_of, pattern_of
-from verify.cases.phases import has_losses
+from verify.cases.phases import has_drawn_losses, has_losses
 from verify.numbers import decimal_of, write_number
 from verify.results.records import SHADES, STRETCHES, Series
 from verify.results.timeline import Timeline
@@ -43,7 +43,8 @@ def times_of(phases: Sequence[Stretch], table: Array) -> list[int]:
     return times
 
 
-def _series(x: Array) -> Series:
+def series_of(x: Array) -> Series:
+    """As a result stores it: rounded, and with None for what is not finite."""
     return [float(f"{v:.5g}") if math.isfinite(v) else None for v in np.asarray(x, float).tolist()]
 
 
@@ -111,7 +112,7 @@ def _swings(x: Array, times: Sequence[int], noise: float) -> tuple[Series, Serie
     steps = np.diff(x, prepend=x[0])
     both_ways = np.minimum(np.maximum.reduceat(steps, starts), -np.minimum.reduceat(steps, starts))
     shown = (both_ways > 0) & (high - low > max(_SWING * np.ptp(x), 2 * noise))
-    return (_series(low), _series(high)) if shown.any() else None
+    return (series_of(low), series_of(high)) if shown.any() else None
 
 
 def curves(
@@ -125,20 +126,24 @@ def curves(
         "times": list(times),
         "averaged": int(np.diff(times, prepend=0).max()),
     }
-    fields |= _heat_maps(timeline, table, u, ranked) if has_losses(model) else {}
+    fields |= (
+        _heat_maps(timeline, table, u, ranked)
+        if has_losses(model) and not has_drawn_losses(model)
+        else {}
+    )
     if p is not None:
-        fields["weights"] = {i + 1: _series(_means(p[:, [i]], times)[:, 0]) for i in shown}
+        fields["weights"] = {i + 1: series_of(_means(p[:, [i]], times)[:, 0]) for i in shown}
         fields["swings"] = {
             i + 1: x for i in shown if (x := _swings(p[:, i], times, timeline.noise))
         }
     if model.uses_comparator and not model.setting.experts:
-        fields["path"] = {i + 1: _series(_means(u[:, [i]], times)[:, 0]) for i in shown}
+        fields["path"] = {i + 1: series_of(_means(u[:, [i]], times)[:, 0]) for i in shown}
     elif model.uses_comparator and (u != 0).sum(1).max() <= 1:
         fields["follows"] = _segments(u)
     if timeline.has_sides:
         small, large = np.array(list(map(timeline.sides, times))).T
         terms = np.array(list(map(timeline.parts, times))).T[1:]
-        fields |= {"lhs": _series(small), "bound": list(map(_series, terms))}
+        fields |= {"lhs": series_of(small), "bound": list(map(series_of, terms))}
         if not model.is_rate:  # which has no constant, and so no slack
-            fields["slack"] = _series(large - small)
+            fields["slack"] = series_of(large - small)
     return fields

@@ -151,6 +151,9 @@ class Worked(Record):
     broken: str = ""  # a hypothesis that some of the games which stop early do not meet
     blameless: bool = False  # whether it is one on the rounds' own inputs or play
     functions: list[ShownFunction] = []
+    atoms: dict[str, list[tuple[float, float]]] = {}  # of each distribution, with their chances
+    pulls: dict[int, Series] = {}  # of the most pulled arms, up to each of the times
+    mean_losses: dict[int, float | None] = {}  # of those arms, over the rounds and the paths
     integrated: bool = False  # whether its one continuous draw was, for a certificate
     further: int = 0  # the value of the size beside T and d
 

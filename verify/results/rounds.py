@@ -9,7 +9,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.arithmetic.real import Real
-from verify.cases.case import floats, fractions
+from verify.cases.case import as_vectors, floats, fractions, shaped
 from verify.cases.judgement import Judgement, decimal
 from verify.cases.phases import SHORT, has_losses
 from verify.cases.stage import Stage
@@ -20,6 +20,7 @@ from verify.numbers import write_number
 from verify.program.evaluate import OutOfRange, Scope
 from verify.program.expectations import holds_expectation
 from verify.program.grid import Grid
+from verify.program.names import Axes
 from verify.program.paths import every_entry
 from verify.results.narration import ESTIMATE_DIGITS
 from verify.results.timeline import Timeline, regrets_by_round, terms_of
@@ -142,7 +143,7 @@ class Numbers:
         scope, returned = stage.scope(2), self._returned()
         setting, played = model.setting, "p" not in names.absent
         columns = {
-            name: self._given(case.params[name])
+            name: self._given(_own_axes(case.params[name], parameter.axes))
             for name, parameter in names.parameters.items()
             if "t" in parameter.axes and name not in names.draws  # what was drawn is shown instead
         }
@@ -190,7 +191,7 @@ class Numbers:
             x = self.case.params[name]
             if name in names.draws or "t" in parameter.axes or name in self.told:
                 continue
-            x = x if parameter.axes[1:] else x.ravel()
+            x = as_vectors(x, parameter.axes) if parameter.axes[1:] else x.ravel()
             values[name] = self._vector(x, exact=True)
         return values
 
@@ -215,6 +216,11 @@ class Numbers:
             return []
         grid = Grid({name: np.array([at]) for name, at in judgement.at.items()})
         return [(source(x), self._value(x, grid)) for x in terms_of(self.model, judgement)]
+
+
+def _own_axes(x: Array, axes: Axes) -> Array:
+    """A table over the rounds. With two further axes, each round has a matrix."""
+    return shaped(x, axes) if len(axes) > 2 else x
 
 
 def _by_round(scope: Scope, name: str) -> Array:

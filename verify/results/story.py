@@ -7,7 +7,7 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 from verify.cases.patterns import Kind, Stretch, pattern_of
-from verify.cases.phases import has_losses
+from verify.cases.phases import has_drawn_losses, has_losses
 from verify.results import narration
 from verify.results.narration import course, mean_movement, movement, number
 from verify.results.records import Phase
@@ -72,7 +72,8 @@ class _Story:
     def _name(self, before: Stretch, phase: Stretch) -> str:
         if self.losses is None:
             tables = [x for x in (*self.others.values(), self.comparator) if x is not None]
-            if not tables:  # the adversary chose nothing round by round
+            is_still = all((x == x[0]).all() for x in tables) and has_drawn_losses(self.model)
+            if is_still or not tables:  # the adversary chose nothing round by round
                 return "The whole game"
             varying = (x for x in tables if pattern_of(phase.of(x)).kind is not Kind.CONSTANT)
             return narration.name_of(phase.of(next(varying, np.zeros((phase.stop, 1)))))

@@ -22,6 +22,7 @@ from verify.claims.model import Model
 from verify.forecasters.registry import importable
 from verify.language.tree import Formula
 from verify.results.curves import curves, times_of
+from verify.results.environment import environment
 from verify.results.functions import shown_functions
 from verify.results.records import Evidence, Worked
 from verify.results.rounds import Numbers, ranked_coordinates, telling_rounds
@@ -37,18 +38,17 @@ _PATH_CELLS, _PATHS = 400_000, (4, 1024)  # a story of means has so many cells, 
 def evidence(model: Model, case: Case, judgement: Judgement) -> Evidence:
     kept = case.losses.size <= _STORED_CELLS or judgement.falls
     with np.errstate(all="ignore"):
-        case = _with_own_losses(model, case) if model.setting.own_losses else case
+        rough = _in_floats(model, case)
+        if model.setting.own_losses:  # for a reader. Judging reads only their size
+            rough.case = case = replace(
+                case, losses=np.nan_to_num(rough.game.values["loss"][..., 0])
+            )
         text = dumps(store(model, case, judgement.outcome, judgement.sample)) if kept else ""
-        return Evidence(judgement=judgement, worked=_worked(model, case, judgement), case=text)
+        return Evidence(judgement=judgement, worked=_worked(rough, judgement), case=text)
 
 
-def _with_own_losses(model: Model, case: Case) -> Case:
-    """The losses that the equations make, rounded, for a reader. Judging reads only their size."""
-    losses = Stage(FLOATS, model, case).game.values["loss"][..., 0]
-    return replace(case, losses=np.nan_to_num(losses))
-
-
-def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
+def _in_floats(model: Model, case: Case) -> Stage:
+    """With some paths side by side, if the claim is about their mean."""
     paths = 1
     if model.chance.averages and model.player.exact:
         paths = int(np.clip(_PATH_CELLS // case.losses.size, *_PATHS))
@@ -56,6 +56,11 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
     if case.record:  # the reader must see the values that the class was given
         rough.scope(0).known |= inputs_in_floats(model, case)
     rough.scope(2)
+    return rough
+
+
+def _worked(rough: Stage, judgement: Judgement) -> Worked:
+    model, case = rough.model, rough.case
     player, choices = model.player, choices_of(model, case)
     phasing = Phasing(choices.values(), case.T)
     timeline = Timeline(rough, judgement, phasing.phases)
@@ -72,8 +77,9 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         "passed": passed,
         "passed_first": first,
         "fails_in": _failing_round(model, case, judgement),
-        "paths": paths * model.chance.averages,
+        "paths": rough.count * model.chance.averages,
         **curves(timeline, phasing.table, times, ranked),
+        **environment(timeline, times),
     }
     fields["functions"] = functions = shown_functions(rough)
     written = [x.name for x in functions if x.formulas]
@@ -83,6 +89,7 @@ def _worked(model: Model, case: Case, judgement: Judgement) -> Worked:
         if x.name in written or not x.each_round
         for name in x.names
     }
+    told.update(*(x.ranges for x in model.distributions.values()))
     rounds = telling_rounds(timeline, (passed, fields["fails_in"]))
     small = case.losses.size <= _BALL_CELLS and player.exact and judgement.outcome != "undecided"
     small &= not model.chance.averages

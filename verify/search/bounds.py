@@ -30,6 +30,7 @@ _SWEEP = 4e-3  # the effort of one turn. Only one size joins the ladder after ea
 _ONE_SIZE_SHARE = 0.01  # the most of the effort for one such size
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING = 0.1  # others get up to this share on top
+_FOLLOWING = 0.5  # and a mean up to this share, since its long games are few
 _CARRIED = 128, 64, 32, 16  # plans at each length: the largest number that this share pays for
 
 
@@ -210,4 +211,18 @@ class MeanSearch(BoundSearch):
     effort, slow_effort, overtime = 6.0, 14.0, 2
 
     def lengthen(self) -> None:
-        """Do nothing: the paths of a long game would cost more than the whole search."""
+        """Follow the tightest case into ever longer games, for as long as it gets tighter."""
+        archive, limit = self.archive, self.spent * (1 + _FOLLOWING)
+        source = int(archive.ratio.argmax())
+        while not self.smallest and np.isfinite(archive.fitness[source, 0]).any():
+            longer = (archive.d == archive.d[source]) & (archive.T >= 2 * archive.T[source])
+            longer &= self.schedule.allowed & (self.spent + 2 * self.expected[0] <= limit)
+            if not longer.any():
+                return
+            k = int(np.where(longer, archive.T, np.inf).argmin())
+            for move in (Carry(source, int(self.expected[1, k])), BREED):
+                if not self.smallest:
+                    self.visit(k, move)
+            if not archive.ratio[k] > archive.ratio[source] * (1 + _AS_TIGHT) > 0:
+                return
+            source = k

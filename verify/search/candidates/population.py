@@ -24,7 +24,6 @@ EDIT_BATCH = 3e-4  # for a batch of edits
 _ADOPTED = 7.5e-5  # for a case that comes from outside
 
 _WIDEST = 1024  # of a batch. A wider one would mean fewer generations
-_RACE = 64  # the fewest in a batch whose leaders get more paths, so that there is a choice
 _FRESH_START = 0.5  # the share of restarts from fresh plans. Good ones lead back to one basin
 _MOST_EXCESS = 10  # of a parent that violates, beyond which prices would only overflow
 _PARAMETER_ODDS = 3  # of retuning a parameter, beside a setting of the comparator
@@ -80,7 +79,7 @@ class Population:
             share = self.overhead
             fixed = setup + share * self.engine.effort(frame, 0)
             wanted = math.ceil(fixed / (share * each) / frame.lanes) * frame.lanes
-            wanted = max(wanted, _RACE if self.engine.race else 0)
+            wanted = max(wanted, self.engine.race.field(size) if self.engine.race else 0)
         return min(wanted, _WIDEST, self.engine.room(frame))
 
     def cost(self, size: Size, count: int) -> float:

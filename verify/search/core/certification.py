@@ -1,6 +1,7 @@
 """Which cases go to the judge, and what has come back."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Callable
 
@@ -31,6 +32,7 @@ _PATIENCE = 1.0  # the effort that one case may take at once, however young the 
 _MOST_SOLVING = 150.0  # the effort for the minimisers of one case. Its precision multiplies that
 _TOO_MANY_MINIMISERS = Judgement("undecided", unsolved="it has too many minimisers to certify")
 _CLEARLY = 1e-9  # a score from which a case is worth shrinking in place of a larger one
+_BEYOND_NOISE = 0.05  # a score of a mean that fresh paths will most likely confirm
 _CLOSE_CALL = 1e-3  # the slack of a case that fresh paths nearly reject: small, but not exact
 _OPINION_COST = 3  # mpmath's second opinion takes so many times as long as balls
 _OPINION_CELLS = 2000  # so a larger case gets one only if it seems to violate
@@ -191,7 +193,10 @@ class CertificationQueue:
             if self.tally.false_positives and self._overspent():
                 break
             case, effort = batch.case(int(b)), _PATIENCE + self.total()
-            if self.model.solving_effort(case.size) > effort and not self.model.chance.averages:
+            is_slow = self.model.solving_effort(case.size) > effort
+            if self.model.chance.averages:  # a slight excess may be noise, which a test soon shows
+                is_slow = self.is_slow_to_reject(case) and strength[b] > _BEYOND_NOISE
+            if is_slow:
                 self.postponed = min(self.postponed or case, case, key=self.bulk)
                 return
             try:
@@ -218,6 +223,10 @@ class CertificationQueue:
                 self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
 
+    def is_slow_to_reject(self, case: Case) -> bool:
+        """Whether it is better shrunk first, so that it is tested only once."""
+        return self.examiner.cost_of_rejecting(case.size) > _PATIENCE
+
     def _outlasts_rounding(self, case: Case) -> bool:
         """Whether more bits see the violation too. If not, it is not worth minutes in balls."""
         other = estimated(self.problem, case, finer_than_floats())
@@ -241,7 +250,7 @@ class CertificationQueue:
             solving = self.model.solving_effort(case.size)
             if self.smallest or (misled and solving > _PATIENCE):
                 return
-            if solving > _MOST_SOLVING:
+            if solving > _MOST_SOLVING and not self.model.chance.averages:
                 self.suspect = self.suspect or Judged(case, _TOO_MANY_MINIMISERS)
             else:
                 misled = self.judge(case, seems_false=True).judgement.outcome == "satisfied"
@@ -274,6 +283,9 @@ class CertificationQueue:
         if not archive.tightest and not found:
             candidates = sorted(archive.spares.values(), key=lambda case: case.losses.size)
         costs = [self.examiner.cost(case.size) for case in candidates]
+        if self.smallest:  # then these fall too
+            rejecting = (self.examiner.cost_of_rejecting(case.size) for case in candidates)
+            costs = list(map(operator.add, costs, rejecting))
         if table or not (found or self.smallest or known > -math.inf):  # one must be confirmed
             allowance = max(allowance, min(costs, default=0.0))
         too_long = math.inf  # balls widen with the rounds, so one failure stands for longer games

@@ -101,6 +101,7 @@ class Search(ABC):
         self.seeds: list[Seed] = []
         self.effort_of_moves = 0.0
         self.replaying = False
+        self._is_shrunk = False  # whether the counterexample was, before it was judged
         self.pace = Pace()
         self._end = math.inf  # the seconds after which a player in Python is not called again
 
@@ -174,7 +175,7 @@ class Search(ABC):
                     self.explore(budget)
             if self.queue.postponed and not self.smallest and not budget.interrupted():
                 self._settle(self.queue.postponed)
-            elif self.smallest and polish:
+            elif self.smallest and polish and not self._is_shrunk:
                 deadline = max(seconds, self.clock.elapsed()) + budget.grace
                 with self.clock.until(self._end):
                     self._polish(budget, self.smallest, deadline)
@@ -265,6 +266,8 @@ class Search(ABC):
             effort *= self.pace.slowdown(size[1]) * self.pace.overall
         self.effort_of_moves += effort
         schedule.record(k, move, effort, before)
+        if self.queue.postponed and self.model.chance.averages:  # no cheaper case is in sight
+            self._settle(self.queue.postponed)
 
     def absorb(self, k: int, batch: Batch) -> None:
         """Count a batch, judge what it leaves in doubt, and keep its best cases."""
@@ -279,6 +282,7 @@ class Search(ABC):
         allowance = min(max(_SHRINK, judging_effort(self.model, postponed.size)), _LONGEST_SHRINK)
         shrinker = Shrinker(self.examiner, unjudged, lambda effort: effort > allowance)
         self.queue.judge_postponed(None if shrinker.by_balls else shrinker.plainest())
+        self._is_shrunk = bool(self.smallest)
 
     def _polish(self, budget: Budget, found: Judged, deadline: float) -> None:
         """Look for smaller and more severe counterexamples, then shrink the smallest."""

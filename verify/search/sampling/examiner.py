@@ -18,6 +18,7 @@ from verify.claims.model import Model
 from verify.engine.engine import Engine
 from verify.engine.problem import Problem, Size
 from verify.search.certify import Judged, certified, exact, judging_effort
+from verify.search.sampling import rounding
 from verify.search.sampling.rejection import NARROWEST, NOT_REJECTED, Test
 from verify.search.sampling.samples import Samples
 
@@ -104,6 +105,11 @@ class Examiner:
         player = self.model.player
         playing = player.effort(size, _PLAYS) + player.paths_effort(size, _PLAYED.first)
         return judging_effort(self.model, size) + (self.slowdown - 1) * playing
+
+    def cost_of_rejecting(self, size: Size) -> float:
+        """What a case costs beyond that, if it falls to a test."""
+        is_tested = self.model.chance.averages and not self.engine.sampler.count_of_paths(size)
+        return rounding.replaying_effort(self.model, size) * is_tested
 
     def offshoot(self, model: Model) -> "Examiner":
         """For another claim, with a share of this one's level."""

@@ -27,7 +27,12 @@ _AGREE = 1e-9  # values that differ by less, as a share of their size, need no e
 # likely. A wrong tie, on the other hand, shows at once.
 _SEED_OF_CHAOS, _CHAOS, _LEAST_ROUNDS = 1e-12, 1e-5, 16
 _BITS_A_ROUND, _MOST_BITS = 2, 4096  # for balls to follow a path that is broken in floats
-CELL_EFFORT = 2e-4  # of one cell of a path
+_CELL_EFFORT = 2e-4  # of one cell of a path
+
+
+def replaying_effort(model: Model, size: tuple[int, int]) -> float:
+    """Of playing one path again."""
+    return (math.prod(size) * _CELL_EFFORT + model.solving_effort(size)) * model.player.exact
 
 
 def charges(samples: Samples) -> dict[str, Array]:
@@ -36,7 +41,7 @@ def charges(samples: Samples) -> dict[str, Array]:
     found = {name: own.mean for name, own in samples.errors.items()}
     if not model.player.exact:  # its floats are its own
         return found
-    effort = case.losses.size * CELL_EFFORT + model.solving_effort(case.size)
+    effort = replaying_effort(model, case.size)
     first = witnesses["first"][: max(int(_EFFORT / effort), 1)]
     for own, share, lost in (
         (first, 1.0, False),
