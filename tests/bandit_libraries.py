@@ -70,3 +70,50 @@ class UniformByGlobalState:
 
     def update(self, arm, loss):
         pass
+
+
+class UCB1:
+    """For losses, so the bonus is subtracted."""
+
+    def __init__(self, d):
+        self.pulls, self.totals, self.t = [0] * d, [0.0] * d, 0
+
+    def bonus(self, arm):
+        return math.sqrt(2 * math.log(self.t) / self.pulls[arm])
+
+    def index(self, arm):
+        return self.totals[arm] / self.pulls[arm] - self.bonus(arm)
+
+    def choose(self):
+        d = len(self.pulls)
+        return self.t if self.t < d else min(range(d), key=self.index)
+
+    def update(self, arm, loss):
+        self.pulls[arm] += 1
+        self.totals[arm] += loss
+        self.t += 1
+
+
+class NoBonus(UCB1):
+    def bonus(self, arm):
+        return 0.0
+
+
+class CountsSwapped(UCB1):
+    def bonus(self, arm):
+        return math.sqrt(2 * math.log(self.pulls[arm]) / self.t)
+
+
+class StaleIndex(UCB1):
+    """It refreshes only the index of the arm that was pulled."""
+
+    def __init__(self, d):
+        super().__init__(d)
+        self.indices = [0.0] * d
+
+    def index(self, arm):
+        return self.indices[arm]
+
+    def update(self, arm, loss):
+        super().update(arm, loss)
+        self.indices[arm] = super().index(arm)

@@ -82,7 +82,8 @@ def test_an_interval_does_not_depend_on_the_scale(scale):
     own = Moments.of(scale * x[:300]) + Moments.of(scale * x[300:])
     assert own.deviation / scale == pytest.approx(x.std())
     plain = lower_bound(x.mean(), x.std(), 1000, 0.0, 1e-9)
-    assert lower_bound(own.mean, own.deviation, 1000, 0.0, 1e-9) / scale == pytest.approx(plain)
+    (scaled,) = lower_bound(own.mean, own.deviation, 1000, 0.0, 1e-9)
+    assert scaled / scale == pytest.approx(plain)
     means = (f"E({scale}*z[1]) <= {scale}*{x}" for x in (0.5, 0.45))
     assert [sampled(x, "z[t] = uniform()") for x in means] == ["not rejected", "rejected"]
 

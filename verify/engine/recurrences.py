@@ -9,9 +9,10 @@ from verify.engine.formulas import ROUNDS, Formulas
 from verify.kernel.statements import Table
 from verify.kernel.tensors import Tensor
 from verify.kernel.tracing import Tracer
-from verify.kernel.values import FALSE, UNDEFINED, Value, equal, larger, value
+from verify.kernel.values import FALSE, UNDEFINED, ZERO, Value, equal, larger, select, value
 from verify.language.tree import Definition
 from verify.program.loop import Loop
+from verify.program.names import FROM_START
 
 
 class Stepper:
@@ -101,15 +102,22 @@ def recurrences(loop: Loop, outer: Formulas) -> dict[str, Series]:
     ctx = outer.numbers.ctx
 
     def run(inputs: list[Any]) -> list[Any]:
-        given = dict(zip(loop.inputs, inputs, strict=True))
-        stepper = Stepper(loop, over_inputs(loop, ctx, outer.d, given), loop.members)
+        named = dict(zip(loop.inputs, inputs, strict=True))
+        stepper = Stepper(loop, over_inputs(loop, ctx, outer.d, named), loop.members)
         for step in ctx.builder.loop(1, ROUNDS):
             stepper.advance(step)
         return [
             _from_round_one(stepper, name, name in outer.names.schedules) for name in loop.members
         ]
 
-    inputs = list(map(outer.whole, loop.inputs))
+    def given(name: str) -> Series:
+        """A count or an index is not rounded, and would be none if it were moved by a rounding."""
+        x = outer.whole(name)
+        if name.removesuffix(FROM_START) not in outer.names.whole:
+            return x
+        return x._replace(errors=ctx.each(lambda e: select(e < 0.5, ZERO, e), x.errors))
+
+    inputs = list(map(given, loop.inputs))
     return dict(zip(loop.members, outer.numbers.through(run, inputs, ROUNDS + 8), strict=True))
 
 

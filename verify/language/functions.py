@@ -239,6 +239,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\mathbf{{e}}_{{{0}}}",
         legend=r"$\mathbf{e}_k$ is 1 in coordinate $k$, and 0 elsewhere",
         script='onehot = lambda k: Vector(int(k == i) for i in span(1, len(case["losses"][0])))',
+        whole=True,
     ),
     **MATRIX_FUNCTIONS,
     # The members of classes of functions are made from these two. `classes/members.py` writes them.

@@ -167,7 +167,7 @@ class Checks:
     def require_whole(self, node: Node, bound: Bound, column: int) -> None:
         self.check(node, bound)
         self.shapes.require_number(node, "an index")
-        if not self._is_whole(node, set()):
+        if not self.is_whole(node, set()):
             raise pointed(self.text, column, _WHOLE)
 
     def require_fixed(self, node: Node, bound: Bound, column: int) -> None:
@@ -180,7 +180,7 @@ class Checks:
             )
             raise pointed(self.text, column, message)
 
-    def _is_whole(self, node: Node, seen: set[str]) -> bool:
+    def is_whole(self, node: Node, seen: set[str]) -> bool:
         """A name in `seen` is taken to be whole, which settles a recurrence by induction."""
         parts: tuple[Node, ...]
         match node:
@@ -207,4 +207,4 @@ class Checks:
                 return node.function in FUNCTIONS and FUNCTIONS[node.function].whole
             case _:
                 return False
-        return all(self._is_whole(part, seen) for part in parts)
+        return all(self.is_whole(part, seen) for part in parts)

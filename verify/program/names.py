@@ -134,6 +134,7 @@ class Names:
     recurrences: Mapping[str, Recurrence] = field(default_factory=dict)
     signatures: dict[str, Signature] = field(default_factory=dict)
     uses: dict[str, frozenset[str]] = field(default_factory=dict)  # by each defined name, directly
+    whole: frozenset[str] = frozenset()  # those of them whose values are whole numbers
     draws: dict[str, Draw] = field(default_factory=dict)
     further: SpannedIndex | None = None  # an axis over the further size, if the claim has one
     noises: dict[str, frozenset[str]] = field(default_factory=dict)  # behind each random name

@@ -152,6 +152,8 @@ class Program(Names):
             self.uses[equation.name] = entry.body.free - {*entry.indices}
             if self.is_random(entry.body):
                 self.noises[equation.name] = self.noises_in(entry.body)
+        checks = self._checks(self.shapes())
+        self.whole = frozenset(name for name in self.sequences if checks.is_whole(Ref(name), set()))
         self._require_no_expectations([*cyclic, *(x for x in PLAYED if x in self.quantities)])
         recursive = [name for name, x in self.sequences.items() if name in cyclic and x.rule]
         self._add_loops(recursive, list(offers), on_demand)

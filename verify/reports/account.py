@@ -122,9 +122,9 @@ class Account:
             values = listed(told) if atoms[1:] else f"always {number(atoms[0][0], _DIGITS)}"
             found.append([Tex(symbol(name, indices), key), f" is {values}."])
         paths = f"on {worked.paths:,} paths" if worked.paths > 1 else "on one path"
-        pulls = {arm: series[-1] for arm, series in worked.pulls.items()}
-        for what, values_of in (("Mean losses", worked.mean_losses), ("Pulls", pulls)):
-            told = [f"{number(x)} for arm {arm}" for arm, x in values_of.items() if x is not None]
+        means = [f"{number(x)} for arm {arm}" for arm, x in worked.mean_losses.items()]
+        pulls = [f"{(x[-1] or 0) / worked.T:.0%} for arm {arm}" for arm, x in worked.pulls.items()]
+        for what, told in (("Mean losses", means), ("Shares of the pulls", pulls)):
             found += [[f"{what}, {paths}: about {listed(told)}."]] * bool(told)
         return found
 

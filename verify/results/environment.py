@@ -39,9 +39,7 @@ def environment(timeline: Timeline, times: Sequence[int]) -> dict[str, Any]:
         fields["pulls"] = {i + 1: series_of(pulls[np.subtract(times, 1), i]) for i in arms}
     if has_drawn_losses(stage.model):
         means = stage.game.values["loss"].mean((0, 2))
-        fields["mean_losses"] = dict(
-            zip([i + 1 for i in arms], series_of(means[arms]), strict=True)
-        )
+        fields["mean_losses"] = {i + 1: _rounded(means[i]) for i in arms if np.isfinite(means[i])}
     return fields
 
 

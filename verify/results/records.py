@@ -153,7 +153,7 @@ class Worked(Record):
     functions: list[ShownFunction] = []
     atoms: dict[str, list[tuple[float, float]]] = {}  # of each distribution, with their chances
     pulls: dict[int, Series] = {}  # of the most pulled arms, up to each of the times
-    mean_losses: dict[int, float | None] = {}  # of those arms, over the rounds and the paths
+    mean_losses: dict[int, float] = {}  # of those arms, over the rounds and the paths
     integrated: bool = False  # whether its one continuous draw was, for a certificate
     further: int = 0  # the value of the size beside T and d
 

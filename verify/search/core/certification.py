@@ -128,11 +128,14 @@ class CertificationQueue:
             judged = self.judge(case, quick, seems_false and self.model.chance.averages, _PATIENCE)
         except NeedsMoreBits:
             return
+        self._keep(judged)
+
+    def _keep(self, judged: Judged) -> None:
         if judged.judgement.outcome == "undefined":
             self.undefined = judged
         elif judged.judgement.outcome in _EVALUATED and judged.judgement.lhs:
             if judged.judgement.lhs != "-inf" or judged.judgement.rhs != "inf":
-                self.tally.compared.add(case.size)
+                self.tally.compared.add(judged.case.size)
             self.confirmed = [max([*self.confirmed, judged], key=tightness)]
 
     def examine(self, batch: Batch) -> None:
@@ -202,7 +205,10 @@ class CertificationQueue:
             try:
                 # Until floats have been wrong once, it is no use asking mpmath to dismiss a case.
                 is_doubted = bool(self.tally.false_positives) or self.model.chance.averages
-                outcome = self.judge(case, is_doubted, True, effort).judgement.outcome
+                judged = self.judge(case, is_doubted, True, effort)
+                outcome = judged.judgement.outcome
+                if outcome == "satisfied" and self.model.chance.averages:  # it may be the tightest
+                    self._keep(judged)
             except NeedsMoreBits:
                 outcome = "satisfied"
                 if self._outlasts_rounding(case):

@@ -17,9 +17,8 @@ import numpy as np
 
 from verify.arithmetic.base import Array
 
-SHARES = 0.9 / 2.0 ** np.arange(
-    16
-)  # each gets an equal part of the level, as does the running mean
+# Each gets an equal part of the level, as does the running mean.
+SHARES = 0.9 / 2.0 ** np.arange(16)
 
 
 def lower_bound(mean: Array, deviation: Array, count: int, least: float, level: float) -> Array:
