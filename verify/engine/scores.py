@@ -38,6 +38,9 @@ _EARLIER = 2  # added to a shortfall for each later hypothesis, so that they are
 _LONG_SUM = 1e-12
 _MOST_DOUBT = 16  # the factor by which noise may lower a probability, so that it keeps a logarithm
 _LEAST_ODDS = 1e-300  # of a probability to its bound. One that was never seen counts as this
+# Of the exponent of a bound on a tail, as a unit of slack. A bound that is nearer to 1 says
+# nothing, and ever deeper tails would draw all the effort.
+_SHALLOWEST, _DEEPEST = 1e-3, 16.0
 _VAST = 1e12  # times its bound. A test confirms so high a probability, however noisy its paths
 _NOTHING = -INFINITY
 
@@ -140,6 +143,13 @@ def ratio_of_rate(score: Array) -> Array:
     return np.where(score > -1, -1 / score - 1, score + 1)
 
 
+def _slack_of_exponent(odds: Value, bound: Value) -> Value:
+    """As a share of the bound's own. By the odds alone, any bound is tight where it is near 1."""
+    exponent = -function("log", bound)
+    slack = larger(_SHALLOWEST - exponent, 0.0) - function("log", larger(odds, _LEAST_ODDS))
+    return slack / smaller(larger(exponent, _SHALLOWEST), _DEEPEST)
+
+
 def _cell(
     problem: Problem, formulas: Formulas, k: int, noisy: Value, indices: Indices, doubt: Value
 ) -> list[tuple[str, Value]]:
@@ -172,7 +182,7 @@ def _cell(
         score = select((yardstick > 0) & (yardstick < INFINITY), sure / yardstick, _NOTHING)
         if problem.on_tail[k] and objective.term is None:
             is_below = (score < 0) & (score > _NOTHING) & positive & (odds < 1)
-            score = select(is_below, function("log", larger(odds, _LEAST_ODDS)), score)
+            score = select(is_below, -_slack_of_exponent(odds, whole), score)
             is_vast = value(bool(problem.model.chance.tilted)) & (odds > _VAST) & ~unresolved
             score = select(is_vast & positive, odds, score)
         found.append(select(equal(sure, INFINITY), _INFINITE, score))
