@@ -89,6 +89,7 @@ class Race:
             trusted = paths >= min(_TRUSTED_PATHS if size[0] < _LONG else _TRUSTED_LONG_PATHS, most)
             done = final | (trusted & self._is_precise(heat))
             hopeful = (heat.values + 2 * heat.noise > np.minimum(best, 0)[:, None]).any(0)
+            hopeful |= count == 1 and not trusted  # its first paths may all miss a rare mishap
             order = _ranked(heat.values + heat.noise / 2, hopeful)
             if not len(order) or done[order[0]]:
                 break

@@ -36,6 +36,8 @@ _EARLIER = 2  # added to a shortfall for each later hypothesis, so that they are
 # The roundings of many equal terms add up, past their estimate. By this share of its sides, a sum
 # over the widest game may miss a hypothesis that it meets exactly.
 _LONG_SUM = 1e-12
+# Of the sides. A tie with less noise, such as 0 <= 0 for equal arms, would lead every race.
+_LEAST_NOISE = 1e-9
 _MOST_DOUBT = 16  # the factor by which noise may lower a probability, so that it keeps a logarithm
 _LEAST_ODDS = 1e-300  # of a probability to its bound. One that was never seen counts as this
 # Of the exponent of a bound on a tail, as a unit of slack. A bound that is nearer to 1 says
@@ -163,6 +165,7 @@ def _cell(
     if problem.model.is_rate:
         return _cell_of_rate(problem, small, large, defined(excess), unresolved)
     tied = (abs(excess) <= smaller(gap.error, _HIGHEST)) & ~unresolved
+    noisy &= (size > 0) & (gap.error > _LEAST_NOISE * size)
     clear = (abs(excess) > gap.error) | (noisy & tied)
     sure = select(clear, excess - gap.error, _NOTHING)
     positive = FALSE if equality else large.value > large.error

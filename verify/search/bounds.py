@@ -31,6 +31,7 @@ _ONE_SIZE_SHARE = 0.01  # the most of the effort for one such size
 _AS_TIGHT = 0.01  # long games that come within this of the tightest need no more effort
 _LENGTHENING = 0.1  # others get up to this share on top
 _FOLLOWING = 0.5  # and a mean up to this share, since its long games are few
+_PAST_THE_START = 32  # rounds, by which a bound's constant term no longer decides its tightness
 _CARRIED = 128, 64, 32, 16  # plans at each length: the largest number that this share pays for
 
 
@@ -64,7 +65,7 @@ class BoundSearch(Search):
             remaining = self.remaining(budget)
             if not (self._play_plainest(remaining) or self.step(remaining)):
                 break
-        if not (self.problem.local or self.slow or budget.interrupted()):
+        if not (self.problem.local or budget.interrupted()):
             self.lengthen()
 
     @cached_property
@@ -148,7 +149,8 @@ class BoundSearch(Search):
         """A short game that is tight draws all the effort. So grow it into a long one."""
         archive, allowance = self.archive, self.spent * _LENGTHENING
         long = archive.T >= LONG_GAME
-        if not long.any() or archive.ratio[long].max() >= archive.ratio.max() - _AS_TIGHT:
+        is_as_tight = archive.ratio[long].max(initial=-np.inf) >= archive.ratio.max() - _AS_TIGHT
+        if self.slow or not long.any() or is_as_tight:
             return
         source = int(np.where(long, -np.inf, archive.fitness[:, 0].max(1)).argmax())
         # The source may be off the ladder, and have no longer games of its own width.
@@ -210,19 +212,45 @@ class MeanSearch(BoundSearch):
 
     effort, slow_effort, overtime = 6.0, 14.0, 2
 
+    _has_followed = False
+
+    def step(self, remaining: float) -> bool:
+        """Under a time limit, nothing may come on top. So long games get the last of the time."""
+        is_due = self.pace.is_timed and remaining < _FOLLOWING * self.spent
+        if is_due and not (self._has_followed or self.problem.local or self.smallest):
+            self._follow_the_tightest(self.spent + remaining)
+            self._has_followed = True
+            return True
+        return super().step(remaining)
+
     def lengthen(self) -> None:
-        """Follow the tightest case into ever longer games, for as long as it gets tighter."""
-        archive, limit = self.archive, self.spent * (1 + _FOLLOWING)
-        source = int(archive.ratio.argmax())
-        while not self.smallest and np.isfinite(archive.fitness[source, 0]).any():
-            longer = (archive.d == archive.d[source]) & (archive.T >= 2 * archive.T[source])
-            longer &= self.schedule.allowed & (self.spent + 2 * self.expected[0] <= limit)
+        if not self.pace.is_timed:
+            self._follow_the_tightest(self.spent * (1 + _FOLLOWING))
+
+    def _follow_the_tightest(self, limit: float) -> None:
+        """Into longer games, up to this effort. So too the tightest past the first rounds.
+
+        A bound may be tightest in round 1, loosen, and then fall behind a regret that is linear.
+        """
+        archive = self.archive
+        later = np.where(archive.T >= _PAST_THE_START, archive.ratio, -np.inf)
+        for source in dict.fromkeys([int(later.argmax()), int(archive.ratio.argmax())]):
+            self._follow(source, limit)
+
+    def _follow(self, source: int, limit: float) -> None:
+        """For as long as it gets tighter, but for a miss that noise may explain."""
+        archive, k, misses = self.archive, source, 0
+        while not self.smallest and misses < 2 and np.isfinite(archive.fitness[source, 0]).any():
+            longer = (archive.d == archive.d[k]) & (archive.T >= 2 * archive.T[k])
+            longer &= self.schedule.allowed & (self.spent + 2 * self.schedule.cost <= limit)
             if not longer.any():
                 return
             k = int(np.where(longer, archive.T, np.inf).argmin())
-            for move in (Carry(source, int(self.expected[1, k])), BREED):
+            stretched = [Carry(source, int(self.expected[1, k]))] * self.engine.adversary
+            for move in (Carry(source, 1), *stretched, BREED):
                 if not self.smallest:
                     self.visit(k, move)
-            if not archive.ratio[k] > archive.ratio[source] * (1 + _AS_TIGHT) > 0:
-                return
-            source = k
+            if archive.ratio[k] > archive.ratio[source] * (1 + _AS_TIGHT) > 0:
+                source = k
+            else:
+                misses += 1
