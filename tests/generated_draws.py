@@ -3,6 +3,9 @@
 Every part is a pair: its text, and a Python function that works it out in exact fractions. The
 function takes one path's tables and the indices in force, and owes nothing to the package.
 
+Every other program has an environment: a built-in forecaster or a class plays, against losses that
+depend on its decisions, on a draw from a distribution, and on a coin for each of K things.
+
 Run `python -m tests.generated_draws COUNT` for the long comparison.
 """
 
@@ -13,7 +16,7 @@ import random
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
 
@@ -61,6 +64,7 @@ class Program:
     mean: Fraction
     losses: list
     strays: bool  # whether some decision leaves its set
+    params: dict = field(default_factory=dict)  # the values of the case
 
 
 class Writer:
@@ -188,6 +192,87 @@ class Writer:
         )
 
 
+class Averaging(verify.Forecaster):
+    """It moves halfway to the weights that are in proportion to 2 less the loss."""
+
+    def __init__(self, ctx, d):
+        self.ctx, self.p = ctx, ctx.full(d, 1) / d
+
+    def predict(self):
+        return self.p
+
+    def update(self, loss):
+        self.p = (self.p + (2 - loss) / self.ctx.sum(2 - loss)) / 2
+
+
+PLAYERS = {  # the keys of each, and its next decision
+    "built-in": (
+        {"forecaster": "gradient-descent", "let": {"eta": "1/2"}},
+        lambda p, loss: min(max(p[0] - (loss[0] - loss[1]) / 4, 0), 1),
+    ),
+    "class": (
+        {"forecaster": "tests.generated_draws:Averaging", "let": {}},
+        lambda p, loss: (p[0] + (2 - loss[0]) / (4 - sum(loss))) / 2,
+    ),
+}
+
+
+class EnvironmentWriter(Writer):
+    """It also has y, one draw from the distribution X; and C, the heads among K coins."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.T, self.K = min(self.T, 3), self.random.choice([1, 2])
+        self.has_losses = False  # whether a part may read those of its own round
+
+    def leaf(self, late):
+        own = [
+            ("y", lambda x, t: x["y"]),
+            ("C", lambda x, t: x["C"]),
+            ("mean(X)", lambda x, t: x["mean"]),
+            ("p[1,t]", lambda x, t: x["p"][t][0]),
+        ]
+        found = self.random.choice(own) if self.random.random() < 0.5 else super().leaf(late)
+        return found if self.has_losses or "loss" not in found[0] else self.leaf(late)
+
+    def program(self):
+        keys, weight = PLAYERS[self.random.choice([*PLAYERS])]
+        loss, chance = self.part(1, late=False), self.random.choice(CHANCES)
+        self.has_losses = True
+        step = self.part(2, late=False)
+        atoms = [Fraction(self.random.choice(["0", "1", "0.1", "0.25"])) for _ in range(3)]
+        first, second = (Fraction(self.random.choice(["0", "1", "0.5", "0.1"])) for _ in range(2))
+        masses = [first, (1 - first) * second, (1 - first) * (1 - second)]
+        paths, q = [], number(chance)
+        for J, k, *coins in product((1, 2), range(3), *[(0, 1)] * (self.K + self.T)):
+            heads, b = sum(coins[: self.K]), coins[self.K :]
+            mass = masses[k] / 2 * Fraction(2 ** (self.K - heads), 3**self.K)
+            x = {"J": J, "y": atoms[k], "C": heads, "mean": sum(map(operator.mul, atoms, masses))}
+            x |= {"b": [None, *b], "S": [0], "p": [None, [Fraction(1, 2)] * 2], "loss": [None]}
+            for t, coin in enumerate(b, 1):
+                mass *= q if coin else 1 - q
+                x["loss"].append([Fraction(coin), Fraction(min(abs(loss[1](x, t)), 1))])
+                x["S"].append(x["S"][t - 1] + step[1](x, t))
+                own = Fraction(weight(x["p"][t], x["loss"][t]))
+                x["p"].append([own, 1 - own])
+            paths.append((mass, x))
+        side, value = self.side()
+        lets = {"J": "draw(1/d)", "b[t]": f"bernoulli({chance})", "y": "draw(X)"}
+        lets |= {"c[k] for k in span(1, K)": "bernoulli(1/3)", "C": "sum(c)"}
+        lets |= {"loss[i,t]": f"b[t] if i == 1 else min(abs({loss[0]}), 1)"}
+        lets |= {"S[0]": "0", "S[t]": f"S[t-1] + {step[0]}"}
+        ranges = {"X": "distribution on [0, 1]", "K": f"size [{self.K}, {self.K}]"}
+        names = ("X_atom1", "X_atom2", "X_atom3", "X_coin1", "X_coin2")
+        return Program(
+            keys | {"let": keys["let"] | lets, "params": ranges},
+            side,
+            Fraction(value(lambda f: sum(mass * f(x) for mass, x in paths))),
+            self.losses[: self.T],
+            False,
+            dict(zip(names, [*atoms, first, second], strict=True)),
+        )
+
+
 def suffered(x, t):
     return sum(map(operator.mul, x["p"][t], x["loss"][t]))
 
@@ -225,20 +310,21 @@ def confirms(claimed, game, found):
 
 def compare(seed, search=False):
     """Hold the judge, the script and the search against one program. Gives what was checked."""
-    program = Writer(seed).program()
+    program = (EnvironmentWriter if seed % 2 else Writer)(seed).program()
     T, mean = len(program.losses), written(program.mean)
     if len(mean) > 3000:
         return "too long to write"
-    keys = program.keys | {"assume": [f"T == {T}", "d == 2"]}
-    claimed = claim(f"{program.side} == {mean}", None, **keys)._model
+    keys = {"forecaster": None, **program.keys, "assume": [f"T == {T}", "d == 2"]}
+    keys["assume"] += [f"{x} <= {name} <= {x}" for name, x in program.params.items()]
+    claimed = claim(f"{program.side} == {mean}", **keys)._model
     if not claimed.chance.averages:
         return "nothing in it is random"
-    game = case(program.losses)
+    game = case(program.losses, **program.params)
     try:
         found = judge(claimed, game)
         if search:  # the equations take the given losses, since the mean is for those alone
-            rows = [list(map(float, row)) for row in program.losses]
-            (result,) = verify.check(claim(claimed.table.statement, None, **keys), losses=rows)
+            rows = None if program.params else [list(map(float, row)) for row in program.losses]
+            (result,) = verify.check(claim(claimed.table.statement, **keys), losses=rows)
             assert result.verdict in ("survived", "inconclusive"), (seed, str(result))
     except verify.InputError as error:
         if not (program.strays and "p[" in str(error)):
@@ -254,7 +340,7 @@ def compare(seed, search=False):
         (ball,) = stage.scope(2).value(claimed.statement.links[0].lhs)
         exact = fmpq(program.mean.numerator, program.mean.denominator)
         assert ball.x == exact if type(ball.x) is fmpq else arb(ball.x).overlaps(arb(exact)), seed
-    wrong = claim(f"{program.side} == 2*abs({mean}) + 1", None, **keys)._model
+    wrong = claim(f"{program.side} == 2*abs({mean}) + 1", **keys)._model
     if (other := judge(wrong, game)).outcome != "violated":
         return "summed, with wide balls"
     return "summed" if confirms(wrong, game, other) else "summed, but the script cannot follow"

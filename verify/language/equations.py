@@ -106,8 +106,10 @@ def parse_algorithm(text: str, place: str = "algorithm") -> tuple[Equation, ...]
 
 
 def parse_let(key: str, value: str) -> Equation:
+    """A span may end the key, as it does that of a param, or the value."""
     with located(place := f"let.{key}"):
-        target, parameters = _target(tidy(key))
+        head, word, span = tidy(key).partition(" for ")
+        (target, parameters), value = _target(head), value + word + span
         body, spans = parse_right_side(value)
         spans = _own_spans(target, spans, tidy(value))
         return Equation(target, body, spans, tidy(value), place, True, parameters)
