@@ -238,6 +238,8 @@ def doubting_formulas(space: Workspace, quantities: Quantities) -> Formulas:
 
     def play(loop: Loop) -> None:
         inputs = {name: formulas.whole(name) for name in loop.inputs}
+        if loop is environment and not forecaster.exact and "p" in inputs:
+            inputs["p"] = numbers.series(inputs["p"].values, _given)  # it sees what the code gave
         own = _Doubting(numbers, loop.names, space.d, inputs.__getitem__)
         losses = space.recorded["loss"] if loop is forecaster.loop else None
         kept = [name for name in loop.members if name in (*space.recorded, *program.recurrences)]

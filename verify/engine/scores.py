@@ -171,6 +171,8 @@ def _cell(
     positive = FALSE if equality else large.value > large.error
     # A bound of plain 0 gives no scale, so there the gap itself is the guide.
     whole = select(positive, large.value, select(equal(large.value, 0.0), 1 + size, size))
+    if equality and problem.model.chance.averages:  # no test can confirm a gap between tiny means
+        whole = 1 + size
     if problem.confident[k]:  # the chance of failing is what matters, however near 1 both sides are
         whole = larger(1 - small.value, EPS)
     counts = positive & (clear | tied) & is_finite(size)

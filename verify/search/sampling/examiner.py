@@ -156,6 +156,7 @@ class Examiner:
             detectable = NARROWEST * noise / math.sqrt(room)
             promising = samples.score(errors, _HOPE) > 0
             promising |= self._is_inequality and plain + _HOPE * noise > detectable
+            promising = promising and test.may_tell(count * room)
             if room < 2 or not (promising or (count < wanted and 2 * spent < allowed.ample)):
                 break
             count *= 2

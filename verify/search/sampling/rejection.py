@@ -96,7 +96,7 @@ class Test:
         player, samples = self.model.player, self.samples
         if not player.bandit:
             return False
-        fixed = (player.draws and samples.alike) or self._seeds_itself
+        fixed = (player.draws and samples.alike and samples.case.d > 1) or self._seeds_itself
         return fixed and not self._is_certain()
 
     @cached_property
@@ -180,8 +180,23 @@ class Test:
             doubtful = dominant & (furthest > samples.errors[name].mean)
             nothing = (own.low == 0) & (own.high == 0) & (self.ranges[name] != (0, 0))
             error = noise + (0 if self._hides_ties else self._undecided(name) / _CLEARLY)
+            error += self._unseen(name, own.count)
             errors[name] = np.where(doubtful | nothing | np.isnan(error), np.inf, error)
         return samples.score(errors, _CLEARLY) > 0
+
+    def may_tell(self, count: float) -> bool:
+        """False if all paths agree, and even so many of them could hide what mends the claim."""
+        errors = {name: self._unseen(name, count) for name in self.samples.moments}
+        is_noisy = not any(x.any() for x in errors.values())
+        return is_noisy or self.samples.score(errors, -math.log(self.level)) > 0
+
+    def _unseen(self, name: str, count: float) -> Array:
+        """Where all paths agree: what an outcome that comes once in so many may add to a mean."""
+        own = self.samples.moments[name]
+        if not (agree := own.low == own.high).any():
+            return np.zeros_like(own.mean)
+        width = self.ranges[name][1] - self.ranges[name][0]
+        return np.where(agree & math.isfinite(width), width / count, 0.0)
 
     @property
     def _hides_ties(self) -> bool:
