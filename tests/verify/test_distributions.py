@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import verify
-from tests.support import case, claim, model, python
+from tests.support import ROOT, case, claim, model, python
 from verify import InputError
 from verify.cases.judge import judge
 from verify.classes.distributions import read_distribution
@@ -43,11 +43,28 @@ def test_hoeffdings_inequality_falls_with_too_large_an_exponent():
     assert checked(statement, effort=1, **keys).verdict == "refuted"
 
 
-@given(st.floats(0, 1), *[st.integers(-300, 300)] * 2, st.floats(-40, 40))
-def test_every_member_is_sub_gaussian(share, first, second, lam):
+def test_a_draw_has_the_atoms_that_are_proved_to_be_sub_gaussian():
+    """A fair coin and the even part at q = 1/3 share the variance: 1/4 + 6/4 + 3/4 = 5/2."""
+    claimed = model("E(x^4) + E(x) + lam <= 0", None, **SUB_GAUSSIAN)
+    member = case([[0]], s=1, lam=0, X_scale=1, X_share="1/2", X_odds=0, X_coin="1/3")
+    assert float(judge(claimed, member).lhs) == pytest.approx(5 / 2)
+
+
+def test_a_member_has_the_fourth_moment_of_a_normal_draw():
+    assert checked("E(x^4) <= 2.97*s^4 + 0*lam", **SUB_GAUSSIAN).verdict == "refuted"
+
+
+def test_a_hypothesis_may_centre_a_draw():
+    keys = BOUNDED | {"params": {"X": "distribution on [-1, 2]", "lam": REAL}}
+    result = checked("E(x^2) <= 1.98 + 0*lam", assume=["E(x) == 0"], **keys)
+    assert result.verdict == "refuted"  # by 2 with the chance 1/3, and else -1
+
+
+@given(st.floats(0, 1), st.integers(-300, 300), st.integers(10, 30), st.floats(-40, 40))
+def test_every_member_is_sub_gaussian(share, odds, chance, lam):
     with mpmath.workdps(60):
         values = {"X_scale": 1, "X_share": mpmath.mpf(share), "sigmoid": mpmath.sigmoid}
-        values |= {"X_odds1": mpmath.mpf(first) / 10, "X_odds2": mpmath.mpf(second) / 10}
+        values |= {"X_odds": mpmath.mpf(odds) / 10, "X_coin": mpmath.mpf(chance) / 30}
         pairs = read_distribution("X", "sub-gaussian(1)").atoms
         atoms = [[eval(x, vars(mpmath).copy(), values) for x in pair] for pair in pairs]
         assert sum(p for _, p in atoms) == pytest.approx(1)
@@ -111,3 +128,12 @@ def test_a_rate_is_followed_along_the_further_size(rate, verdict):
 def test_bad_input_is_explained(params, statement, message):
     with pytest.raises(InputError, match=message):
         checked(statement, params=params)
+
+
+@pytest.mark.slow
+def test_explore_then_commit_falls_with_twice_its_exponent():
+    """With noise of either sign, a gap of 2 and m = 1, it errs with 1/4 > exp(-2)."""
+    pack = verify.load(ROOT / "verify/packs/bandits/4-environments.claims.toml")
+    (table,) = (x._model.table for x in pack if x.id == "explore-then-commit")
+    keys = {"algorithm": table.algorithm, "params": table.params, "let": table.let, "effort": 1}
+    assert checked(table.statement.replace("^2/4", "^2/2"), **keys).verdict == "refuted"

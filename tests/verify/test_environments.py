@@ -96,7 +96,8 @@ def test_a_count_of_pulls_is_not_taken_for_rounding():
 def test_equal_arms_do_not_hide_the_others():
     """With them both sides are 0, which must not pass for a bound that is tight."""
     engine = Engine(Problem(ucb1_bound("NoBonus")._model))
-    batch = engine.cases([case([[0, 0]] * 8, mu=[mu]) for mu in (["0.5", "0.5"], [0, 1])])
+    with np.errstate(all="ignore"):
+        batch = engine.cases([case([[0, 0]] * 8, mu=[mu]) for mu in (["0.5", "0.5"], [0, 1])])
     assert batch.scores.values[0].argmax() == 1
 
 

@@ -134,7 +134,7 @@ class Assembly:
             self.statement = program.formula(self.statement)
         for place, formula in assumed.items():
             with located(place):
-                assumed[place] = program.formula(formula)
+                assumed[place] = program.hypothesis(formula)
         self.bounds = self._bounds(self.setting.decisions) | self._bounds(self.setting.rows)
         self.hypotheses += [f for f in assumed.values() if not self._solves(f, free)]
         self._require_sets()

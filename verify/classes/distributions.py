@@ -1,8 +1,8 @@
 """The members of a class of distributions that a search can build, as params and formulas.
 
-Each has a few atoms, and is drawn with two coins, so that its paths can be summed. The formulas
-read no constant of the class. The ranges of the params do, and any values within them give a
-member. So the judge proves membership as it does any other hypothesis.
+Each has a few atoms, and is drawn with coins, so that its paths can be summed. The formulas read
+no constant of the class. The ranges of the params do, and any values within them give a member. So
+the judge proves membership as it does any other hypothesis.
 """
 
 import re
@@ -90,25 +90,29 @@ def _on_a_range(key: str, span: str) -> Distribution:
 
 
 def _sub_gaussian(key: str, sigma: str) -> Distribution:
-    """The sum of two independent parts, each with two atoms and the mean 0.
+    """The sum of two independent parts with the mean 0, whose variance proxies add up.
 
-    Let a coin have the log-odds x. Kearns and Saul (1998) bound its centred moment generating
-    function by exp(v lambda^2/2) for every lambda, with v = tanh(x/2)/(2 x), or 1/4 at x = 0. No
-    smaller v will do. Each part is such a coin over the root of v, and their proxies add up.
+    One is skewed: a coin with the log-odds x, over the root of v = tanh(x/2)/(2 x), or of 1/4 at
+    x = 0. Kearns and Saul (1998) bound the coin's centred moment generating function by
+    exp(v lambda^2/2) for every lambda. No smaller v will do.
+
+    The other is 0, or else 1/sqrt(q) of either sign, with a chance q of at least 1/3. Its moment of
+    order 2 k is q^(1 - k), which is at most 3^(k - 1), and so at most that of a standard normal
+    draw. At q = 1/3 the two agree up to the fifth.
     """
     name = parse_key(key)[0]
-    scale, share, *odds = (f"{name}_{x}" for x in ("scale", "share", "odds1", "odds2"))
-    draws, parts = [], []
-    for x, own in zip(odds, (share, f"1 - {share}"), strict=True):
-        size = f"{scale}*sqrt({own})*({x}*sqrt(2/({x}*tanh({x}/2))) if abs({x}) > 0 else 2)"
-        rare, usual = f"sigmoid(-abs({x}))", f"sigmoid(abs({x}))"
-        draws.append(f"{size}*({usual} if bernoulli({rare}) > 0 else -{rare})")
-        parts.append([(f"{size}*{usual}", rare), (f"-{size}*{rare}", usual)])
+    scale, share, x, q = (f"{name}_{y}" for y in ("scale", "share", "odds", "coin"))
+    size = f"{scale}*sqrt({share})*({x}*sqrt(2/({x}*tanh({x}/2))) if abs({x}) > 0 else 2)"
+    rare, usual = f"sigmoid(-abs({x}))", f"sigmoid(abs({x}))"
+    step = f"{scale}*sqrt((1 - {share})/{q})"
+    skewed = [(f"{size}*{usual}", rare), (f"-{size}*{rare}", usual)]
+    even = [(step, f"{q}/2"), ("0", f"(1 - {q})"), (f"-{step}", f"{q}/2")]
     return Distribution(
         key,
         f"any distribution with the mean 0 that is sub-Gaussian with the scale {sigma}",
-        {scale: f"[0, {sigma}]", share: _SHARE, **dict.fromkeys(odds, _ANY)},
-        " + ".join(draws),
+        {scale: f"[0, {sigma}]", share: _SHARE, x: _ANY, q: "[1/3, 1]"},
+        f"{size}*({usual} if bernoulli({rare}) > 0 else -{rare})"
+        f" + {step}*(1 if bernoulli({q}/2) > 0 else -bernoulli({q}/(2 - {q})))",
         f"0*{scale}",
-        [(f"{x} + {y}", f"{p}*{q}") for (x, p), (y, q) in product(*parts)],
+        [(f"{a} + {b}", f"{first}*{second}") for (a, first), (b, second) in product(skewed, even)],
     )

@@ -1,14 +1,17 @@
 """Write out draw(X) and mean(X), where X is a param that ranges over a class of distributions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from verify.classes.distributions import Distribution
+from verify.language.equations import Equation
 from verify.language.expansion import with_arguments
 from verify.language.parse import parse_expression, parse_key
 from verify.language.spelling import pointed
-from verify.language.tree import Call, Expansion, Node, P, Ref, mapped
+from verify.language.tree import Call, Expansion, Link, Node, P, Ref, mapped
+from verify.program.names import Names
 
 _formula = cache(parse_expression)
 
@@ -39,3 +42,21 @@ def with_distributions(part: P, distributions: Mapping[str, Distribution], text:
 
     result: P = written_out(part)
     return result
+
+
+def with_exact_means(link: Link, names: Names, written: Mapping[str, list[Equation]]) -> Link:
+    """After x = draw(X), E(x) is mean(X). The search can solve an equality for that alone."""
+
+    def exact(own: Any) -> Any:
+        match own := mapped(own, exact):
+            case Call(function="E", arguments=(Ref() as x,)) if len(written.get(x.name, ())) == 1:
+                match written[x.name][0].body:
+                    case Expansion(written=Call("draw", (Ref(indices=()),)) as call):
+                        is_fixed = not any(map(names.is_random, x.indices))
+                        return (
+                            replace(call, function="mean", column=own.column) if is_fixed else own
+                        )
+        return own
+
+    found: Link = exact(link) if link.op == "==" else link
+    return found

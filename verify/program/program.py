@@ -31,7 +31,7 @@ from verify.language.tree import (
     walk,
 )
 from verify.program.checks import Bound, Checks
-from verify.program.distributions import with_distributions
+from verify.program.distributions import with_distributions, with_exact_means
 from verify.program.draws import Drawing, noises_of, without_draws
 from verify.program.inference import grouped, is_sequence, read_on_demand, signatures_of
 from verify.program.inlining import applied
@@ -73,6 +73,11 @@ class Program(Names):
         text, links = formula.text, (self.expanded(x, formula.text) for x in formula.links)
         lowered = (self._lowered(link, text, {}, methodcaller("link", link)) for link in links)
         return replace(formula, links=tuple(lowered))
+
+    def hypothesis(self, formula: Formula) -> Formula:
+        """As `formula`, with each mean that has a closed form in that form."""
+        links = (with_exact_means(x, self, self.written) for x in formula.links)
+        return self.formula(replace(formula, links=tuple(links)))
 
     def expanded(self, part: P, text: str, bound: Collection[str] = ()) -> P:
         """With its functions written out. An index that has the name of something is renamed."""

@@ -199,6 +199,8 @@ class CertificationQueue:
             is_slow = self.model.solving_effort(case.size) > effort
             if self.model.chance.averages:  # a slight excess may be noise, which a test soon shows
                 is_slow = self.is_slow_to_reject(case) and strength[b] > _BEYOND_NOISE
+                if is_slow and not self._is_likely(case):
+                    break
             if is_slow:
                 self.postponed = min(self.postponed or case, case, key=self.bulk)
                 return
@@ -228,6 +230,11 @@ class CertificationQueue:
             if outcome not in ("outside", "undecided"):
                 self.engine.distrust = min(_DISTRUST * self.engine.distrust, _MOST_DISTRUST)
         scores.discard(violated)
+
+    def _is_likely(self, case: Case) -> bool:
+        before, found = self.examiner.spent, self.examiner.is_likely(case)
+        self.spent += self.examiner.spent - before
+        return found
 
     def is_slow_to_reject(self, case: Case) -> bool:
         """Whether it is better shrunk first, so that it is tested only once."""

@@ -28,7 +28,9 @@ LEVEL = 1e-9  # the greatest chance that one command rejects a true claim
 FIRST_FRESH_SEED = 2**31
 _HOPE = 2  # standard errors, within which a case may yet turn out to violate
 _LIKELY, _LIKELY_FACTOR = 5, 4  # an excess of so many standard errors multiplies the effort
+_GLANCE = 16  # paths, which tell whether a long game is worth shrinking and testing
 _CELL = 2.5e-5  # the effort of one coordinate of one state, in a sum over all paths
+_STATES = 1000  # about the most that a round of a short game has, once its paths are merged
 _INTEGRAL = 0.1  # the effort of integrating over one continuous draw
 _CHEAP_SUM = 0.15  # a sum that takes no more is made even for a case that seems to hold
 
@@ -95,7 +97,7 @@ class Examiner:
         found, hopeful = self._tested(case, reported=not seems_false)
         self.spent += (sampler.effort - before) * self.slowdown
         if hopeful and not first and (integrates or can_merge(self.model)):
-            cost = _CELL * min(MOST_CELLS, 4 * MOST_CELLS / case.T)
+            cost = _CELL * min(_STATES * case.losses.size, MOST_CELLS, 4 * MOST_CELLS / case.T)
             summed = self._summed(case, _INTEGRAL if integrates else cost)
             return found if summed.judgement.outcome == "undecided" else summed
         return found
@@ -110,6 +112,17 @@ class Examiner:
         """What a case costs beyond that, if it falls to a test."""
         is_tested = self.model.chance.averages and not self.engine.sampler.count_of_paths(size)
         return rounding.replaying_effort(self.model, size) * is_tested
+
+    def is_likely(self, case: Case) -> bool:
+        """Whether a few fresh paths bear out the excess that the search saw on its own few."""
+        sampler, seed = self.engine.sampler, int(self.rng.integers(FIRST_FRESH_SEED))
+        begun, samples = (
+            sampler.effort,
+            Samples(self.engine, replace(case, seed=seed), self._tilt(case)),
+        )
+        samples.extend(_GLANCE)
+        self.spent += (sampler.effort - begun) * self.slowdown
+        return samples.broken or samples.score(samples.standard_errors(), 0) > 0
 
     def offshoot(self, model: Model) -> "Examiner":
         """For another claim, with a share of this one's level."""
