@@ -130,10 +130,10 @@ def test_bad_input_is_explained(params, statement, message):
         checked(statement, params=params)
 
 
-@pytest.mark.slow
-def test_explore_then_commit_falls_with_twice_its_exponent():
-    """With noise of either sign, a gap of 2 and m = 1, it errs with 1/4 > exp(-2)."""
+def test_explore_then_commit_errs_as_often_as_it_should():
+    """With noise of either sign and a gap of 2, it commits to the worse arm with the chance 1/4."""
     pack = verify.load(ROOT / "verify/packs/bandits/4-environments.claims.toml")
-    (table,) = (x._model.table for x in pack if x.id == "explore-then-commit")
-    keys = {"algorithm": table.algorithm, "params": table.params, "let": table.let, "effort": 1}
-    assert checked(table.statement.replace("^2/4", "^2/2"), **keys).verdict == "refuted"
+    (claimed,) = (x._model for x in pack if x.id == "explore-then-commit")
+    noise = {"X_scale": [[1, 1]], "X_share": [[1, 1]], "X_odds": [[0, 0]], "X_coin": [[1, 1]]}
+    found = judge(claimed, case([[0, 0]] * 3, mu=[[0, 2]], m=1, **noise))
+    assert float(found.lhs) == pytest.approx(2 + 2 / 4)

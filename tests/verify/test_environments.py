@@ -110,6 +110,14 @@ def test_the_page_tells_the_arms_and_their_pulls(tmp_path):
     assert "The pulls of each arm over time" in page
 
 
+def test_the_page_shows_a_path_on_which_the_class_goes_wrong(tmp_path):
+    """Once in five, a greedy player starts with a loss on the better arm, and leaves it."""
+    keys = bandit("NoBonus") | {"let": {"loss[i,t]": "bernoulli(0.2) if i == 1 else 0.9"}}
+    keys["assume"] = ["T == 50", "d == 2"]
+    verify.check(claim("E(sum(p[2,t] for t in rounds)) <= 2", **keys), out=tmp_path)
+    assert "98% for arm 2" in (tmp_path / "mine/README.md").read_text("utf-8")
+
+
 @pytest.mark.slow
 def test_a_long_game_against_an_adversary_reaches_a_verdict():
     keys = {"algorithm": ADAPTIVE, "comparator": "fixed", "assume": ["d == 2"], "effort": 1}

@@ -266,7 +266,8 @@ FUNCTIONS: dict[str, Function] = {
         rule=_drawn,
         slopes=(None, None),
         latex=named("draw"),
-        legend=r"$\mathrm{draw}(x)$ is a random index, with the probabilities $x$",
+        legend=r"$\mathrm{draw}(x)$ is a random index with the probabilities $x$, or a sample of "
+        "the distribution $x$",
         script="draw = lambda w, noise: Real(1 + sum(x <= noise for x in "
         "itertools.accumulate(list(w)[:-1])))",
         whole=True,

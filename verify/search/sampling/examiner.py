@@ -17,6 +17,7 @@ from verify.cases.sums import MOST_CELLS, can_merge
 from verify.claims.model import Model
 from verify.engine.engine import Engine
 from verify.engine.problem import Problem, Size
+from verify.game.adapter import path_seeds
 from verify.search.certify import Judged, certified, exact, judging_effort
 from verify.search.sampling import rounding
 from verify.search.sampling.rejection import NARROWEST, NOT_REJECTED, Test
@@ -176,6 +177,8 @@ class Examiner:
         judgement = test.judgement(failure, reported)
         hopeful = judgement.outcome != NOT_REJECTED
         hopeful |= self._is_inequality and plain + _HOPE * noise > 0
+        if failure and self.model.player.can_record:
+            return Judged(_on_a_telling_path(test, failure[0]), judgement), hopeful
         return Judged(test.case, judgement), hopeful
 
     def _tilt(self, case: Case) -> float:
@@ -189,6 +192,18 @@ class Examiner:
     def _is_inequality(self) -> bool:
         """The noise alone makes the sides of an equality differ."""
         return all(link.op != "==" for link in self.model.statement.links)
+
+
+def _on_a_telling_path(test: Test, k: int) -> Case:
+    """A page shows one game of a black box. Of the first paths, keep the worst for link k."""
+    model, case, paths = test.model, test.case, test.samples.witnesses["first"]
+    small = model.program.depends(model.statement.links[k].small)
+    excess = [
+        sum(x.sum() if name in small else -x.sum() for name, x in path.values.items())
+        for path in paths
+    ]
+    (seed,) = path_seeds(case.seed, int(np.argmax(excess)), 1)
+    return replace(recorded(model, replace(case, seed=seed)), seed=case.seed)
 
 
 def repeated(model: Model, case: Case, sample: Sample) -> Judgement:
