@@ -17,6 +17,7 @@ from verify.engine.problem import Problem
 from verify.search.sampling.samples import Samples
 
 TWO_ROUNDS = case([[0, 0]] * 2)
+SLOW_TO_COMPILE = ("beta", "gamma_draw")
 
 
 def sampled(statement, algorithm, game=TWO_ROUNDS, tilt=0.0):
@@ -69,7 +70,9 @@ def test_each_draw_has_its_range(draw, ends):
     assert [*proved_ranges(claimed, TWO_ROUNDS).values()] == [pytest.approx(ends)]
 
 
-@pytest.mark.parametrize("name", EQUALITIES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW_TO_COMPILE)) for x in EQUALITIES]
+)
 @pytest.mark.parametrize("factor", [1, 1.1])
 def test_an_equality_falls_only_if_it_is_wrong(name, factor):
     (result,) = verify.check(equality(name, factor, effort=0.3))
