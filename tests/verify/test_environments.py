@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import verify
-from tests.benchmarks.environments import ADAPTIVE, ARMS, bandit, ucb1_bound
+from tests.benchmarks.environments import ADAPTIVE, ARMS, FAVOURITE, bandit, ucb1_bound
 from tests.support import ROOT, case, claim, model, python, results
 from verify.cases.judge import judge
 from verify.engine.engine import Engine
@@ -19,7 +19,6 @@ PLAYERS = {
     "implementation": {"forecaster": "tests.implementations:Hedge"},
     "bandit": bandit("Uniform"),
 }
-FAVOURITE = {"loss[t]": "b[t]*onehot(argmax(p[t]))", "b[t]": "bernoulli(mu[1])"}
 ENVIRONMENTS = {"stochastic": ARMS, "adaptive": ARMS | {"let": FAVOURITE}}
 
 

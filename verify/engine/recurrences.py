@@ -14,6 +14,8 @@ from verify.language.tree import Definition
 from verify.program.loop import Loop
 from verify.program.names import FROM_START
 
+_LEAST_MISCOUNT = 0.5  # a smaller error cannot turn one whole number into another
+
 
 class Stepper:
     """It starts with all that is known before round 1.
@@ -111,11 +113,11 @@ def recurrences(loop: Loop, outer: Formulas) -> dict[str, Series]:
         ]
 
     def given(name: str) -> Series:
-        """A count or an index is not rounded, and would be none if it were moved by a rounding."""
+        """A count or an index gets no rounding error, which would make it a fraction."""
         x = outer.whole(name)
         if name.removesuffix(FROM_START) not in outer.names.whole:
             return x
-        return x._replace(errors=ctx.each(lambda e: select(e < 0.5, ZERO, e), x.errors))
+        return x._replace(errors=ctx.each(lambda e: select(e < _LEAST_MISCOUNT, ZERO, e), x.errors))
 
     inputs = list(map(given, loop.inputs))
     return dict(zip(loop.members, outer.numbers.through(run, inputs, ROUNDS + 8), strict=True))

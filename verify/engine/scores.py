@@ -146,7 +146,10 @@ def ratio_of_rate(score: Array) -> Array:
 
 
 def _slack_of_exponent(odds: Value, bound: Value) -> Value:
-    """As a share of the bound's own. By the odds alone, any bound is tight where it is near 1."""
+    """By how much a probability's exponent exceeds its bound's, as a share of the latter.
+
+    `odds` is the ratio of the two, by which alone any bound looks tight where it is near 1.
+    """
     exponent = -function("log", bound)
     slack = larger(_SHALLOWEST - exponent, 0.0) - function("log", larger(odds, _LEAST_ODDS))
     return slack / smaller(larger(exponent, _SHALLOWEST), _DEEPEST)

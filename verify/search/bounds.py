@@ -32,6 +32,7 @@ _AS_TIGHT = 0.01  # long games that come within this of the tightest need no mor
 _LENGTHENING = 0.1  # others get up to this share on top
 _FOLLOWING = 0.5  # and a mean up to this share, since its long games are few
 _PAST_THE_START = 32  # rounds, by which a bound's constant term no longer decides its tightness
+_MISSES = 2  # longer games that are no tighter, after which it stops. One may be noise
 _CARRIED = 128, 64, 32, 16  # plans at each length: the largest number that this share pays for
 
 
@@ -228,7 +229,7 @@ class MeanSearch(BoundSearch):
             self._follow_the_tightest(self.spent * (1 + _FOLLOWING))
 
     def _follow_the_tightest(self, limit: float) -> None:
-        """Into longer games, up to this effort. So too the tightest past the first rounds.
+        """Follow the tightest case, and the tightest past the first rounds, up to this effort.
 
         A bound may be tightest in round 1, loosen, and then fall behind a regret that is linear.
         """
@@ -238,12 +239,12 @@ class MeanSearch(BoundSearch):
             self._follow(source, limit)
 
     def _follow(self, source: int, limit: float) -> None:
-        """For as long as it gets tighter, but for a miss that noise may explain."""
+        """Carry the best plan at size `source` into longer games, while that gets tighter."""
         archive, k, misses = self.archive, source, 0
-        while not self.smallest and misses < 2 and np.isfinite(archive.fitness[source, 0]).any():
+        while misses < _MISSES and np.isfinite(archive.fitness[source, 0]).any():
             longer = (archive.d == archive.d[k]) & (archive.T >= 2 * archive.T[k])
             longer &= self.schedule.allowed & (self.spent + 2 * self.schedule.cost <= limit)
-            if not longer.any():
+            if self.smallest or not longer.any():
                 return
             k = int(np.where(longer, archive.T, np.inf).argmin())
             stretched = [Carry(source, int(self.expected[1, k]))] * self.engine.adversary

@@ -117,10 +117,8 @@ class Examiner:
     def is_likely(self, case: Case) -> bool:
         """Whether a few fresh paths bear out the excess that the search saw on its own few."""
         sampler, seed = self.engine.sampler, int(self.rng.integers(FIRST_FRESH_SEED))
-        begun, samples = (
-            sampler.effort,
-            Samples(self.engine, replace(case, seed=seed), self._tilt(case)),
-        )
+        begun = sampler.effort
+        samples = Samples(self.engine, replace(case, seed=seed), self._tilt(case))
         samples.extend(_GLANCE)
         self.spent += (sampler.effort - begun) * self.slowdown
         return samples.broken or samples.score(samples.standard_errors(), 0) > 0
