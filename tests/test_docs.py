@@ -8,7 +8,7 @@ import pytest
 
 from tests.examples import run_page
 from tests.support import ROOT
-from verify.claims.load import packs
+from verify.claims.files import packs
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = [page for page in PAGES if re.search("^```(python|sh)$", page.read_text("utf-8"), re.M)]

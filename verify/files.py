@@ -22,11 +22,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def read_text(path: Path, limit: int) -> str:
-    """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+def read_text(path: Path, limit: int, errors: str = "strict") -> str:
+    """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. `errors` is for `decode`."""
     data = read_bytes(path, limit)
     try:
-        text = data.decode(json.detect_encoding(data))
+        text = data.decode(json.detect_encoding(data), errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(

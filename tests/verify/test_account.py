@@ -18,7 +18,7 @@ from tests.verify.test_reports import compiles
 from verify.campaigns.job import Job
 from verify.cases.case import Case
 from verify.cases.judge import judge
-from verify.claims.load import built_in
+from verify.claims.files import built_in
 from verify.language.parse import parse_formula, parse_key
 from verify.language.typeset import pieces, symbol
 from verify.reports import figures

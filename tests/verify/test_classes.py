@@ -15,7 +15,7 @@ from tests.support import claim, python
 from verify import InputError
 from verify.arithmetic.floats import FLOATS
 from verify.cases.stage import Stage
-from verify.claims.load import packs
+from verify.claims.files import packs
 from verify.results.functions import shown_functions
 
 POINTS = {"x[i]": "space", "y[i]": "space"}

@@ -17,7 +17,8 @@ from tests.verify.test_forecasters import in_each_arithmetic
 from verify import InputError
 from verify.cases.files import case_of, read_json
 from verify.cases.judge import judge
-from verify.claims.load import built_in, read_claims, resolve
+from verify.claims.files import built_in
+from verify.claims.load import read_claims, resolve
 from verify.reports.copies import copy_of
 
 HEDGE = "p[1] = 1/d; p[t+1] = normalize(p[t]*exp(-eta*loss[t]))"

@@ -8,7 +8,7 @@ from latex2mathml.converter import convert
 import verify
 from tests.support import FALSE, claim, outcome, write_claims
 from verify import InputError
-from verify.claims.load import built_in
+from verify.claims.files import built_in
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.terms import source
 from verify.language.typeset import latex, pieces

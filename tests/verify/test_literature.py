@@ -19,7 +19,8 @@ from verify.arithmetic.floats import FLOATS
 from verify.campaigns.job import Job
 from verify.cases.judge import judge
 from verify.cases.stage import Stage
-from verify.claims.load import packs, resolve
+from verify.claims.files import packs
+from verify.claims.load import resolve
 from verify.reports.scripts.script import script
 from verify.results.records import new_run
 from verify.results.worked import evidence

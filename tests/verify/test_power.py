@@ -9,7 +9,8 @@ from tests.support import ROOT, search_of
 from verify.campaigns.job import Job
 from verify.campaigns.perform import perform
 from verify.cases.files import model_of, read_json
-from verify.claims.load import packs, read_claims, resolve
+from verify.claims.files import packs
+from verify.claims.load import read_claims, resolve
 from verify.language.parse import parse_formula
 from verify.results.records import new_run
 from verify.search.core.run import Budget

@@ -11,7 +11,7 @@ import verify
 from tests.support import ROOT, python, results
 from tests.verify.test_reports import compiles
 from verify.cases.files import read_json
-from verify.claims.load import packs
+from verify.claims.files import packs
 
 SNAPSHOT = ROOT / "reports"
 ENTRIES = results(SNAPSHOT)

@@ -15,11 +15,11 @@ from verify import limits
 from verify.arithmetic.base import Array
 from verify.cases.case import Case, Exact, each, extents, shaped
 from verify.cases.judgement import Sample
+from verify.claims.files import built_in
 from verify.claims.further import further_size
-from verify.claims.load import built_in
 from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.claims.model import Model
-from verify.claims.table import Table
+from verify.claims.table import PROVENANCE, Table
 from verify.errors import InputError, located, quote, suggest
 from verify.files import read_text
 from verify.forecasters.registry import is_import
@@ -35,7 +35,8 @@ Stored = dict[str, Any]  # a case as JSON holds it
 def store(
     model: Model, case: Case, outcome: str | None = None, sample: Sample | None = None
 ) -> Stored:
-    data: Stored = {"format": FORMAT, "claim": model.table.written()}
+    claim = {key: x for key, x in model.table.written().items() if key not in PROVENANCE}
+    data: Stored = {"format": FORMAT, "claim": claim}
     if outcome:
         data["outcome"] = outcome
     if sample:

@@ -1,9 +1,14 @@
 """A claim, as the Python API shows it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+from verify.claims.entries import Entries
+from verify.claims.files import built_in
 from verify.claims.model import Model
+from verify.claims.quoting import SOURCE_KEYS, Source
 from verify.claims.slips import require_no_misspelling
 from verify.claims.table import read_table
 from verify.errors import located, quote
@@ -39,9 +44,12 @@ class Claim:
         keys |= {"params": dict(params or {}), "let": dict(let or {}), "assume": assume}
         keys["algorithm"] = algorithm
         keys["forecaster"] = registry.name_of(cls) if cls else forecaster
+        keys = {key: x for key, x in keys.items() if x is not None}
+        source = Source({x: keys.pop(x) for x in SOURCE_KEYS if x in keys}, Path())
+        build = partial(Model, cls=cls)
+        tables = Entries(source, read_table, build, built_in).tables([keys])
         with located(f"claim {quote(id)}"):
-            table = read_table({k: v for k, v in keys.items() if v is not None})
-            self._model = require_no_misspelling(Model(table, cls))
+            self._model, *self._steps = (require_no_misspelling(build(x)) for x in tables)
 
     @property
     def id(self) -> str:
@@ -61,9 +69,10 @@ class Claim:
 
 def claim_of(model: Model) -> Claim:
     claim = Claim.__new__(Claim)
-    claim._model = model  # noqa: SLF001
+    claim._model, claim._steps = model, []  # noqa: SLF001
     return claim
 
 
-def model_in(claim: Claim) -> Model:
-    return claim._model  # noqa: SLF001
+def models_in(claim: Claim) -> list[Model]:
+    """Its own, and those of its steps."""
+    return [claim._model, *claim._steps]  # noqa: SLF001

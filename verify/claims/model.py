@@ -27,7 +27,9 @@ class Model(Assembly):
 
     @property
     def place(self) -> str:
-        return (f"{self.origin}: " if self.origin else "") + f"claim {quote(self.table.id)}"
+        at = self.table.tex
+        where = f"{at.path(self.origin)}:{at.line}" if at else self.origin
+        return f"{where}: " * bool(where) + f"claim {quote(self.table.id)}"
 
     @cached_property
     def count(self) -> Count:

@@ -79,6 +79,10 @@ def require_no_misspelling(model: Model) -> Model:
 def slips(model: Model) -> list[str]:
     """Warnings about what is idle in a claim."""
     program, needed, found = model.program, _needed(model), []
+    if model.table.step:  # it shares its theorem's setting, and needs only some of that
+        return _not_passed(model)
+    if model.table.uses:  # its steps may read any of its equations
+        needed |= {x.name for x in model.table.equations()}
     for member in model.members.values():
         if member.names.isdisjoint(needed):
             found.append(f"the function {member.name} is unused. Use it, or remove it.")

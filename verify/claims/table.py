@@ -3,17 +3,19 @@
 import hashlib
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import starmap
 from typing import Any
 
 import msgspec
 
 from verify.claims.functions import Uses, is_function, members_of
+from verify.claims.quotation import Coverage, Quotation
 from verify.classes.distributions import Distribution, names_a_distribution, read_distribution
 from verify.classes.members import Member
 from verify.classes.properties import names_a_class
 from verify.errors import InputError, located, quote, suggest
-from verify.game.setting import COMPARATORS, Setting, usual_comparator
+from verify.game.setting import COMPARATORS, OF_A_COMPARATOR, Setting, usual_comparator
 from verify.language.equations import Equation, is_equations, parse_algorithm, parse_let
 from verify.language.expansion import called_in
 from verify.language.parse import parse_formula, parse_key
@@ -30,6 +32,8 @@ CHOICES = {
 }
 _LABELS = {"id", "expect", "title", "source", "section", "note", "uses", "corrects", "effort"}
 _LABELS |= {"grade", "part_of", "work", "ours"}
+PROVENANCE = ("step", "tex", "coverage")  # these are worked out, and no user writes them
+_LABELS |= {*PROVENANCE}
 
 
 class Table(
@@ -61,6 +65,9 @@ class Table(
     work: str = ""
     algorithm: str = ""
     ours: str = ""
+    step: int = 0  # its number, if it is a step of another claim
+    tex: Quotation | None = None
+    coverage: Coverage | None = None
 
     def written(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
@@ -97,6 +104,11 @@ class Table(
         usual = self.comparator or usual_comparator(self.decisions, *self._built_in_names())
         is_on_simplex = names_a_class(self.losses) and not self.comparator
         return "simplex" if is_on_simplex and usual == "nonnegative" else usual
+
+    @property
+    def speaks_of_comparator(self) -> bool:
+        """Whether its statement or a hypothesis does, directly or through a let."""
+        return not self._built_in_names()[0].isdisjoint(OF_A_COMPARATOR)
 
     def _written(self) -> tuple[list[Link], list[Link], list[Equation]]:
         """The comparisons of the statement; those of the hypotheses; and the equations and lets."""
@@ -166,30 +178,53 @@ def is_environment(let: Equation) -> bool:
     return let.name == "loss" and bool(let.target.indices) and not let.parameters
 
 
-def read_table(data: Any) -> Table:
+def checked(
+    data: Any, more: Collection[str] = (), required: Collection[str] = ("id", "statement")
+) -> dict[str, Any]:
+    """The keys of a claim, each in its shape. It may have `more` than a stored one."""
     if not isinstance(data, dict):
         raise InputError(f"{quote(data)} is not a table. Start each claim with [[claim]].")
-    data = {key: _text(key, value) for key, value in data.items()}
-    for key in data:
-        if key not in Table.__struct_fields__:
-            raise InputError(f"unknown key {quote(key)}. {suggest(key, Table.__struct_fields__)}")
-    for key in ("id", "statement"):
+    known = {*Table.__struct_fields__, *more} - {*PROVENANCE}
+    for key in (key for key in data if key not in known):
+        hint = suggest(key, known | {"like", "steps"})
+        hint = "Put it at the top of the file." if key in ("tex", "macros") else hint
+        raise InputError(f"unknown key {quote(key)}. {hint}")
+    return _checked(
+        {k: x if k in ("steps", "notation") else _text(k, x) for k, x in data.items()}, required
+    )
+
+
+def _checked(data: dict[str, Any], required: Collection[str]) -> dict[str, Any]:
+    for key in required:
         if key not in data:
             raise InputError(f'{key} is missing. Add {key} = "...".')
-    if not data["id"] or len(data["id"]) > 200:
+    if not 0 < len(data.get("id", "any")) <= 200:
         raise InputError(f"id is {quote(data['id'])}. Give it 1 to 200 characters.")
     for key, options in CHOICES.items():
         if key in data and data[key] not in options:
             raise InputError(f"{key} is {quote(data[key])}. {suggest(data[key], options)}")
     if "grade" in data and data.get("expect") != "refuted":
         raise InputError('a grade is for a false claim. Add expect = "refuted", or remove it.')
-    if data.get("forecaster") == "none":
-        del data["forecaster"]
-    if is_equations(data.get("forecaster", "")) and "algorithm" not in data:
+    player = data.get("forecaster", "")
+    if player == "none":
+        data["forecaster"] = ""
+    elif (is_equations(player) or player.startswith(("$", "\\"))) and "algorithm" not in data:
         data["algorithm"] = data.pop("forecaster")
+    elif player and "algorithm" in data:
+        raise InputError("algorithm takes the place of forecaster. Remove one of them.")
+    return data
+
+
+def read_table(data: Any) -> Table:
+    """One claim in our own syntax, with any provenance that was stored with it."""
+    stored = data if isinstance(data, dict) else {}
+    provenance = {x: stored[x] for x in PROVENANCE if not isinstance(stored.get(x, ""), str)}
+    data = checked({key: x for key, x in stored.items() if key not in provenance} or data)
+    try:
+        data |= msgspec.convert({**provenance, "id": "", "statement": ""}, Table).written() | data
+    except msgspec.ValidationError as error:
+        raise InputError(f"{', '.join(provenance)} is not as we write it ({error}).") from None
     if "algorithm" in data:
-        if data.get("forecaster"):
-            raise InputError("algorithm takes the place of forecaster. Remove one of them.")
         parse_algorithm(data["algorithm"])  # an empty one would pass for none
     table = Table(**_with_expectations(_with_lambda(data)))
     if table.defines("loss") and table.losses == "linear":  # then a set is a hypothesis
@@ -237,8 +272,6 @@ def _text(key: str, value: Any) -> Any:
     if key in ("assume", "uses"):
         items = value if isinstance(value, list | tuple) else [value]
         return [one(key, item) for item in items]
-    if key not in Table.__struct_fields__:
-        return value
     if key == "algorithm" and isinstance(value, list | tuple):
         return "\n".join(one(key, item) for item in value)
     text = one(key, value)

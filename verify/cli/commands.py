@@ -64,6 +64,15 @@ def show(claim: str) -> None:
     write(*copy_of(resolve([claim])))
 
 
+@app.command()
+@click.argument("tex", type=PATH, metavar="MAIN.tex")
+def draft(tex: Path) -> None:
+    """Print a claims file to fill in, with a claim for each theorem of a manuscript."""
+    from verify.reports.draft import draft_of
+
+    write(*draft_of(tex))
+
+
 @app.command(epilog=_TARGETS_OR_PAPER)
 @options.targets
 @options.of_a_search
@@ -111,18 +120,22 @@ def _pairs(option: str, entries: Sequence[str]) -> dict[str, str]:
 @option("--feedback", help="bandit, for a class with choose() and update(arm, loss).")
 @option("--param", multiple=True, help='A range, like "eta=(0, 1]" or "q[i]=simplex". Repeatable.')
 @option("--let", multiple=True, help='A definition, like "eta=1/sqrt(T)". Repeatable.')
+@option("--notation", multiple=True, help=r'A symbol of LaTeX, like "\w=p". Repeatable.')
 @option("--assume", multiple=True, help='A hypothesis, like "T >= 2". Repeatable.')
 @options.of_a_search
 @options.of_a_table
 @flag("--repair", help="If it is false, mend it as the command `repair` does.")
-def try_statement(param: Sequence[str], let: Sequence[str], **given: Any) -> None:
+def try_statement(
+    param: Sequence[str], let: Sequence[str], notation: Sequence[str], **given: Any
+) -> None:
     """Check one statement, given on the command line.
 
     FORECASTER is equations, such as "p[1] = 1/d; p[t+1] = ..."; a built-in forecaster;
-    module:Class; or none. A STATEMENT is such as "regret <= log(d)/eta".
+    module:Class; or none. A STATEMENT is such as "regret <= log(d)/eta". Any formula between
+    dollar signs is LaTeX.
     """
     with loading():
-        from verify.claims.claim import Claim, model_in
+        from verify.claims.claim import Claim, models_in
         from verify.cli.runs import run_check
 
     reading = _reading(given)
@@ -132,9 +145,10 @@ def try_statement(param: Sequence[str], let: Sequence[str], **given: Any) -> Non
         losses=given.pop("loss_set"),
         params=_pairs("--param", param),
         let=_pairs("--let", let),
+        notation=_pairs("--notation", notation),
         **{key: given.pop(key) for key in keys},
     )
-    run_check([model_in(claim)], reading=reading, **given)
+    run_check(models_in(claim), reading=reading, **given)
 
 
 @app.command()

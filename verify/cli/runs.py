@@ -20,6 +20,7 @@ from verify.cli import terminal
 from verify.data.tables import Reading
 from verify.errors import InputError
 from verify.reports import words
+from verify.reports.manuscript import is_whole
 from verify.reports.site import Report, opened
 from verify.reports.stored import read_results
 from verify.results.records import Run, new_run
@@ -67,7 +68,7 @@ def _finish(
         terminal.say(f"Report: {front}")
     if errors:
         raise InputError("\n".join(errors))
-    sys.exit(int(not all(outcome.expected for outcome in outcomes)))
+    sys.exit(int(not (all(outcome.expected for outcome in outcomes) and is_whole(outcomes))))
 
 
 def run_report(folders: list[Path], out: Path, verbose: bool, brief: bool, findings: bool) -> None:

@@ -14,10 +14,11 @@ from rich.console import Console
 from rich.table import Table as Rows
 from rich.text import Text
 
+from verify.claims.quotation import Quotation, Unread
 from verify.claims.table import Table
 from verify.claims.verdict import Verdict
 from verify.cli.output import complain, write
-from verify.reports import repairs, totals, words
+from verify.reports import manuscript, repairs, totals, words
 from verify.reports.copies import claim_lines
 from verify.reports.document import one_line
 from verify.reports.plain import described, replay_command
@@ -84,6 +85,8 @@ def progress(total: float) -> Iterator[Callable[[float], None]]:
 def show_claims(tables: Sequence[Table]) -> None:
     rows = [(t.id, t.player, t.expect, t.title or t.statement) for t in tables]
     write(*_tabulated(("claim", "forecaster", "expect", "title"), rows))
+    for coverage in dict.fromkeys(x.coverage for x in tables if x.coverage):
+        write(*(one_line(str(x)) for x in coverage.unread), one_line(manuscript.summary(coverage)))
 
 
 def _warnings(outcome: Outcome) -> list[str]:
@@ -118,6 +121,11 @@ def _row(outcome: Outcome) -> list[str]:
     tightness = outcome.kind.tightness(), phrases.ratio(words.long_tightness(outcome))
     figures = *words.reached(outcome), f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
     return [outcome.claim.id, outcome.verdict, *tightness, *figures, "; ".join(filter(None, notes))]
+
+
+def _is_finding(outcome: Outcome) -> bool:
+    """Whether it is in a manuscript, and has not survived. Those are printed together, in order."""
+    return bool(outcome.claim.tex) and outcome.verdict != Verdict.SURVIVED
 
 
 class Printer:
@@ -174,9 +182,11 @@ class Printer:
         claim = outcome.claim
         is_main_error = claim.grade == "error" and claim.part_of not in self._ids
         if self._few:
-            self._write(self._in_detail(outcome))
+            self._write(self._in_detail(outcome) * (not _is_finding(outcome)))
         elif self._by_rows:
             self._write(self._table([outcome])[2 * bool(self._told) :])  # one heading for all
+        elif _is_finding(outcome):
+            return
         elif not outcome.expected:
             self._surprise(outcome)
         elif outcome.falls and (is_main_error or not claim.grade):
@@ -196,7 +206,7 @@ class Printer:
         if name not in self._told:
             self._verdict(outcome)
             self._told.add(name)
-        if done and self._few and name not in self._done:
+        if done and self._few and name not in self._done and not _is_finding(outcome):
             self._write_factors(outcome)
             self._done.add(name)
 
@@ -204,19 +214,37 @@ class Printer:
         """All that has not been printed yet, and the totals."""
         for outcome in outcomes:
             self.show(outcome)
-        if self._few:
-            self._write(self._table(outcomes))
-        elif self._by_rows:
+        if self._by_rows:
             self._write([""])
-            for outcome in outcomes:
+            for outcome in (x for x in outcomes if not _is_finding(x)):
                 if outcome.expected:
                     self._write_briefly(_warnings(outcome))
                 else:
                     self._surprise(outcome)
                 self._write_factors(outcome)
-        else:
+        self._lint(outcomes)
+        if self._few:
+            self._write(self._table(outcomes))
+        elif not self._by_rows:
             self._summarise(outcomes)
         write(*[""] * (not self._by_rows), totals.tally(outcomes))
+        for coverage, _ in manuscript.coverages(outcomes):
+            say(manuscript.summary(coverage))
+
+    def _lint(self, outcomes: Sequence[Outcome]) -> None:
+        """A manuscript's findings, whole and in its order; and where each proof first fails."""
+        found = [(x.claim.tex, x) for x in outcomes if _is_finding(x)]
+        entries: list[tuple[Quotation | None, Outcome | Unread]] = [*found]
+        entries += [(x.at, x) for x in manuscript.unread(outcomes)]
+        for _, entry in sorted(entries, key=lambda x: manuscript.order(x[0])):
+            if isinstance(entry, Unread):
+                self._write([one_line(str(entry)), ""])
+            else:
+                self._write(self._in_detail(entry))
+                self._write_factors(entry)
+        proofs = Proofs(outcomes)
+        lines = (manuscript.first_false_step(x, proofs) for x in outcomes if not x.claim.grade)
+        self._write([one_line(x) for x in lines if x])
 
     def _summarise(self, outcomes: Sequence[Outcome]) -> None:
         proofs = Proofs(outcomes)

@@ -22,6 +22,9 @@ Inputs = Mapping[str, Array]  # the forecaster's arguments, the family's, and th
 STRAY = 1e-9  # a point so far outside its set is not there by rounding
 
 _ON_EXPERTS = ("norm", "tv", "m", "n", "U")  # the measures of a comparator among experts
+_MEASURES = ("u", "L", "path", *_ON_EXPERTS)
+_REGRETS = ("regret", "convex_regret", "f_u")
+OF_A_COMPARATOR = (*_MEASURES, *_REGRETS)
 ON_PLAY = frozenset(("p", "suffered", "regret", "adaptive_regret", "f_p", "convex_regret"))
 
 
@@ -119,8 +122,8 @@ def usual_comparator(decisions: str, names: frozenset[str], point: bool) -> str:
     """
     if point or not Written.read("decisions", decisions).cls.experts:
         return "fixed"
-    measured = not names.isdisjoint(("u", "L", "path", *_ON_EXPERTS))
-    regrets = not names.isdisjoint(("regret", "convex_regret", "f_u"))
+    measured = not names.isdisjoint(_MEASURES)
+    regrets = not names.isdisjoint(_REGRETS)
     return "fixed" if regrets and not measured else "nonnegative"
 
 

@@ -20,10 +20,13 @@ from verify.campaigns.perform import perform
 from verify.claims.claim import Claim
 from verify.claims.load import Target, read_claims, resolve
 from verify.claims.model import Model
+from verify.claims.quotation import Unread
 from verify.claims.verdict import Verdict
 from verify.errors import InputError
 from verify.files import slug, write_whole
 from verify.plugin.controller import FINISHED, STARTED, Controller
+from verify.reports import manuscript
+from verify.reports.document import one_line
 from verify.reports.names import folders
 from verify.reports.plain import described, replay_command
 from verify.reports.site import opened
@@ -125,13 +128,15 @@ def helper(item: pytest.Item) -> Callable[[Target], Result]:
     def check_claim(claim: Claim | Target) -> Result:
         __tracebackhide__ = True
         models = resolve([claim])
-        if len(models) != 1:
+        if any(not model.table.step for model in models[1:]):
             raise InputError(f"{claim!r} names {len(models)} claims. Give check_claim one.")
         shards = range(item.config.option.regret_shards)
-        outcome = merged(_search(item, models[0], shard) for shard in shards)
-        if not outcome.expected:
-            pytest.fail(_failure(item.config, outcome), pytrace=False)
-        return Result(outcome)
+        outcomes = [merged(_search(item, model, shard) for shard in shards) for model in models]
+        failures = [_failure(item.config, x) for x in outcomes if not x.expected]
+        failures += [str(x) for x in manuscript.unread(outcomes) if not x.is_skipped]
+        if failures:
+            pytest.fail("\n".join(failures), pytrace=False)
+        return Result(outcomes[0])
 
     return check_claim
 
@@ -153,6 +158,26 @@ class ClaimsFile(pytest.File):
                 yield ClaimItem.from_parent(
                     self, name=name, model=model, shards=range(k, shards, count)
                 )
+        coverage = next((x.table.coverage for x in models if x.table.coverage), None)
+        for unread in coverage.unread if coverage else ():
+            name = one_line(unread.id or f"{unread.at.file}:{unread.at.line}")
+            yield UnreadItem.from_parent(self, name=name, unread=unread)
+
+
+class UnreadItem(pytest.Item):
+    """A display that was not read fails, so that a manuscript never looks wholly checked."""
+
+    def __init__(self, *, unread: Unread, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.unread = unread
+
+    def runtest(self) -> None:
+        if self.unread.is_skipped:
+            pytest.skip(str(self.unread))
+        pytest.fail(str(self.unread), pytrace=False)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"display {self.name}"
 
 
 class ClaimItem(pytest.Item):

@@ -6,7 +6,7 @@ from verify.cases.phases import SHORT
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_expression, parse_formula
 from verify.language.typeset import as_own, latex, pieces
-from verify.reports import references, repairs, searches, words
+from verify.reports import manuscript, references, repairs, searches, words
 from verify.reports.account import Account
 from verify.reports.copies import claim_lines
 from verify.reports.document import (
@@ -55,6 +55,8 @@ class ClaimPage:
         self.page = Page(words.title(outcome), up=True)
         self._paths = case_files(outcome, proofs)
         self._summary()
+        if at := manuscript.quotation(outcome):
+            self.add(Heading(f"In {at.file}, line {at.line}"), *manuscript.beside_source(outcome))
         self.add(*statement(outcome))
         if outcome.smallest:
             self._counterexample(outcome.smallest)
@@ -99,6 +101,11 @@ class ClaimPage:
             texts.append(self._preview(outcome.smallest))
         if status := references.status(proofs, claim.id, "../"):
             texts.append([f"It {'is ' * (verdict != Verdict.SURVIVED)}{verdict}, ", *status, "."])
+        if first := proofs.first_false_step(claim.id):
+            texts.append(
+                ["Its first false step is ", *references.links(proofs, [first], "../"), "."]
+            )
+        texts += [[manuscript.summary(claim.coverage)]] if claim.coverage else []
         mends = proofs.repairs(claim.id)
         related = {
             "Corrected: ": mends,

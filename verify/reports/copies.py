@@ -7,6 +7,7 @@ from typing import Any
 
 from verify.claims.declarations import key_of
 from verify.claims.model import Model
+from verify.claims.table import PROVENANCE
 from verify.forecasters.algorithms import ALGORITHMS, algorithm_of
 from verify.forecasters.sources import source_of
 from verify.language.equations import parse_algorithm
@@ -14,22 +15,27 @@ from verify.language.terms import equation_source
 from verify.reports.document import one_line
 
 # These tie a claim to its pack, and would be false of an edited copy.
-_DROPPED = ("uses", "corrects", "part_of", "section", "effort")
+_DROPPED = ("uses", "corrects", "part_of", "section", "effort", *PROVENANCE)
 
 
-def _toml(x: Any) -> str:
+def toml_value(x: Any) -> str:
+    """A text, a list or a table, on one line."""
     if isinstance(x, dict):
-        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in x)
+        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else toml_value(key) for key in x)
         return (
             "{ "
-            + ", ".join(f"{k} = {_toml(v)}" for k, v in zip(keys, x.values(), strict=True))
+            + ", ".join(f"{k} = {toml_value(v)}" for k, v in zip(keys, x.values(), strict=True))
             + " }"
         )
     return one_line(json.dumps(x, ensure_ascii=False))
 
 
 def _algorithm(text: str) -> list[str]:
-    return ['algorithm = """', *(_toml(line)[1:-1] for line in text.strip().splitlines()), '"""']
+    return [
+        'algorithm = """',
+        *(toml_value(line)[1:-1] for line in text.strip().splitlines()),
+        '"""',
+    ]
 
 
 def _with_equations(model: Model) -> dict[str, Any] | None:
@@ -64,7 +70,9 @@ def claim_lines(keys: dict[str, Any]) -> list[str]:
     """One table of a claims file."""
     lines = ["[[claim]]"]
     for key in (key for key in keys if key not in _DROPPED):
-        lines += _algorithm(keys[key]) if key == "algorithm" else [f"{key} = {_toml(keys[key])}"]
+        lines += (
+            _algorithm(keys[key]) if key == "algorithm" else [f"{key} = {toml_value(keys[key])}"]
+        )
     return lines
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula
 from verify.language.typeset import pieces
-from verify.reports import references, searches, totals, words
+from verify.reports import manuscript, references, searches, totals, words
 from verify.reports.document import (
     LESSER,
     Badge,
@@ -51,7 +51,7 @@ def _finding(outcome: Outcome, proofs: Proofs) -> tuple[int, Text]:
 def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
     kinds = proofs.findings()
     groups = {
-        "Unexpected verdicts": [o for o in outcomes if not o.expected],
+        "Unexpected verdicts": [o for o in outcomes if not (o.expected or o.claim.tex)],
         words.counted(len(kinds["error"]), "error"): kinds["error"],
         "Refuted statements": [o for o in kinds[""] if o.verdict == Verdict.REFUTED],
         "Rejected statements": [o for o in kinds[""] if o.verdict == Verdict.REJECTED],
@@ -65,7 +65,7 @@ def _findings(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
         blocks += [Items(items[_LISTED:], f"{len(items) - _LISTED} more")] * (len(items) > _LISTED)
     if summary := totals.lesser(proofs):
         blocks.append(Items([_finding(o, proofs) for k in totals.KINDS for o in kinds[k]], summary))
-    return blocks or [Paragraph(["No claim was refuted."])]
+    return blocks or [Paragraph(["No claim was refuted."])] * (not any(o.falls for o in outcomes))
 
 
 def _changes(outcomes: Sequence[Outcome], proofs: Proofs) -> list[Block]:
@@ -182,6 +182,8 @@ def index_page(proofs: Proofs, files: dict[str, str]) -> Page:
     blocks = [
         Paragraph([lead], "lead"),
         *(Paragraph([text]) for text in tables),
+        *(Paragraph([manuscript.summary(x)], "lead") for x, _ in manuscript.coverages(outcomes)),
+        *manuscript.in_order(outcomes, proofs),
         *_findings(outcomes, proofs),
         *_changes(outcomes, proofs),
         *_table(outcomes, proofs),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from verify.claims.verdict import Verdict
 from verify.forecasters.registry import is_import
-from verify.reports import repairs, words
+from verify.reports import manuscript, repairs, words
 from verify.reports.account import Account
 from verify.reports.document import Grid, joined, one_line, plain
 from verify.reports.statement import OURS, hypotheses, scope
@@ -32,7 +32,8 @@ def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str
     """`table` says whether to describe a table of losses, and `pointer` to point to `repair`."""
     claim, within = outcome.claim, scope(outcome)
     premises = plain(joined([within] * bool(within) + hypotheses(outcome), "; "))
-    lines = [claim.statement, f"for {premises}" * bool(premises)]
+    lines = manuscript.context(claim.tex) if claim.tex else []
+    lines += ["Read as: " * bool(claim.tex) + claim.statement, f"for {premises}" * bool(premises)]
     lines += [f"{OURS} {claim.ours}" * bool(claim.ours)]
     lines += [words.data(outcome.data)] if outcome.data and table else []
     lines += [f"warning: {text}" for text in outcome.outline.warnings]
@@ -44,8 +45,11 @@ def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str
             lines += _case(account)
         elif evidence.worked.follows:
             lines.append(words.follows(evidence.worked, outcome.data))
+    lines += [manuscript.CAVEAT] * bool(claim.tex and outcome.falls)
     lines += [words.reach(outcome), " ".join(repairs.pointer(outcome) or ()) * pointer]
-    head = f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}"
+    is_finding = bool(claim.tex) and outcome.verdict != Verdict.SURVIVED
+    head = f"{manuscript.place(outcome)}: " * is_finding
+    head += f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}"
     return "\n".join(map(one_line, [head, *(f"  {line}" for line in lines if line.strip())]))
 
 

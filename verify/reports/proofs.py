@@ -106,6 +106,11 @@ class Proofs:
         steps = self.below(claim, self.false) if self.refuted(claim) else self.below(claim)
         return [s for s in steps if self.false(s) and not any(map(self.false, self.steps(s)))]
 
+    def first_false_step(self, claim: str) -> str:
+        """Among those that its key `steps` gave it, which stand in the order of its proof."""
+        steps = (x for x in self.steps(claim) if self.outcomes[x].claim.step)
+        return next(filter(self.false, steps), "")
+
     def status(self, claim: str) -> str:
         """What follows the verdict, before the list of `faults`."""
         outcome, steps = self.outcomes[claim], self.below(claim)

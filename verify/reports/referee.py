@@ -10,6 +10,10 @@ from verify.results.records import Evidence
 from verify.results.result import Outcome
 
 _TYPESET = 12_000  # characters of inputs, which fill about four pages
+_AS_READ = (
+    "This is the statement as we read it from the source. If the text assumes more than is listed "
+    "above, it may hold as the authors mean it."
+)
 
 
 def referee(outcome: Outcome, evidence: Evidence) -> str:
@@ -30,6 +34,7 @@ def referee(outcome: Outcome, evidence: Evidence) -> str:
         *account.blocks([], main=True),
         *(exact if items else []),
         Paragraph([outcome.kind.certificate()]),
+        *[Paragraph([_AS_READ])] * bool(outcome.claim.tex),
     ]
     return template("referee.tex").render(
         title=words.title(outcome),

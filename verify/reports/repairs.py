@@ -5,7 +5,7 @@ import shlex
 
 from msgspec.structs import replace
 
-from verify.claims.load import built_in
+from verify.claims.files import built_in
 from verify.claims.table import Table
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula

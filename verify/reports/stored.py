@@ -8,11 +8,12 @@ import msgspec
 from msgspec.structs import replace
 
 from verify import limits
-from verify.claims.load import built_in
+from verify.claims.files import built_in
 from verify.claims.migration import FORMAT, require_format, stored_table
 from verify.errors import InputError, located, quote
 from verify.files import read_bytes, read_text
 from verify.language.spelling import tidy
+from verify.reports import manuscript
 from verify.reports.names import RESULTS, inside
 from verify.reports.proofs import Proofs
 from verify.results.records import Evidence, Repair
@@ -72,7 +73,7 @@ def _repair_entry(row: Repair) -> dict[str, Any]:
 
 def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
     """One claim's line in results.json."""
-    name = outcome.claim.id
+    name, at = outcome.claim.id, manuscript.quotation(outcome)
     details = with_cases(outcome, case_files(outcome, proofs).__getitem__)
     entry = {
         "id": name,
@@ -98,6 +99,12 @@ def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
         "undefined": outcome.count("undefined"),
         "every_comparator": 0 < outcome.count("cases") == outcome.count("covered"),
         "refuted_steps": proofs.faults(name),
+        "first_false_step": proofs.first_false_step(name) or None,
+        "tex": at and {"file": at.file, "line": at.line},
+        "unread": [
+            {"id": x.id or None, "file": x.at.file, "line": x.at.line, "reason": x.reason}
+            for x in (outcome.claim.coverage.unread if outcome.claim.coverage else ())
+        ],
         "change": outcome.change,
         "sharpened": [
             {

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from verify.reports import manuscript
 from verify.reports.document import MARKS
 from verify.reports.proofs import PART, Proofs
 from verify.reports.words import counted, title
@@ -22,7 +23,9 @@ KINDS = {
 def tally(outcomes: Sequence[Outcome]) -> str:
     counts, surprises = Counter(o.verdict for o in outcomes), sum(not o.expected for o in outcomes)
     verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in MARKS if counts[verdict])
-    return f"{verdicts}; {f'{surprises} unexpected' if surprises else 'every verdict as expected'}."
+    unread = sum(not x.is_skipped for x in manuscript.unread(outcomes))
+    faults = [f"{surprises} unexpected"] * bool(surprises) + [f"{unread} unread"] * bool(unread)
+    return f"{verdicts}; {', '.join(faults) or 'every verdict as expected'}."
 
 
 def lesser(proofs: Proofs) -> str:

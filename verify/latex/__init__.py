@@ -1,0 +1,1 @@
+"""LaTeX to the syntax tree of a formula. LaTeX itself is never run."""

@@ -1,0 +1,132 @@
+"""Chains of LaTeX to equations: the lines of an algorithm."""
+
+from dataclasses import replace
+
+from verify.language.rewriting import replaced
+from verify.language.terms import source
+from verify.language.tree import EXPERTS, ONE, VECTOR, Big, Call, Clause, Link, Node, Ref, Variable
+from verify.latex.chains import Chain
+from verify.latex.cursor import FREE_INDICES, INDICES, Axis, Bound
+from verify.latex.items import (
+    ABOVE,
+    ASSIGNED,
+    BELOW,
+    MEMBER,
+    PROPORTIONAL,
+    ROUND,
+    Items,
+    split,
+    within,
+    written,
+)
+from verify.latex.notation import letter_of
+from verify.latex.parser import Parser
+from verify.latex.reader import Reader
+from verify.latex.symbols import match_at, names_of, word_at
+from verify.latex.tokens import Unreadable
+from verify.latex.vocabulary import Name
+
+_DEFINING = ("=", ":=", ASSIGNED, PROPORTIONAL, MEMBER)
+
+
+def _parameters(left: Items) -> list[str]:
+    """Of a function, as in f_t(x). The i in w_t(i) is an index."""
+    letters = [letter_of(x) for x in split(left[-1].inner)] if left[-1].text == ROUND else []
+    return letters if all(letters) and {*letters}.isdisjoint(FREE_INDICES) else []
+
+
+def _is_target(side: Items) -> bool:
+    """Whether it is one symbol, with its indices or its arguments."""
+    rest = [x for x in side[1:] if not x.is_joined]
+    is_plain = all(x.text in (BELOW, ROUND) or x.text == ABOVE == rest[0].text for x in rest)
+    return bool(side) and side[0].is_symbol and is_plain
+
+
+def targets_of(chain: Chain) -> list[Items]:
+    """The left sides. There are two in p_1 = v_1 = 1/d."""
+    first, *middle, _ = chain.sides
+    return [first, *middle] if all(map(_is_target, middle)) else [first]
+
+
+def declare(reader: Reader, left: Items) -> None:
+    """Enter the name on a left side into the vocabulary, with the indices that it shows."""
+    if not left or not left[0].is_symbol:
+        return
+    with reader.parser() as outer:
+        parser = outer.inside(left)
+        match, vocabulary = match_at(parser), reader.vocabulary
+        value = match.entry.value if match else None
+        own = [value.name] if isinstance(value, Ref) else names_of(word_at(parser))
+        name = next((x for x in own if x in vocabulary), own[0] if own else "")
+    if not name or name in vocabulary:
+        return
+    if _parameters(left):
+        vocabulary.functions[name] = None
+        return
+    scripts = [x for item in left[match.length if match else 1 :] for x in item.parts]
+    indices = [x for script in scripts for x in split(script)]
+    axes = [{INDICES.get(letter_of([x])) for x in within(index)} for index in indices]
+    rank = sum(Axis.COORDINATE in x for x in axes)
+    vocabulary.names[name] = Name(rank, len(indices) - rank)
+    if isinstance(value, Ref) and value.indices:
+        vocabulary.names[name] = Name(len(value.indices) - 1, 1)
+
+
+def target(reader: Reader, left: Items) -> str:
+    """A left side in our syntax, as a key of `params` or `let` is."""
+    declare(reader, left)
+    with reader.parser() as parser:
+        return source(_target(parser, left, is_vector=True))
+
+
+def _target(parser: Parser, left: Items, is_vector: bool) -> Node:
+    letters = _parameters(left) if left else []
+    parser.bound = {x: Bound(Variable(x, is_vector, x)) for x in letters}
+    node = parser.whole(left)
+    if not isinstance(node, Ref) and not (letters and isinstance(node, Call)):
+        raise Unreadable(f"{written(left)} is no name, so this defines nothing.")
+    return node
+
+
+def equation(reader: Reader, chain: Chain) -> tuple[str, list[Link]]:
+    """In our syntax, with its conditions. A function's arguments are vectors, if that fits."""
+    signs = [x.text for x in chain.signs]
+    if chain.problem or not signs or not {*signs} <= {*_DEFINING}:
+        raise Unreadable(chain.problem or "it is no equation, so it defines nothing.")
+    try:
+        return _equation(reader, chain, is_vector=True)
+    except Unreadable:
+        if not (chain.sides[0] and _parameters(chain.sides[0])):
+            raise
+    return _equation(reader, chain, is_vector=False)
+
+
+def _equation(reader: Reader, chain: Chain, is_vector: bool) -> tuple[str, list[Link]]:
+    lefts = targets_of(chain)
+    sign = chain.signs[len(lefts) - 1].text
+    with reader.parser(chain.items) as parser:
+        targets = [_target(parser, left, is_vector) for left in lefts]
+        body = parser.whole(chain.sides[len(lefts)])
+        if sign == MEMBER and not getattr(body, "op", getattr(body, "function", "")).startswith(
+            "arg"
+        ):
+            raise Unreadable("it puts a value in a set, and does not say which value.")
+        if sign == PROPORTIONAL:
+            targets, body = _normalised(parser, targets, body)
+        conditions = [x for own in chain.conditions for x in reader.condition(parser, own)]
+        for name, text in parser.reading.if_free.items():
+            if any(name in x.free for x in (*targets, body)):
+                raise Unreadable(text)
+    return " = ".join(map(source, (*targets, body))), conditions
+
+
+def _normalised(parser: Parser, targets: list[Node], body: Node) -> tuple[list[Node], Node]:
+    """Entries that are proportional to something make a vector that sums to 1."""
+    (left, *_) = targets
+    if isinstance(left, Ref) and left.indices and parser.axis(left.indices[0]) == Axis.COORDINATE:
+        index = Ref(f"{source(left.indices[0])}_")
+        body = Big(
+            VECTOR, replaced(body, left.indices[0], index), (Clause(index.name, ONE, EXPERTS),)
+        )
+        targets = [replace(left, indices=left.indices[1:])]
+    return targets, Call("normalize", (body,))

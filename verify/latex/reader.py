@@ -1,0 +1,181 @@
+"""Chains of LaTeX to comparisons in our language."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import pairwise
+
+from verify.language.parse import parse_set
+from verify.language.rates import BIG_O
+from verify.language.terms import source
+from verify.language.tree import INFINITY, Call, Link, Neg, Node, Num, Ref, walk
+from verify.latex.chains import Chain, chains_of
+from verify.latex.cursor import FREE_INDICES, Reading
+from verify.latex.items import (
+    BELOW,
+    COMPARISONS,
+    MEMBER,
+    NORM,
+    Item,
+    Items,
+    split,
+    within,
+    written,
+)
+from verify.latex.notation import Notation, letter_of
+from verify.latex.parser import Parser
+from verify.latex.regions import listed_span, region_of, span_of
+from verify.latex.tokens import Unreadable
+from verify.latex.vocabulary import Name, Vocabulary
+
+_WEAK = {"<": "<=", ">": ">="}  # a statement is checked in its weak form
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Comparisons in a row, and the conditions under which their display asserts them."""
+
+    links: tuple[Link, ...]
+    conditions: tuple[Link, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reader:
+    """`is_quoted` says that the text is a manuscript's, and was not typed for us."""
+
+    vocabulary: Vocabulary
+    notation: Notation
+    is_quoted: bool = False
+
+    @contextmanager
+    def parser(self, items: Sequence[Item] = ()) -> Iterator[Parser]:
+        """For one relation among these items. On leaving, it asks for the unknown symbols."""
+        reading = Reading(self.vocabulary, self.notation, self.is_quoted, _has_other_norms(items))
+        try:
+            yield Parser((), reading, {})
+        except RecursionError:
+            raise Unreadable("it nests too deeply. Simplify it.") from None
+        except Unreadable:
+            if not reading.unknown:  # else the fault may only follow from such a symbol
+                raise
+        if reading.unknown:
+            named = [f"{x} (line {at.line})" if at.file else x for x, at in reading.unknown.items()]
+            has, it = ("have", "each") if named[1:] else ("has", "it")
+            raise Unreadable(
+                f"{', '.join(named)} {has} no meaning. Give {it} one in notation, params or let."
+            )
+
+    def chains(self, items: Items, environment: str = "equation") -> list[Chain]:
+        """The assertions of a display."""
+        return chains_of(items, environment, self._is_range)
+
+    def _is_range(self, chain: Chain) -> bool:
+        """Whether it only says where an index or a param lies, as t ≥ 2 and 0 ≤ η ≤ 1 do."""
+        letters = [[letter_of(x) for x in split(side)] for side in chain.sides]
+        indices = {x for x in FREE_INDICES if x not in self.vocabulary}
+        if any(indices >= {*own} for own in letters):
+            return True
+        if [x.text for x in chain.signs] == [MEMBER] and all(letters[0]):
+            return True
+        with suppress(Unreadable), self.parser() as parser:
+            sides = [parser.whole(x) for side in chain.sides for x in split(side)]
+            names = [self.vocabulary.names.get(x, Name()) for side in sides for x in side.free]
+            is_static = all(x.is_param or x.is_constant for x in names)
+            return is_static and bool(self._lone_param(sides))
+        return False
+
+    def _lone_param(self, sides: Sequence[Node]) -> str:
+        """A param that is one whole side, and is in no other."""
+        names = (x.name for x in sides if isinstance(x, Ref))
+        params = (x for x in names if self.vocabulary.names.get(x, Name()).is_param)
+        return next((x for x in params if sum(x in side.free for side in sides) == 1), "")
+
+    def expression(self, items: Items) -> Node:
+        """A formula that has no relation."""
+        with self.parser(items) as parser:
+            return parser.whole(items)
+
+    def statement(self, chain: Chain, first: int, last: int, strict: bool = False) -> Statement:
+        """The relations from `first` to `last`, from 0. A hypothesis may be `strict`."""
+        signs = chain.signs[first : last + 1]
+        if chain.problem:
+            raise Unreadable(chain.problem)
+        for sign in (x for x in signs if COMPARISONS.get(x.text, "!=") == "!="):
+            raise Unreadable(f"its sign is {sign.text}, and only ≤, ≥ and = can be checked.")
+        if not chain.sides[first]:
+            raise Unreadable("its left side is not in this display. Repeat that side here.")
+        with self.parser(chain.items) as parser:
+            sides = list(map(parser.whole, chain.sides[first : last + 2]))
+            ops = [COMPARISONS[x.text] for x in signs]
+            ops = ops if strict else [_WEAK.get(op, op) for op in ops]
+            links = tuple(map(self._link, sides, ops, sides[1:]))
+            conditions = tuple(x for own in chain.conditions for x in self.condition(parser, own))
+            free = frozenset[str]().union(*(x.free for x in (*links, *conditions)))
+            doubts = [text for name, text in parser.reading.if_free.items() if name in free]
+            doubts += [
+                text for name, text in parser.reading.unless_free.items() if name not in free
+            ]
+            for text in doubts:
+                raise Unreadable(text)
+        return Statement(links, conditions)
+
+    def _link(self, lhs: Node, op: str, rhs: Node) -> Link:
+        ranks = {self.vocabulary.rank(x) for x in (lhs, rhs) if not isinstance(x, Num)}
+        if len(ranks) > 1 and op != "==":
+            raise Unreadable(
+                "one side is a number and the other is not, which has two readings: a bound on "
+                "each entry, or on a norm. Give the entries an index, or write the norm."
+            )
+        if op == "==" and self.is_quoted and (name := self._lone_param((lhs, rhs))):
+            raise Unreadable(
+                f"it has two readings: a choice of the param {name}, or an assertion for every "
+                f"{name}. If it is a choice, give it in let or assume."
+            )
+        has_rate = any(isinstance(x, Call) and x.function == BIG_O for x in walk(rhs))
+        return Link(lhs, "<=" if op == "==" and has_rate else op, rhs)
+
+    def condition(self, parser: Parser, chain: Chain) -> list[Link]:
+        """What a chain such as t = 1, ..., T or x ∈ [0, 1] requires."""
+        signs, (left, *others) = [x.text for x in chain.signs], chain.sides
+        if chain.problem:
+            raise Unreadable(chain.problem)
+        if not signs and all(letter_of(x) for x in split(left)):
+            return []
+        ends = None
+        if signs in (["="], [MEMBER]):
+            ends = (listed_span if signs == ["="] else span_of)(parser, others[0])
+        if not ends and signs != [MEMBER]:
+            rest = tuple(chain.items[len(left) :])
+            return [link for x in split(left) for link in parser.tests(x + rest)]
+        links: list[Link] = []
+        for x in map(parser.whole, split(left)):
+            links += _between(x, ends, "[ ]") if ends else self._membership(parser, x, others[0])
+        return links
+
+    def _membership(self, parser: Parser, x: Node, items: Items) -> list[Link]:
+        """A set of vectors must be one in which the claim has x already."""
+        region, bounds = region_of(parser, items)
+        if region in ("interval", "box"):
+            return _between(x, bounds, items[0].text)
+        decisions = self.vocabulary.decisions
+        wanted = parse_set(decisions) if region == "decisions" else (region, bounds)
+        own = self.vocabulary.names.get(x.name, Name()).region if isinstance(x, Ref) else ""
+        if region != "space" and not (own and parse_set(own) == wanted):
+            raise Unreadable(
+                f"it holds for {source(x)} in {written(items)}, and the claim does not keep "
+                f"{source(x)} in that set. Give it that range."
+            )
+        return []
+
+
+def _between(x: Node, ends: Sequence[Node], brackets: str) -> list[Link]:
+    low, high = ends
+    above = Link(low, "<" if brackets[0] == "(" else "<=", x)
+    below = Link(x, "<" if brackets[-1] == ")" else "<=", high)
+    return [above] * (low != Neg(INFINITY)) + [below] * (high != INFINITY)
+
+
+def _has_other_norms(items: Sequence[Item]) -> bool:
+    rows = (items, *(part for item in within(items) for part in item.parts))
+    pairs = (pair for row in rows for pair in pairwise(row))
+    return any(a.text == NORM and b.text == BELOW and written(b.inner) != "2" for a, b in pairs)
