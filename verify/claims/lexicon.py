@@ -18,6 +18,7 @@ from verify.language.ranges import extent_of
 from verify.language.tree import Call
 from verify.latex.vocabulary import NUMBER, ONE_VECTOR, Name, Vocabulary
 from verify.program.names import CONSTANTS, SIZES
+from verify.sets import SETS
 
 _COORDINATES = ("i", "j")
 _INDICES = ("draw", "argmax", "argmin")  # the functions whose value is the index of an entry
@@ -29,7 +30,7 @@ def vocabulary_of(table: Table) -> Vocabulary:
     names = vocabulary.names
     names |= dict.fromkeys((*SIZES, *CONSTANTS), Name(is_constant=True, is_nonnegative=True))
     names["p"] = Name(ONE_VECTOR, 1, region=table.decisions)
-    names["loss"] = Name(ONE_VECTOR, 1, region=table.losses * (not names_a_class(table.losses)))
+    names["loss"] = Name(ONE_VECTOR, 1, region=_set_of_losses(table))
     is_free = table.comparator == "nonnegative"
     names["u"] = Name(ONE_VECTOR, 1, needs_time=False, region=table.decisions * (not is_free))
     for name, equation in prelude(experts=True, weighted=True).items():
@@ -51,6 +52,11 @@ def vocabulary_of(table: Table) -> Vocabulary:
     return vocabulary
 
 
+def _set_of_losses(table: Table) -> str:
+    is_set = table.losses.partition("(")[0] in SETS
+    return "box(0, 1)" if table.losses == "linear" else table.losses * is_set
+
+
 def _shaped(key: str) -> Name:
     indices = parse_key(key)[1]
     rank = len(indices) - (bool(indices) and indices[-1] not in _COORDINATES and " for " not in key)
@@ -61,8 +67,12 @@ def _param(key: str, text: str) -> Name:
     name = replace(_shaped(key), is_param=True)
     if names_a_set(text) or names_a_distribution(text):
         return replace(name, region=text * (not names_a_distribution(text)))
-    span = extent_of(as_integers(text)).hull
-    return replace(name, is_nonnegative=span.low >= 0, is_whole=span.integer)
+    extent = extent_of(as_integers(text))
+    span = extent.hull
+    ends = ", ".join(extent.ends or map(str, (span.low, span.high)))
+    is_interval = not (span.integer or extent.members or name.rank or name.times)
+    region = f"interval({ends})" * is_interval
+    return replace(name, is_nonnegative=span.low >= 0, region=region)
 
 
 def learn(vocabulary: Vocabulary, equations: Iterable[Equation]) -> None:
@@ -77,8 +87,10 @@ def learn(vocabulary: Vocabulary, equations: Iterable[Equation]) -> None:
                 rank = sum(i in _COORDINATES for i in x.indices) + len(x.spans)
                 times = len(x.target.indices) - rank
                 rank = max(rank + vocabulary.rank(x.body), shapes.get(x.name, Name()).rank)
-                is_whole = isinstance(x.body, Call) and x.body.function in _INDICES
-                shapes[x.name] = vocabulary.names[x.name] = Name(rank, times, is_whole=is_whole)
+                is_coordinate = isinstance(x.body, Call) and x.body.function in _INDICES
+                shapes[x.name] = vocabulary.names[x.name] = Name(
+                    rank, times, is_coordinate=is_coordinate
+                )
         if shapes == before:
             return
 
@@ -93,4 +105,5 @@ def complete(vocabulary: Vocabulary, model: Model) -> None:
             rank=len(signature.shape),
             times=signature.rest,
             is_param=name in program.parameters,
+            needs=program.reached_from([name]),
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 from verify.language.rewriting import renamed
 from verify.language.terms import formula_source, source
@@ -10,11 +11,14 @@ from verify.language.tree import (
     EXPERTS,
     ONE,
     ROUNDS,
+    ZERO,
     At,
     Big,
+    Bin,
     Call,
     Choice,
     Clause,
+    Expansion,
     Link,
     Node,
     Part,
@@ -27,7 +31,7 @@ from verify.language.tree import (
 )
 from verify.latex.cursor import FREE_INDICES, INDICES, Axis
 from verify.latex.tokens import Unreadable
-from verify.program.names import Signature
+from verify.program.names import SIZES, Signature
 from verify.program.program import Program
 
 _Spans = Mapping[str, Clause]  # those in force, by their indices
@@ -41,7 +45,12 @@ def quantified(
     A condition on an index narrows its range, and any other is a hypothesis. So is the least T
     at which a term such as x[T-1] exists.
     """
+    letters = {*FREE_INDICES} - {*program.signatures}
+    absent = letters.difference(*(link.free for link in links))
+    conditions = [x for x in conditions if not x.free & absent or x.free & (letters - absent)]
     sizes = _free_indices((*links, *conditions), program)
+    for letter in sorted(letters - absent - {*sizes}):
+        raise Unreadable(f"{letter} is no index here, and has no meaning. Give it one in params.")
     tests = [x for x in conditions if not x.free.isdisjoint(sizes)]
     assume = [source(x) for x in conditions if x not in tests]
     links = [renamed(link, sizes, {}) for link in links]
@@ -51,12 +60,27 @@ def quantified(
         whole = replace(link, clauses=plain + link.clauses)
         expanded = program.expanded(whole, source(whole))
         limits.note(replace(expanded, clauses=expanded.clauses[len(plain) :]), {})
+    for test in (x for link in links for x in _defined(link, {*sizes, *SIZES})):
+        limits.tests.append(test) if test.free - {*SIZES} else assume.append(source(test))
     clauses = [limits.clause(name, size) for name, size in sizes.items()]
     if clauses:
         tests = list(dict.fromkeys((*limits.tests, *tests)))
         clauses[-1] = replace(clauses[-1], conditions=tuple(tests))
     assume += [f"T >= {limits.least_rounds}"] * (limits.least_rounds > 1)
-    return formula_source(tuple(replace(x, clauses=(*clauses, *x.clauses)) for x in links)), assume
+    text = formula_source(tuple(replace(x, clauses=(*clauses, *x.clauses)) for x in links))
+    return text, list(dict.fromkeys(assume))
+
+
+def _defined(part: Part, counters: set[str]) -> Iterator[Link]:
+    """The tests that keep 1/(t - 1) and ln(T - 1) from the value at which they are infinite."""
+    is_logarithm = isinstance(part, Call) and part.function in ("ln", "log")
+    if is_logarithm or (isinstance(part, Bin) and part.op == "/"):
+        operand = cast("Node", children(part)[-1])
+        marks = {getattr(x, "op", getattr(x, "function", "")) for x in walk(operand)}
+        if marks & {"-", "ln", "log"} and operand.free and operand.free <= counters:
+            yield Link(Call("abs", (operand,)), ">", ZERO)
+    for child in children(part) if not isinstance(part, Choice) else ():
+        yield from _defined(child, counters)
 
 
 def _free_indices(links: Sequence[Link], program: Program) -> dict[str, Node]:
@@ -113,6 +137,11 @@ class _Limits:
             spans = {**spans, **{x.index: x for x in part.clauses}}
         if isinstance(part, Clause) and all(self._is_round(x) for x in (part.first, part.last)):
             self.tests.append(Link(part.first, "<=", part.last))  # as in the rounds from r to s
+        call = part.written if isinstance(part, Expansion) else None
+        if isinstance(call, Call) and call.function in self._program.functions.members:
+            for index in call.indices:  # a class has a function for each round of the game
+                self._at_least(index, 1, spans, Ref(call.function, call.indices))
+                self._at_most(index, 0, spans, Ref(call.function, call.indices))
         if isinstance(part, Ref):
             self._note_indices(part, spans)
         for child in children(part):

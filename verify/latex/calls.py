@@ -87,7 +87,7 @@ def _after_name(cursor: Cursor, name: str, is_special: bool, start: int) -> Node
         point = called(cursor, "project", start).arguments
         return Call("project", (*point, Call(region, bounds) if bounds else Ref(region)))
     if name == "P" and after.text in GROUPS and is_event:
-        return Call("P", (Choice(cursor.tests(cursor.take().inner), ONE, ZERO),))
+        return called(cursor, name, start)
     if name in ("1", "I") and is_special and is_event:
         inner = cursor.take().inner
         inner = inner[0].inner if len(inner) == 1 else inner

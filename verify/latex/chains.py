@@ -21,6 +21,7 @@ from verify.latex.items import (
     split,
     written,
 )
+from verify.latex.notation import letter_of
 from verify.latex.wording import Role, role_of
 
 _PUNCTUATION = frozenset(",;.:")
@@ -166,7 +167,8 @@ class _Splitter:
         if role is None and current.items and not self._breaks(piece, has_relation):
             is_list = first not in RELATIONS | OPERATIONS
             current.items += [x for x in piece.gap if x.text in _PUNCTUATION and is_list]
-            current.items += piece.body
+            is_repeated = piece.has(ROW) and not is_list and first == current.items[-1].text != "-"
+            current.items += piece.body[is_repeated:]  # a sign may end a row and start the next
             return
         goes_on = role == Role.AND or not (role or self._row_is_empty or current.opens_a_row)
         if role in (None, Role.AND):
@@ -183,8 +185,9 @@ class _Splitter:
         is_wide = piece.has(ROW, WIDE_SPACE) or len(piece.gap) > 1
         is_second = bool(current.signs) and has_relation
         if piece.has(*_PUNCTUATION):
-            is_opening = current.role == Role.CONDITION and (is_wide or piece.has(":"))
-            return is_second or (not current.signs and (is_wide or is_opening))
+            is_list = bool(letter_of(split(piece.body, RELATIONS)[0]))  # as in: for all x, y in V
+            has_ended = is_wide or (current.role == Role.CONDITION and not is_list)
+            return is_second or (not current.signs and has_ended)
         if current.role == Role.CONDITION and not current.signs and is_wide:
             return True
         is_one_formula = self._environment == "multline" and piece.has(ROW)
@@ -215,13 +218,14 @@ def _relation_ahead(pieces: list[_Piece]) -> bool:
 
 
 def _with_conditions(chains: list[Chain]) -> list[Chain]:
-    """A condition limits the assertions before it. If it opens a row, also those after it."""
+    """A condition limits the assertions before it. If it opens a row, those after it."""
     found: list[Chain] = []
     waiting, opening, premises, unconcluded = (list[Chain]() for _ in range(4))
     for before, chain in zip((Chain(), *chains), chains, strict=False):
         if chain.role == Role.CONDITION:
             opening += [chain] * chain.opens_a_row
-            for assertion in waiting:
+            is_last = all(x.role == Role.CONDITION for x in chains[chains.index(chain) :])
+            for assertion in waiting if is_last or not chain.opens_a_row else ():
                 assertion.conditions.append(chain)
             continue
         if chain.role == Role.IMPLICATION and unconcluded:

@@ -130,6 +130,7 @@ INVISIBLE = frozenset(
         r"\mathllap",
         r"\mathrlap",
         r"\boxed",
+        r"\cancel",
         r"\shoveleft",
         r"\shoveright",
         r"\begingroup",

@@ -7,7 +7,7 @@ from enum import Enum
 from typing import Self
 
 from verify.language.terms import source
-from verify.language.tree import Bin, Link, Neg, Node, Ref, Variable
+from verify.language.tree import EXPERTS, Bin, Link, Neg, Node, Part, Ref, Variable, walk
 from verify.latex.items import COMPARISONS, RELATIONS, WORDS, Item, Items, split, written
 from verify.latex.notation import Notation
 from verify.latex.tokens import Place, Unreadable
@@ -53,6 +53,17 @@ class Reading:
     unless_free: dict[str, str] = field(default_factory=dict)
     if_free: dict[str, str] = field(default_factory=dict)
     steps: int = 0
+
+    def require_one_reading(self, parts: Sequence[Part]) -> None:
+        """Of a whole relation, now that it is known which letters are free in it."""
+        refs = (x for part in parts for x in walk(part) if isinstance(x, Ref) and not x.indices)
+        free = {x.name for x in refs} & frozenset[str]().union(*(part.free for part in parts))
+        for name, message in self.if_free.items():
+            if name in free:
+                raise Unreadable(message)
+        for name, message in self.unless_free.items():
+            if name not in free:
+                raise Unreadable(message)
 
 
 def two_readings(items: Sequence[Item], first: Node | str, second: Node | str) -> Unreadable:
@@ -139,12 +150,8 @@ class Cursor(ABC):
     def coordinate(self, items: Items) -> Node | None:
         """The index, if these are one that counts coordinates: a letter, or an arm such as I_t."""
         node = self.attempt(items)
-        if not isinstance(node, Ref):
-            return None
-        is_drawn = self.vocabulary.names.get(node.name, Name()).is_whole and bool(node.indices)
-        return (
-            node if is_drawn or (self.axis(node) == Axis.COORDINATE and node.name != "d") else None
-        )
+        is_one = isinstance(node, Ref) and node != EXPERTS
+        return node if node and is_one and self.axis(node) == Axis.COORDINATE else None
 
     def unexpected(self) -> Unreadable:
         if self.position >= len(self.items):
@@ -167,14 +174,17 @@ class Cursor(ABC):
     def axis(self, node: Node) -> Axis | None:
         """What an index such as t + 1 counts, if its letters tell."""
         match node:
+            case Ref(name=name) if self.vocabulary.names.get(name, Name()).is_coordinate:
+                return Axis.COORDINATE
             case Ref(name=name, indices=()):
                 own = (x.axis for x in self.bound.values() if x.node == node)
                 is_letter = name not in self.vocabulary
                 return next(own, _SIZES.get(name) or (INDICES.get(name) if is_letter else None))
             case Neg():
                 return self.axis(node.operand)
-            case Bin():
-                return self.axis(node.left) or self.axis(node.right)
+            case Bin():  # a multiple of d may as well be a round
+                axis = self.axis(node.left) or self.axis(node.right)
+                return None if axis == Axis.COORDINATE and node.op not in "+-" else axis
         return None
 
     def tests(self, items: Items) -> tuple[Link, ...]:
@@ -182,7 +192,7 @@ class Cursor(ABC):
         links: list[Link] = []
         if any(x.text == WORDS and x.words.strip() != "and" for x in items):
             raise Unreadable(f"the words in the condition {written(items)} are not read.")
-        for chain in split(items, (",", WORDS)):
+        for chain in split(items, (",", WORDS, r"\wedge")):
             signs = [x.text for x in chain if x.text in RELATIONS]
             if not signs or not COMPARISONS.keys() >= {*signs}:
                 raise Unreadable(f"the condition {written(chain)} is no comparison of numbers.")

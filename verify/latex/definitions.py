@@ -114,9 +114,7 @@ def _equation(reader: Reader, chain: Chain, is_vector: bool) -> tuple[str, list[
         if sign == PROPORTIONAL:
             targets, body = _normalised(parser, targets, body)
         conditions = [x for own in chain.conditions for x in reader.condition(parser, own)]
-        for name, text in parser.reading.if_free.items():
-            if any(name in x.free for x in (*targets, body)):
-                raise Unreadable(text)
+        parser.reading.require_one_reading((*targets, body))
     return " = ".join(map(source, (*targets, body))), conditions
 
 

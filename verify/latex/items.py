@@ -46,7 +46,7 @@ RELATIONS = frozenset((*COMPARISONS, MEMBER, ASSIGNED, PROPORTIONAL, SUBSET)) | 
 )
 TIMES, ENTRYWISE = r"\cdot", r"\odot"
 OPERATIONS = frozenset(("+", "-", TIMES, ENTRYWISE, "/", r"\pm", r"\mp", r"\wedge", r"\vee"))
-BIG = frozenset((r"\sum", r"\prod", r"\max", r"\min", r"\sup", r"\inf", r"\arg", r"\int"))
+BIG = frozenset((r"\sum", r"\prod", r"\max", r"\min", r"\sup", r"\inf", r"\arg", r"\int", r"\lim"))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from verify.language.rewriting import renamed
 from verify.language.tree import At, Node, Ref, mapped
 from verify.latex.commands import usual
 from verify.latex.expansion import Macros, expanded
-from verify.latex.items import BOLD, GAPS, Item, Items, split
+from verify.latex.items import BELOW, BOLD, GAPS, NORM, Item, Items, split
 from verify.latex.layout import items_of
 
 SEPARATORS = (",", ";", "|", r"\|")  # between the arguments of a function
@@ -85,7 +85,9 @@ class Notation:
         for entry in self.entries:
             length, arguments = len(entry.key), dict[str, Items]()
             fits = _fit(entry.key, items[:length], entry, arguments, is_exact)
-            if fits and not any(x.is_joined for x in items[length : length + 1]):
+            after = items[length] if len(items) > length else Item("")
+            is_other_norm = entry.key[-1].text == NORM and after.text == BELOW
+            if fits and not (after.is_joined or is_other_norm):
                 yield Match(entry, length, arguments, is_exact)
 
     def gives_away(self, name: str, letter: str) -> bool:

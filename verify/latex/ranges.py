@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from verify.language.parse import parse_set
 from verify.language.tree import (
     EXPERTS,
     INFINITY,
@@ -21,8 +22,10 @@ from verify.latex.items import DOTS, MEMBER, NORM, RELATIONS, SQUARE, SUBSET, It
 from verify.latex.notation import letter_of
 from verify.latex.regions import Region, listed_span, region_of, span_of
 from verify.latex.tokens import Unreadable
+from verify.latex.vocabulary import Name
 
 _RISING = {r"\le": 0, "<": 1}  # how far each sign keeps two whole numbers apart
+_USUAL_ENDS = {"t": ROUNDS, "i": EXPERTS, "j": EXPERTS}  # of a sum that gives none
 _Span = tuple[str, Node, Node]  # a letter, with its first and its last value
 
 
@@ -64,6 +67,8 @@ class Scripts:
         signs, letter = [x.text for x in head if x.text in RELATIONS], letter_of(sides[0])
         if self.op in ("sum", "prod"):
             return None
+        if not signs and letter and (extent := self._declared(sides[0])):
+            return letter, parse_set(extent)
         if signs == [MEMBER] and letter and not span_of(cursor, sides[1]):
             region = region_of(cursor, sides[1])
             return None if region[0] == "interval" and letter in INDICES else (letter, region)
@@ -73,6 +78,16 @@ class Scripts:
         if signs in ([r"\ge"], [">"]) and letter and letter not in FREE_INDICES:
             return letter, ("interval", (cursor.whole(sides[1]), INFINITY))
         return None
+
+    def _meaning(self, letter: Items) -> str:
+        """The name that `notation` gives to a letter, or else its own."""
+        match = self.cursor.reading.notation.best(letter)
+        value = match.entry.value if match else None
+        return value.name if isinstance(value, Ref) else letter_of(letter)
+
+    def _declared(self, letter: Items) -> str:
+        """The set that the claim has for this letter: that of a param, or of the decisions."""
+        return self.cursor.vocabulary.names.get(self._meaning(letter), Name()).region
 
     def _spans(self, head: Items, above: Items | None, conditions: list[Items]) -> list[_Span]:
         cursor, sides = self.cursor, split(head, RELATIONS)
@@ -98,9 +113,9 @@ class Scripts:
         elif signs in ([], [r"\ne"]):
             conditions += [head] * bool(signs)
             self._require_single(sides[-1] * bool(signs))
-            sizes = {"t": ROUNDS, "i": EXPERTS, "j": EXPERTS}
-            ends = (ONE, last or sizes[letters[0]]) if last or sizes.keys() >= {*letters} else None
-            ends = None if "t" in letters and letters[1:] else ends
+            sizes = {_USUAL_ENDS.get(self._meaning(x)) for x in split(sides[0])}
+            end = last or (sizes.pop() if len(sizes) == 1 else None)
+            ends = (ONE, end) if end else None
         if not ends or INFINITY in ends:
             raise self._refusal()
         return [(letter, ends[0], ends[1]) for letter in letters]

@@ -85,10 +85,13 @@ class Reader:
         return False
 
     def _lone_param(self, sides: Sequence[Node]) -> str:
-        """A param that is one whole side, and is in no other."""
-        names = (x.name for x in sides if isinstance(x, Ref))
-        params = (x for x in names if self.vocabulary.names.get(x, Name()).is_param)
-        return next((x for x in params if sum(x in side.free for side in sides) == 1), "")
+        """A param that is one whole side, and on which no other depends."""
+        known = self.vocabulary.names
+        reached = [x.free.union(*(known.get(y, Name()).needs for y in x.free)) for x in sides]
+        params = (
+            x.name for x in sides if isinstance(x, Ref) and known.get(x.name, Name()).is_param
+        )
+        return next((x for x in params if sum(x in names for names in reached) == 1), "")
 
     def expression(self, items: Items) -> Node:
         """A formula that has no relation."""
@@ -110,13 +113,7 @@ class Reader:
             ops = ops if strict else [_WEAK.get(op, op) for op in ops]
             links = tuple(map(self._link, sides, ops, sides[1:]))
             conditions = tuple(x for own in chain.conditions for x in self.condition(parser, own))
-            free = frozenset[str]().union(*(x.free for x in (*links, *conditions)))
-            doubts = [text for name, text in parser.reading.if_free.items() if name in free]
-            doubts += [
-                text for name, text in parser.reading.unless_free.items() if name not in free
-            ]
-            for text in doubts:
-                raise Unreadable(text)
+            parser.reading.require_one_reading((*links, *conditions))
         return Statement(links, conditions)
 
     def _link(self, lhs: Node, op: str, rhs: Node) -> Link:

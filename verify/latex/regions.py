@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from verify.language.optima import REGIONS
-from verify.language.tree import EXPERTS, INFINITY, ONE, ZERO, Call, Neg, Node, Ref, offset
+from verify.language.tree import EXPERTS, INFINITY, ONE, ROUNDS, ZERO, Call, Neg, Node, Ref, offset
 from verify.latex.cursor import Cursor
 from verify.latex.items import ABOVE, BELOW, BLACKBOARD, CURLY, DOTS, SQUARE, Items, split, written
 from verify.latex.tokens import Unreadable
@@ -26,9 +26,22 @@ def listed_span(cursor: Cursor, items: Items) -> tuple[Node, Node] | None:
     return before[0], after[-1] if after else INFINITY
 
 
+def _noted(cursor: Cursor, items: Items) -> Node | None:
+    """What `notation` makes of a whole set."""
+    match = cursor.reading.notation.best(items)
+    if match is None or match.length < len(items):
+        return None
+    return match.entry.with_arguments({x: cursor.whole(own) for x, own in match.arguments.items()})
+
+
 def span_of(cursor: Cursor, items: Items) -> tuple[Node, Node] | None:
     """The ends of a set of whole numbers in a row, such as [d] or {1, ..., T}."""
-    if len(items) != 1 or cursor.reading.notation.best(items):
+    match _noted(cursor, items):
+        case Ref(name="rounds" | "experts" as name):
+            return ONE, ROUNDS if name == "rounds" else EXPERTS
+        case Call(function="span", arguments=(first, last)):
+            return first, last
+    if len(items) != 1:
         return None
     if items[0].text == SQUARE and not split(items[0].inner)[1:]:
         return ONE, cursor.whole(items[0].inner)
@@ -37,10 +50,8 @@ def span_of(cursor: Cursor, items: Items) -> tuple[Node, Node] | None:
 
 def region_of(cursor: Cursor, items: Items) -> Region:
     """An interval, or a set of vectors. One that has a name of the paper's needs `notation`."""
-    match = cursor.reading.notation.best(items)
-    if match and match.length == len(items):
-        arguments = {letter: cursor.whole(own) for letter, own in match.arguments.items()}
-        match match.entry.with_arguments(arguments):
+    if noted := _noted(cursor, items):
+        match noted:
             case Ref(name=name, indices=()) if name in REGIONS:
                 return name, ()
             case Call(function=name, arguments=bounds) if name in REGIONS:

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from verify.language.functions import CALLABLE
 from verify.language.laws import LAWS
-from verify.language.tree import At, Call, Node, Ref, Variable
+from verify.language.tree import ONE, ZERO, At, Call, Choice, Node, Ref, Variable
 from verify.latex.cursor import FREE_INDICES, Axis, Cursor, two_readings
 from verify.latex.items import (
     ABOVE,
@@ -177,6 +177,8 @@ def called(cursor: Cursor, name: str, start: int) -> Call:
     if cursor.peek().text not in GROUPS:
         shown = written(cursor.since(start))
         raise Unreadable(f"{shown} is the function {name}, and its arguments are missing.")
+    if name == "P" and name not in cursor.vocabulary and below is None:
+        return Call(name, (Choice(cursor.tests(cursor.take().inner), ONE, ZERO),))
     arguments = tuple(map(cursor.whole, split(cursor.take().inner, SEPARATORS)))
     return Call(name, arguments, indices=tuple(map(cursor.whole, split(below) if below else ())))
 
@@ -184,6 +186,13 @@ def called(cursor: Cursor, name: str, start: int) -> Call:
 def _without_argument(cursor: Cursor, node: Node, start: int) -> Node:
     """Nobody writes a product as R(u), with one symbol in the brackets."""
     after = cursor.peek()
+    if (
+        after.text in (ROUND, SQUARE)
+        and cursor.rank(node)
+        and (index := cursor.coordinate(after.inner))
+    ):
+        cursor.take()
+        return At(node, (index,))
     inner = [x for x in after.inner if x.text != BELOW] if after.text == ROUND else []
     if (len(inner) == 1 and inner[0].is_symbol) or any(x.text in SEPARATORS for x in inner):
         shown = cursor.items[start : cursor.position + 1]

@@ -35,9 +35,10 @@ class Name:
     needs_time: bool = True  # a fixed comparator may do without
     is_param: bool = False
     is_constant: bool = False  # such as e
-    is_whole: bool = False  # such as the arm that is drawn
+    is_coordinate: bool = False  # such as the arm that is drawn
     is_nonnegative: bool = False
     region: str = ""  # the set in which it is known to lie, as the claim spells it
+    needs: frozenset[str] = frozenset()  # the names on which its value depends
     is_presumed: bool = True  # whether a paper's letter means it without an entry in `notation`
 
 

@@ -17,7 +17,7 @@ from verify.reports.copies import toml_value
 from verify.reports.document import one_line
 
 _NOTATION = [
-    "# Each symbol below needs a meaning. Leave its line as it is if it is a param, or if algorithm",
+    "# Each symbol below needs a meaning. Leave its line alone if it is a param, or if algorithm",
     "# or let defines it: \\eta is eta, and x_t is x[t]. Otherwise remove the #, and give it a",
     '# formula of ours, or a name such as "p" (the decision), "loss", "u" (the comparator) or "T".',
     "[notation]",
