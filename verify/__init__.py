@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from verify.garbage import without_collecting
 
 if TYPE_CHECKING:
-    from verify.api import Replay, Result, check, load, replay
+    from verify.api import Replay, Result, check, load, repair, replay, sharpen
     from verify.arithmetic.base import Arithmetic
     from verify.claims.claim import Claim
     from verify.errors import InputError
@@ -21,7 +21,9 @@ __all__ = [
     "Result",
     "check",
     "load",
+    "repair",
     "replay",
+    "sharpen",
 ]
 
 # Imported on first use, so that `--help` and a user's forecaster module stay quick to load.

@@ -13,6 +13,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from verify.campaigns.memory import Memory, remembered, resume
+from verify.campaigns.narrowing import range_repairs
 from verify.campaigns.repair import repairs
 from verify.campaigns.sharpen import sharpened
 from verify.claims.model import Model
@@ -157,6 +158,7 @@ def _performed(
         outcome = replace(outcome, sharpened=sharpened(search, best, max(allowance, 2.0)))
     if job.repair:
         outcome = replace(outcome, repairs=repairs(search, budget, seed))
+        outcome = replace(outcome, range_repairs=range_repairs(search, budget, seed))
     return Done(
         outcome, None if job.memories is None else remembered(search, outcome, job.memories)
     )

@@ -41,6 +41,7 @@ _SHORTFALLS = 0, 1e-3, 1e-2  # of a factor to refute. An implementation's allowa
 _CLIMBS = 3  # of the ladders, at the most
 _CREEPING = 2  # searches that each break a factor. One may be luck, but then more would find more
 _NOTABLE = 0.005  # a need that rises by less has only been polished
+_LARGEST = 1e30  # a factor past this only makes up for how far the search can take a param
 _SEEDS = 12  # sizes whose best plans one search hands to the next
 
 
@@ -164,6 +165,8 @@ class _Repairer:
 
     def _least(self, gap: float) -> Constant:
         """A factor that survives, within this share of one that does not."""
+        if self.needed > _LARGEST:
+            raise _NoFactor(f"the factor needed passes {_LARGEST:g}")
         for rise in _RAISES:
             if self._survives(factor := constant_above(max(self.needed, self.failed) * rise)):
                 break

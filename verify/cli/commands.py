@@ -180,7 +180,7 @@ def sharpen(targets: Sequence[str], **given: Any) -> None:
 @options.some_targets
 @options.of_a_search
 def repair(targets: Sequence[str], **given: Any) -> None:
-    """Find the least factor on each term at which a false bound survives."""
+    """Find the least factor on each term, and the ranges, at which a false bound survives."""
     from verify.claims.load import resolve
     from verify.cli.runs import run_check
 

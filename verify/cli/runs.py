@@ -75,7 +75,7 @@ def run_report(folders: list[Path], out: Path, verbose: bool, brief: bool, findi
     outcomes = read_results(folders)
     ids = [outcome.claim.id for outcome in outcomes]
     with opened(out, ids) as report:
-        tables = any(o.sharpened or o.repairs for o in outcomes)
+        tables = any(o.sharpened or o.repairs or o.range_repairs for o in outcomes)
         printer = terminal.Printer(ids, report, verbose or tables)
         _finish(printer, report, outcomes, [], cores(), brief, findings)
 

@@ -104,9 +104,13 @@ def _factors(outcome: Outcome) -> list[str]:
 
 
 def _repairs(outcome: Outcome) -> list[str]:
-    """The table of what `repair` found, and the mended claims."""
+    """The tables of what `repair` found, and the mended claims."""
     rows = [(repairs.term(x), repairs.factor(x), repairs.remark(x)) for x in outcome.repairs]
-    lines = [*_tabulated((f"term of {outcome.claim.id}", "least factor", ""), rows), ""]
+    lines = [*_tabulated((f"term of {outcome.claim.id}", "least factor", ""), rows), ""] * bool(
+        rows
+    )
+    if ranges := repairs.ranges(outcome):
+        lines += [*_tabulated((f"param of {outcome.claim.id}", "range", "survives on"), ranges), ""]
     if claims := repairs.mended(outcome):
         lines += [repairs.CAVEAT, ""]
     return lines + [line for claim in claims for line in (*claim_lines(claim.written()), "")]
@@ -196,7 +200,7 @@ class Printer:
 
     def _write_factors(self, outcome: Outcome) -> None:
         self._write(_factors(outcome) if outcome.sharpened else [])
-        self._write(_repairs(outcome) if outcome.repairs else [])
+        self._write(_repairs(outcome))
         if self._repairing and (obstacle := repairs.obstacle(outcome)):
             say(f"{outcome.claim.id} has no repair. {obstacle}")
 

@@ -114,10 +114,8 @@ class ClaimPage:
         }
         for lead, names in related.items():
             texts += [[lead, *references.links(proofs, names, "../"), "."]] * any(names)
-        if any(row.factor for row in outcome.repairs):
-            texts.append(
-                ["For the least factors that mend it, see ", Link("the repairs", "#repairs"), "."]
-            )
+        if repairs.mended(outcome):
+            texts.append(["For what mends it, see ", Link("the repairs", "#repairs"), "."])
         texts.append([outcome.change.capitalize()])
         self.add(*(Paragraph(text) for text in texts if any(text)))
         if not mends and (pointer := repairs.pointer(outcome)):
@@ -246,8 +244,12 @@ class ClaimPage:
             [self._term(x), [repairs.factor(x)], [repairs.remark(x)], self._case_link(x.evidence)]
             for x in self.outcome.repairs
         ]
-        if rows:
-            self.add(Heading("Repairs"), Grid(["Term", "Least factor", "Remark", "Case"], rows))
+        ranges = [[[text] for text in row] for row in repairs.ranges(self.outcome)]
+        tables = (
+            Grid(["Term", "Least factor", "Remark", "Case"], rows),
+            Grid(["Param", "Range", "Survives on"], ranges),
+        )
+        self.add(*[Heading("Repairs")] * bool(rows or ranges), *(x for x in tables if x.rows))
         if claims := repairs.mended(self.outcome):
             self.add(Paragraph([repairs.CAVEAT]))
         for claim in claims:

@@ -69,6 +69,11 @@ def unread(outcomes: Iterable[Outcome]) -> list[Unread]:
     ]
 
 
+def warnings_of(outcome: Outcome) -> list[str]:
+    """Its own, and a line for each display of its manuscript that was not read."""
+    return [*outcome.warnings, *map(str, unread([outcome]))]
+
+
 def is_whole(outcomes: Iterable[Outcome]) -> bool:
     """Whether all was read that the claims files ask for."""
     return all(x.is_skipped for x in unread(outcomes))

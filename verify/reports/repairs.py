@@ -2,13 +2,14 @@
 
 import re
 import shlex
+from typing import Any
 
 from msgspec.structs import replace
 
 from verify.claims.files import built_in
 from verify.claims.table import Table
 from verify.claims.verdict import Verdict
-from verify.language.parse import parse_formula
+from verify.language.parse import parse_formula, parse_key
 from verify.results.records import Repair
 from verify.results.result import Outcome
 
@@ -48,19 +49,30 @@ def remark(row: Repair) -> str:
     return "; ".join(filter(None, (falls, f"a lower bound, since {why}" * bool(why))))
 
 
+def ranges(outcome: Outcome) -> list[tuple[str, str, str]]:
+    """For each param that can be narrowed: its key, its range, and the one that survives."""
+    return [(x.key, outcome.outline.ranges.get(x.key, ""), x.range) for x in outcome.range_repairs]
+
+
 def mended(outcome: Outcome) -> list[Table]:
-    """A claim for each repair."""
-    rows, claim = [row for row in outcome.repairs if row.factor], outcome.claim
+    """A claim for each repair: those of its terms, and then those of its ranges."""
+    claim = outcome.claim
+    changes: list[dict[str, Any]] = [
+        {"statement": x.statement} for x in outcome.repairs if x.factor
+    ]
+    for row in outcome.range_repairs:
+        others = {key: x for key, x in claim.params.items() if parse_key(key)[0] != row.param}
+        changes.append({"params": others | {row.key: row.range}})
     return [
         replace(
             claim,
-            id=f"{claim.id[:_LONGEST_ID]}-repaired" + f"-{k}" * (len(rows) > 1),
-            statement=row.statement,
+            id=f"{claim.id[:_LONGEST_ID]}-repaired" + f"-{k}" * (len(changes) > 1),
             comparator=claim.comparator_name if outcome.outline.comparator else claim.comparator,
             expect="survived",
             **dict.fromkeys(("grade", "note", "title", "source", "ours"), ""),
+            **change,
         )
-        for k, row in enumerate(rows, 1)
+        for k, change in enumerate(changes, 1)
     ]
 
 
@@ -74,12 +86,12 @@ def obstacle(outcome: Outcome) -> str:
     if judgement.reason:
         return "The fault is in the implementation, and no factor mends that."
     identity = parse_formula(outcome.claim.statement).links[judgement.link].op == "=="
-    return "An equality has no bound to scale." * identity
+    return "An equality has no bound to scale." * (identity and not outcome.range_repairs)
 
 
 def pointer(outcome: Outcome) -> tuple[str, str] | None:
     """For a false bound that has not been repaired: a sentence, and the command that ends it."""
-    if obstacle(outcome) or outcome.repairs or outcome.data:
+    if obstacle(outcome) or outcome.repairs or outcome.range_repairs or outcome.data:
         return None
     claim, lead = outcome.claim, "For the least factor on each term that mends it, "
     typed, target = outcome.searches[0].run.command, outcome.outline.file

@@ -71,6 +71,29 @@ def _repair_entry(row: Repair) -> dict[str, Any]:
     }
 
 
+def factor_entries(details: Outcome) -> dict[str, Any]:
+    """What `sharpen` and `repair` have found. Its cases are paths, or else empty."""
+    return {
+        "sharpened": [
+            {
+                "term": r.term,
+                "factor": r.factor,
+                "verdict": r.evidence and r.evidence.verdict,
+                "case": (r.evidence and r.evidence.case) or None,
+            }
+            for r in details.sharpened
+        ],
+        "repairs": [_repair_entry(r) for r in details.repairs if r.factor and r.term],
+        "whole_repair": next(
+            (_repair_entry(r) for r in details.repairs if r.factor and not r.term), None
+        ),
+        "range_repairs": [
+            {"param": x.param, "low": x.low, "high": x.high, "range": x.range}
+            for x in details.range_repairs
+        ],
+    }
+
+
 def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
     """One claim's line in results.json."""
     name, at = outcome.claim.id, manuscript.quotation(outcome)
@@ -106,19 +129,7 @@ def entry_of(outcome: Outcome, proofs: Proofs) -> bytes:
             for x in (outcome.claim.coverage.unread if outcome.claim.coverage else ())
         ],
         "change": outcome.change,
-        "sharpened": [
-            {
-                "term": r.term,
-                "factor": r.factor,
-                "verdict": r.evidence and r.evidence.verdict,
-                "case": (r.evidence and r.evidence.case) or None,
-            }
-            for r in details.sharpened
-        ],
-        "repairs": [_repair_entry(r) for r in details.repairs if r.factor and r.term],
-        "whole_repair": next(
-            (_repair_entry(r) for r in details.repairs if r.factor and not r.term), None
-        ),
+        **factor_entries(details),
         "details": details,
     }
     return msgspec.json.encode(entry)

@@ -19,6 +19,7 @@ from verify.results.records import (
     Evidence,
     Outline,
     Previous,
+    RangeRepair,
     Record,
     Repair,
     Searched,
@@ -39,6 +40,7 @@ class Findings(Record):
     previous: Previous | None = None
     suspect: Evidence | None = None  # it seems to violate, but could not be certified
     repairs: list[Repair] = []
+    range_repairs: list[RangeRepair] = []
 
     @property
     def setting(self) -> Setting:

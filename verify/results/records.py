@@ -196,6 +196,16 @@ class Repair(Record):
     evidence: Evidence | None = None
 
 
+class RangeRepair(Record):
+    """A narrower range of one param, on which a false claim survives."""
+
+    param: str
+    low: float | None  # None for an infinite end
+    high: float | None
+    key: str  # and `range` are its entry in `params`
+    range: str
+
+
 class Outline(Record):
     """What the forecaster's class adds to the claim's table."""
 

@@ -14,6 +14,7 @@ from verify.results.kinds.bound import Bound
 from verify.results.records import (
     COUNTS,
     Evidence,
+    RangeRepair,
     Repair,
     Searched,
     Sharpened,
@@ -138,6 +139,7 @@ def merged(outcomes: Iterable[Outcome]) -> Outcome:
     for row in sorted((row for o in parts for row in o.sharpened), key=_sharpness):
         sharpened[row.link, row.term] = row
     repairs = sorted((row for o in parts for row in o.repairs), key=_demand)
+    ranges = sorted((row for o in parts for row in o.range_repairs), key=_narrowness)
     earlier = [o.previous for o in parts if o.previous]
     return msgspec.structs.replace(
         first,
@@ -149,6 +151,7 @@ def merged(outcomes: Iterable[Outcome]) -> Outcome:
         suspect=min((o.suspect for o in parts if o.suspect), key=plainness, default=None),
         sharpened=[sharpened[key] for key in sorted(sharpened)],
         repairs=_in_order(repairs, parts),
+        range_repairs=sorted({x.param: x for x in ranges}.values(), key=lambda x: x.param),
         previous=min(earlier, key=lambda p: (p.tightness or 0, p.verdict, p.edited), default=None),
     )
 
@@ -159,6 +162,11 @@ def _sharpness(row: Sharpened) -> tuple[float, str]:
 
 def _demand(row: Repair) -> tuple[float, bytes]:
     return row.factor or math.inf, msgspec.json.encode(row)
+
+
+def _narrowness(row: RangeRepair) -> tuple[float, float, str]:
+    low = -math.inf if row.low is None else row.low
+    return low, -math.inf if row.high is None else -row.high, row.range
 
 
 def _in_order(rows: list[Repair], parts: list[Outcome]) -> list[Repair]:
