@@ -19,6 +19,7 @@ TEX_CHARACTERS = 2_000_000  # of a manuscript, with all that it inputs
 TEX_FILES = 2000
 TEX_DEPTH = 200  # of macros that use macros, and of groups
 TEX_EXPANSION = 1_000_000  # tokens that all its macros make
+TEX_LINE = 50_000  # of those, for one line
 DISPLAY_TOKENS = 20_000  # of one display, with its macros written out
 DATA_FILE_BYTES = 200_000_000
 CASE_CELLS = 4_000_000  # rounds times experts

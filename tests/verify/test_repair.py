@@ -117,3 +117,27 @@ def test_the_root_of_corollary_3_needs_more(command, tmp_path):
     (root,) = (row for row in rows if row["term"] == "sqrt(L0*B)")
     assert 1 < float(root["refuted"]) < root["factor"] <= math.sqrt(2)
     assert "a lower bound" in printed
+
+
+@pytest.mark.parametrize(
+    ("statement", "given", "low", "high"),
+    [
+        ("ln(1 + x) >= x - x^2", "(-1, inf)", -0.68, None),  # the root is at -0.6838
+        ("x^3 >= 0", "[-1, 1]", 0, 1),
+        pytest.param("x^4 <= x^2", "(-inf, inf)", -1, 1, marks=pytest.mark.slow),
+        pytest.param("x^2 <= 10*x", "integer [0, inf)", 0, 10, marks=pytest.mark.slow),
+        pytest.param("exp(x) <= 1 + x + x^2", "(-inf, inf)", None, 1.7, marks=pytest.mark.slow),
+    ],
+)
+def test_a_range_is_narrowed(command, tmp_path, statement, given, low, high):
+    _, entry, printed = repaired(command, tmp_path, statement, **LEMMA | {"params": {"x": given}})
+    (row,) = entry["range_repairs"]
+    assert (row["param"], row["low"], row["high"]) == ("x", low, high)
+    assert f'params = {{ x = "{row["range"]}" }}' in printed
+
+
+@pytest.mark.slow
+def test_no_range_is_given_that_only_puts_the_fault_out_of_reach():
+    """For any eta it fails, in a game of some 1/eta^2 rounds."""
+    false = claim("regret <= ln(d)/eta + eta*T/10", params={"eta": "(0, 1]"}, effort=0.2)
+    assert verify.repair(false)[0].range_repairs == []

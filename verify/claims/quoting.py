@@ -31,7 +31,8 @@ PIECE = re.compile(
     r"|\$(?P<b>(?s:(?:\\text\w*\{[^{}]*\}|[^$])+))\$|\\\[(?P<c>(?s:.+?))\\\]|\\\((?P<d>(?s:.+?))\\\)"
 )
 # What "\ref", "\frac", "\beta", "\tau" and "\nabla" become between TOML's double quotes.
-_ESCAPED = re.compile(r"[\b\f\a\v]|\r[a-z]|\$[^$]*(\t(au|heta|op|ext|ilde|imes|frac)|\n(abla|u\b))")
+_ESCAPED = re.compile(r"[\b\f\a]|\ref\{")
+_ESCAPED_WITHIN = re.compile(r"[\r\v]|\t(au|heta|op|ext|ilde|imes|frac)|\n(abla|u\b|orm|e\b|eq\b)")
 _LONGEST_SOURCE = 3000  # characters of a display that a report keeps
 
 
@@ -56,12 +57,17 @@ def texts_in(keys: Mapping[str, Any]) -> Iterator[Any]:
 
 def has_latex(text: object) -> bool:
     """Whether a value of a claim has any. It refuses one whose backslashes have been lost."""
-    if isinstance(text, str) and _ESCAPED.search(text):
+    if not isinstance(text, str):
+        return False
+    pieces = [x[0] for x in PIECE.finditer(text) if not x["comment"]]
+    if (_ESCAPED.search(text) and (pieces or "{" in text)) or any(
+        map(_ESCAPED_WITHIN.search, pieces)
+    ):
         raise InputError(
             f"{quote(text)} has lost a backslash, as LaTeX does between double quotes. Put it in "
             "'single quotes', or in Python in a raw string."
         )
-    return isinstance(text, str) and any(not x["comment"] for x in PIECE.finditer(text))
+    return bool(pieces)
 
 
 @dataclass(frozen=True)
@@ -135,7 +141,7 @@ class Source:
     def passages(self, piece: re.Match[str], reader: Reader) -> list[Passage]:
         """The chains that a formula or a reference stands for."""
         if piece["label"] is None:
-            chains = reader.chains(self.items(piece))
+            chains = [x for x in reader.chains(self.items(piece)) if not x.is_premise]
             return [Passage(reader, x, 0, len(x.signs) - 1) for x in chains]
         label = piece["label"].strip()
         found = self.manuscript.find(label)
@@ -220,4 +226,5 @@ def _missing(place: Place, name: str, manuscript: Manuscript) -> Unread:
     start = manuscript.start
     is_in_preamble = not place.file.endswith(".tex") or (place.file == start.file and place < start)
     reason = f"the input {quote(name)} is not there, so nothing in it is read."
-    return Unread(Quotation(place.file, place.line), reason, is_skipped=is_in_preamble)
+    order = 0 if is_in_preamble else len(manuscript.displays)
+    return Unread(Quotation(place.file, place.line, order=order), reason, is_skipped=is_in_preamble)

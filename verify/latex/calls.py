@@ -88,12 +88,8 @@ def _after_name(cursor: Cursor, name: str, is_special: bool, start: int) -> Node
         return Call("project", (*point, Call(region, bounds) if bounds else Ref(region)))
     if name == "P" and after.text in GROUPS and is_event:
         return called(cursor, name, start)
-    if name in ("1", "I") and is_special and is_event:
-        inner = cursor.take().inner
-        inner = inner[0].inner if len(inner) == 1 else inner
-        return Choice(cursor.tests(inner), ONE, ZERO)
-    if name == "1" and is_special and after.text == BELOW and after.inner[:1] != ():
-        return _indicator_in_brackets(cursor)
+    if name in ("1", "I") and is_special and (is_event or after.text == BELOW):
+        return _indicator(cursor)
     if name == "1" and is_special and after.text not in GROUPS:
         return Big(VECTOR, ONE, (Clause("i", ONE, EXPERTS),))
     if name == "E" and is_special and after.text != BELOW:
@@ -107,11 +103,11 @@ def _after_name(cursor: Cursor, name: str, is_special: bool, start: int) -> Node
     return None
 
 
-def _indicator_in_brackets(cursor: Cursor) -> Node:
-    r"""As in \mathbb{1}_{\{i = j\}}."""
-    below = cursor.take().inner
-    is_bracketed = len(below) == 1 and below[0].text in GROUPS
-    return Choice(cursor.tests(below[0].inner if is_bracketed else below), ONE, ZERO)
+def _indicator(cursor: Cursor) -> Node:
+    """Its event is in brackets, or in a subscript, or both."""
+    event = cursor.take().inner
+    is_bracketed = len(event) == 1 and event[0].text in GROUPS
+    return Choice(cursor.tests(event[0].inner if is_bracketed else event), ONE, ZERO)
 
 
 def _prefixed(cursor: Cursor, name: str, start: int) -> Node:

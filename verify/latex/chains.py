@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import groupby
 
 from verify.latex.brackets import expects_operand
@@ -22,16 +23,20 @@ from verify.latex.items import (
     written,
 )
 from verify.latex.notation import letter_of
-from verify.latex.wording import Role, role_of
+from verify.latex.wording import Role, is_keyword, role_of
 
 _PUNCTUATION = frozenset(",;.:")
 _LOGIC = {r"\forall": Role.CONDITION, r"\implies": Role.IMPLICATION, r"\therefore": Role.ASSERTION}
 _LOGIC |= dict.fromkeys((r"\exists", r"\Leftarrow", r"\impliedby"), Role.DOUBT)
-_LOGIC |= {r"\because": Role.REMARK}
+_LOGIC |= dict.fromkeys((r"\because", r"\triangleright"), Role.REMARK)
 _SEPARATORS = frozenset((*GAPS, *_PUNCTUATION, *_LOGIC, WORDS))
 _PREMISE = (
     "it stands before an implication, so it has two readings: a premise, or an assertion. What "
     "follows is checked under it."
+)
+_RANGE = (
+    "it has two readings: an assertion, or a condition on a param for the relations beside it. If "
+    "it is a condition, add it to assume."
 )
 
 
@@ -42,8 +47,13 @@ class Chain:
     items: list[Item] = field(default_factory=list)
     role: Role = Role.ASSERTION
     opens_a_row: bool = False
+    is_aside: bool = False  # whether only a comma or a space parts it from the one before
     conditions: list["Chain"] = field(default_factory=list)
     problem: str = ""
+
+    @property
+    def is_premise(self) -> bool:
+        return self.problem == _PREMISE
 
     @property
     def signs(self) -> list[Item]:
@@ -65,16 +75,26 @@ class _Piece:
         return any(x.text in texts for x in self.gap)
 
 
-def chains_of(items: Items, environment: str, is_range: Callable[[Chain], bool]) -> list[Chain]:
-    """The assertions of a display, each with its conditions.
+class Kind(Enum):
+    """Of a chain that no word makes a condition."""
 
-    `is_range` knows a chain such as t ≥ 2, which limits the others although no word says so.
-    """
+    ASSERTION = auto()
+    ON_INDEX = auto()  # such as t ≥ 2, which can only limit the others
+    ON_PARAM = auto()  # such as 0 ≤ η ≤ 1, which does so where it stands beside another
+
+
+def chains_of(items: Items, environment: str, kind_of: Callable[[Chain], Kind]) -> list[Chain]:
+    """The assertions of a display, each with its conditions."""
     chains = _Splitter(environment).chains(list(_pieces(items)))
-    ranges = [x for x in chains if x.role == Role.ASSERTION and x.signs and is_range(x)]
-    is_all = all(x in ranges or x.role == Role.CONDITION for x in chains)
-    for chain in ranges[is_all:]:
-        chain.role = Role.CONDITION
+    kinds = {x: kind_of(x) for x in chains if x.role == Role.ASSERTION and x.signs}
+    has_assertion = Kind.ASSERTION in kinds.values()
+    for k, (chain, kind) in enumerate(kinds.items()):
+        if (kind == Kind.ON_INDEX and (k or has_assertion)) or (
+            kind == Kind.ON_PARAM and chain.is_aside
+        ):
+            chain.role = Role.CONDITION
+        elif kind == Kind.ON_PARAM and (k or has_assertion):
+            chain.problem = chain.problem or _RANGE
     return _with_conditions(chains)
 
 
@@ -96,7 +116,9 @@ def _unbracketed(items: Items) -> Iterator[Item]:
     for before, item in zip((Item(""), *items), items, strict=False):
         is_apart = before.text in (WIDE_SPACE, COLUMN, ",") or item.is_spaced
         inner = item.inner if item.text in (ROUND, SQUARE) else ()
-        if is_apart and any(x.text in (WORDS, *_LOGIC, *RELATIONS) for x in inner):
+        if is_apart and inner and all(x.text in ("*", r"\dagger", r"\ddagger") for x in inner):
+            yield _remark(item)
+        elif is_apart and any(x.text in (WORDS, *_LOGIC, *RELATIONS) for x in inner):
             has_words = any(x.text == WORDS for x in inner)
             yield replace(item, text=WORDS, parts=(), words="for")
             yield from inner if inner[0].text == WORDS or not has_words else [_remark(item)]
@@ -136,7 +158,7 @@ class _Splitter:
                 self._add(piece, role, _relation_ahead(pieces[k:]))
                 self._row_is_empty = False
         for chain in self._chains:
-            chain.problem = chain.problem or self._doubt
+            chain.problem = self._doubt or chain.problem
         return self._chains
 
     def _role_after(self, piece: _Piece) -> Role | None:
@@ -144,6 +166,9 @@ class _Splitter:
         found = None
         for item in piece.gap:
             role = role_of(item.words) if item.text == WORDS else _LOGIC.get(item.text)
+            is_open = self._current.role == Role.CONDITION and not self._current.signs
+            if role == Role.REMARK and is_open and not is_keyword(item.words):
+                role = Role.DOUBT  # as in: for T large enough
             if item.text == ROW:
                 self._in_remark, self._row_is_empty = False, True
             elif self._in_remark or role is None:
@@ -170,11 +195,12 @@ class _Splitter:
             is_repeated = piece.has(ROW) and not is_list and first == current.items[-1].text != "-"
             current.items += piece.body[is_repeated:]  # a sign may end a row and start the next
             return
+        is_aside = not (role or self._row_is_empty or current.role == Role.CONDITION)
         goes_on = role == Role.AND or not (role or self._row_is_empty or current.opens_a_row)
         if role in (None, Role.AND):
             role = Role.CONDITION if goes_on and current.role == Role.CONDITION else Role.ASSERTION
         opens = self._row_is_empty or (current.role == Role.CONDITION and current.opens_a_row)
-        self._current = Chain(list(piece.body), role, opens)
+        self._current = Chain(list(piece.body), role, opens, is_aside)
         self._chains.append(self._current)
 
     def _breaks(self, piece: _Piece, has_relation: bool) -> bool:

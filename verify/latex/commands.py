@@ -86,6 +86,8 @@ SIZES = {r"\left": "l", r"\right": "r", r"\mleft": "l", r"\mright": "r", r"\midd
     for size in ("big", "Big", "bigg", "Bigg")
     for side in ("", "l", "r", "m")
 }
+DELIMITERS: tuple[str, ...] = (*"()[]|/", r"\|", r"\{", r"\}", r"\langle", r"\rangle")
+DELIMITERS += (r"\lfloor", r"\rfloor", r"\lceil", r"\rceil")
 THIN_SPACES = (r"\,", r"\;", r"\:", r"\>", "\\ ", "~", r"\enspace", r"\thinspace", r"\space")
 # These print nothing, or only their argument. That is a group, whose braces print nothing either.
 INVISIBLE = frozenset(

@@ -7,7 +7,19 @@ from enum import Enum
 from typing import Self
 
 from verify.language.terms import source
-from verify.language.tree import EXPERTS, Bin, Link, Neg, Node, Part, Ref, Variable, walk
+from verify.language.tree import (
+    EXPERTS,
+    Big,
+    Bin,
+    Link,
+    Neg,
+    Node,
+    Part,
+    Ref,
+    Variable,
+    children,
+    walk,
+)
 from verify.latex.items import COMPARISONS, RELATIONS, WORDS, Item, Items, split, written
 from verify.latex.notation import Notation
 from verify.latex.tokens import Place, Unreadable
@@ -62,8 +74,16 @@ class Reading:
             if name in free:
                 raise Unreadable(message)
         for name, message in self.unless_free.items():
-            if name not in free:
+            if not any(_is_outside_ranges(name, part) for part in parts):
                 raise Unreadable(message)
+
+
+def _is_outside_ranges(name: str, part: Part) -> bool:
+    """Whether a letter is free in it, elsewhere than in a sum whose range has that letter."""
+    if isinstance(part, Big) and any(name in clause.free for clause in part.clauses):
+        return False
+    inner = (_is_outside_ranges(name, child) for child in children(part))
+    return name in part.free and (part == Ref(name) or any(inner))
 
 
 def two_readings(items: Sequence[Item], first: Node | str, second: Node | str) -> Unreadable:
@@ -142,7 +162,7 @@ class Cursor(ABC):
         try:
             node = self.whole(items)
             return None if self.reading.unknown else node
-        except Unreadable:
+        except (Unreadable, RecursionError):
             return None
         finally:
             self.reading.unknown = unknown
@@ -158,7 +178,13 @@ class Cursor(ABC):
             after = f" after {written(self.items[-3:])}" * bool(self.items)
             return Unreadable(f"a value is missing{after}.")
         shown = written(self.items[self.position : self.position + 1])
-        return Unreadable(f"{shown[:60]} is not read here. Our language has nothing for it.")
+        if shown == ",":
+            return Unreadable(
+                f"the comma in {written(self.items)[:60]} is not read. Decimals take a point."
+            )
+        return Unreadable(
+            f"{shown[:60]} is not read here. Mend its brackets, or give it an entry in notation."
+        )
 
     def ask(self, items: Sequence[Item]) -> Node:
         """Note a symbol that has no meaning. Reading goes on, to find any others."""

@@ -1,14 +1,14 @@
 """Write out the macros and the inputs of a source, within limits and without running LaTeX."""
 
 import re
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Callable, Iterator, MutableMapping
 from functools import partial
 
 from verify import limits
 from verify.latex.files import Files
 from verify.latex.macros import DEFINITIONS, Macro
-from verify.latex.tokens import Stream, Token, Tokens, refusal, tokenised
+from verify.latex.tokens import Place, Stream, Token, Tokens, refusal, tokenised
 
 Macros = MutableMapping[str, Macro | None]  # None: it is defined in a way that we do not follow
 
@@ -35,6 +35,7 @@ class Expander:
         self._switches = {r"\iftrue": True, r"\iffalse": False, r"\ifmmode": True}
         self._open: list[bool] = []  # for each conditional that we are in: whether it was decided
         self._made = 0  # tokens, by all macros together
+        self._made_at = Counter[Place]()
         self._stream = Stream([])
         self._actions: dict[str, Callable[[Token], object]] = {
             **dict.fromkeys(DEFINITIONS, self._define),
@@ -96,12 +97,14 @@ class Expander:
     def _expand(self, macro: Macro, call: Token) -> None:
         tokens = macro.applied(self._stream, call)
         self._made += len(tokens) + 1
-        if call.depth > limits.TEX_DEPTH or self._made > limits.TEX_EXPANSION:
+        self._made_at[call.place] += len(tokens) + 1
+        is_long = self._made > limits.TEX_EXPANSION or self._made_at[call.place] > limits.TEX_LINE
+        if call.depth > limits.TEX_DEPTH or is_long:
             raise refusal(
                 call.place,
                 f"the macro {call.text} expands without end, or past the limit of "
-                f"{limits.TEX_DEPTH} levels and {limits.TEX_EXPANSION:,} tokens. Mend its "
-                "definition.",
+                f"{limits.TEX_DEPTH} levels, {limits.TEX_LINE:,} tokens for a line and "
+                f"{limits.TEX_EXPANSION:,} in all. Mend its definition.",
             )
         self._stream.put_back(tokens)
 

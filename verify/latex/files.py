@@ -46,13 +46,14 @@ class Files:
         r"""What \input{name} brings."""
         folders = self._folder, (self._base / place.file).parent
         paths = [x / f"{name}{suffix}" for x in folders for suffix in (".tex", "")]
-        if "\0" in name or not any(map(self._is_inside, paths)):
+        paths = [x for x in paths if "\0" not in name]
+        path = next((x for x in paths if self._is_inside(x) and os.path.isfile(x)), None)
+        if path is None and not all(map(self._is_inside, paths)):
             raise refusal(
                 place,
                 f"the input {quote(name)} lies outside the manuscript's folder, so it is not "
                 "read. Copy it into that folder.",
             )
-        path = next((x for x in paths if self._is_inside(x) and os.path.isfile(x)), None)
         if path is None:
             self.missing.append((place, name))
             return []

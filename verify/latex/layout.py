@@ -101,7 +101,9 @@ def _command(item: Item, stream: Stream) -> list[Item]:
     """What one token makes, with the arguments that it takes from the stream."""
     text = item.text
     if text == "{":
-        return _flat(stream.until("}"))
+        inner = _flat(stream.until("}"))
+        is_sum = stream.peek() == ABOVE and any(x.text in "+-" for x in paired(inner)[1:])
+        return [replace(item, text=BRACE, parts=(_finished(inner),))] if is_sum else inner
     if text in commands.INVISIBLE:
         return []
     if text in commands.DROPPED or text in (r"\hspace", *commands.CITATIONS):
@@ -125,10 +127,10 @@ def _command(item: Item, stream: Stream) -> list[Item]:
         degree = _finished(_flat(stream.option() or []))
         return [replace(item, parts=(_part(stream), *[degree] * bool(degree)))]
     if text == BRACE:
-        inner = _part(stream)
+        parts = (_part(stream),)
         if stream.accept(BELOW) or stream.accept(ABOVE):
             _argument(stream)
-        return [replace(item, parts=(inner,))]
+        return [replace(item, parts=parts)]
     if text in (r"\overset", r"\substack"):
         _argument(stream) if text == r"\overset" else None
         return _argument(stream)
@@ -166,7 +168,9 @@ def _bracket(item: Item, stream: Stream) -> list[Item]:
         text = usual(stream.name())
     text, side = commands.SIDED_BARS.get(text, (text, side))
     text = {"<": r"\langle", ">": r"\rangle"}.get(text, text)
-    return [replace(item, text=text, side=side)] * (text not in (".", ""))
+    if text not in commands.DELIMITERS:  # a full stop stands for none
+        return [item] * (text != ".")
+    return [replace(item, text=text, side=side)]
 
 
 def _environment(item: Item, stream: Stream) -> list[Item]:
@@ -234,7 +238,7 @@ def _with_names(items: list[Item]) -> list[Item]:
     found: list[Item] = []
     for k, item in enumerate(items):
         if item.text == WORDS and _is_name(items, k):
-            letters = [Item(x, item.place) for x in item.words if not x.isspace()]
+            letters = [Item(x, item.place) for x in item.words if x.isalnum() or x in "-()"]
             found += _marked(letters, Item(UPRIGHT))
         else:
             found.append(item)

@@ -1,5 +1,6 @@
 """The items of one side of a relation to a tree, by the precedence that print has."""
 
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 
@@ -163,6 +164,9 @@ class Parser(Cursor):
         if item.is_symbol:
             return symbols.symbol(self)
         if item.is_number:
+            ahead = self.items[self.position : self.position + 4]
+            if re.match(r"[\d.]+[eE]-?\d", written(ahead)):
+                raise two_readings(ahead, "a power of ten", "a product with the constant e")
             return _number(self.take().text)
         if not item.parts:
             raise self.unexpected()
@@ -184,6 +188,9 @@ class Parser(Cursor):
         if text not in (FRACTION, BINOMIAL, ROOT, BARS, *_ROUNDINGS):
             self.position -= 1
             raise self.unexpected()
+        starts_with_d = all(x[:1] == (Item("d"),) for x in item.parts)
+        if text == FRACTION and starts_with_d and any(x.is_symbol for x in item.parts[1][1:2]):
+            raise two_readings([item], "a derivative", "a quotient")
         x, *others = map(self.whole, item.parts)
         if text == BARS and self.rank(x):
             raise two_readings([item], Call("norm", (x,)), Call("abs", (x,)))

@@ -1,16 +1,16 @@
 """Chains of LaTeX to comparisons in our language."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
 from verify.language.parse import parse_set
 from verify.language.rates import BIG_O
 from verify.language.terms import source
-from verify.language.tree import INFINITY, Call, Link, Neg, Node, Num, Ref, walk
-from verify.latex.chains import Chain, chains_of
-from verify.latex.cursor import FREE_INDICES, Reading
+from verify.language.tree import INFINITY, Big, Call, Link, Neg, Node, Num, Ref, walk
+from verify.latex.chains import Chain, Kind, chains_of
+from verify.latex.cursor import FREE_INDICES, Reading, two_readings
 from verify.latex.items import (
     BELOW,
     COMPARISONS,
@@ -67,22 +67,28 @@ class Reader:
 
     def chains(self, items: Items, environment: str = "equation") -> list[Chain]:
         """The assertions of a display."""
-        return chains_of(items, environment, self._is_range)
+        return chains_of(items, environment, self._kind_of)
 
-    def _is_range(self, chain: Chain) -> bool:
-        """Whether it only says where an index or a param lies, as t ≥ 2 and 0 ≤ η ≤ 1 do."""
+    def _kind_of(self, chain: Chain) -> Kind:
+        """Whether it only says where an index or a param lies."""
         letters = [[letter_of(x) for x in split(side)] for side in chain.sides]
         indices = {x for x in FREE_INDICES if x not in self.vocabulary}
-        if any(indices >= {*own} for own in letters):
-            return True
-        if [x.text for x in chain.signs] == [MEMBER] and all(letters[0]):
-            return True
-        with suppress(Unreadable), self.parser() as parser:
-            sides = [parser.whole(x) for side in chain.sides for x in split(side)]
-            names = [self.vocabulary.names.get(x, Name()) for side in sides for x in side.free]
-            is_static = all(x.is_param or x.is_constant for x in names)
-            return is_static and bool(self._lone_param(sides))
-        return False
+        is_member = [x.text for x in chain.signs] == [MEMBER] and all(letters[0])
+        with self.parser() as parser:
+            sides = [parser.attempt(x) for side in chain.sides for x in split(side)]
+        known = [x for x in sides if x]
+        parts = [x for side in known for x in walk(side)]
+        refs = [x for x in parts if isinstance(x, Ref)]
+        counters = [x.name for x in refs if x.name in indices]
+        names = [self.vocabulary.names.get(x.name, Name()) for x in refs if x.name not in indices]
+        is_static = all((x.is_param or x.is_constant) and not x.times for x in names)
+        is_plain = len({*counters}) == len(counters) and not any(
+            isinstance(x, Big | Call) for x in parts
+        )
+        if is_member or (is_static and is_plain and any(indices >= {*own} for own in letters)):
+            return Kind.ON_INDEX
+        is_on_param = is_static and all(sides) and not counters and self._lone_param(known)
+        return Kind.ON_PARAM if is_on_param else Kind.ASSERTION
 
     def _lone_param(self, sides: Sequence[Node]) -> str:
         """A param that is one whole side, and on which no other depends."""
@@ -107,6 +113,7 @@ class Reader:
             raise Unreadable(f"its sign is {sign.text}, and only ≤, ≥ and = can be checked.")
         if not chain.sides[first]:
             raise Unreadable("its left side is not in this display. Repeat that side here.")
+        _require_one_chain(chain)
         with self.parser(chain.items) as parser:
             sides = list(map(parser.whole, chain.sides[first : last + 2]))
             ops = [COMPARISONS[x.text] for x in signs]
@@ -134,7 +141,7 @@ class Reader:
     def condition(self, parser: Parser, chain: Chain) -> list[Link]:
         """What a chain such as t = 1, ..., T or x ∈ [0, 1] requires."""
         signs, (left, *others) = [x.text for x in chain.signs], chain.sides
-        if chain.problem:
+        if chain.problem and not chain.is_premise:
             raise Unreadable(chain.problem)
         if not signs and all(letter_of(x) for x in split(left)):
             return []
@@ -163,6 +170,15 @@ class Reader:
                 f"{source(x)} in that set. Give it that range."
             )
         return []
+
+
+def _require_one_chain(chain: Chain) -> None:
+    """In a ≤ b  t ≥ 2, a small space may be all that parts a relation from its condition."""
+    for (before, after), side in zip(pairwise(chain.signs), chain.sides[1:], strict=False):
+        turns = {_WEAK.get(x, x) for x in map(COMPARISONS.get, (before.text, after.text)) if x}
+        if turns == {"<=", ">="} and side[1:] and side[-1].is_spaced and side[-1].is_symbol:
+            shown = (*side[-2:], after)
+            raise two_readings(shown, "a product in a chain", "the start of a condition")
 
 
 def _between(x: Node, ends: Sequence[Node], brackets: str) -> list[Link]:
