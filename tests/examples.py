@@ -1,7 +1,8 @@
 """Runs the examples on a page of the docs, in order, in the working directory.
 
-A block whose first line is `# some.file` is saved as that file, and a python block is otherwise
-run. Each line of an sh block is run, and must exit 0 unless it ends in `# exits N`. Each line
+A block whose first line is `# some.file` or `% some.file` is saved as that file, and a python
+block is otherwise run.
+Each line of an sh block is run, and must exit 0 unless it ends in `# exits N`. Each line
 of a text block must have been printed by the block before it, where `...` stands for anything.
 Other blocks, such as console, are only read.
 """
@@ -22,7 +23,7 @@ def run_page(page):
     printed, count = "", 0
     for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
         count += kind in ("python", "sh")
-        if name := re.match(r"# ([\w.]+\.\w+)\n", text):
+        if name := re.match(r"[#%] ([\w.]+\.\w+)\n", text):
             Path(name[1]).write_text(text, "utf-8")
         elif kind == "python":
             printed = _run([sys.executable, "-c", text])

@@ -253,3 +253,21 @@ def test_any_manuscript_is_drafted_or_refused(command, tmp_path):
         (tmp_path / "main.tex").write_text(mutated(rng, "".join(rng.sample(texts, 2)), pool))
         statuses.add(command("draft", "main.tex").returncode)
     assert statuses == {0, 2}
+
+
+@pytest.mark.parametrize(
+    ("key", "latex", "meant"),
+    [
+        ("phi(w)", r"$\frac12 \|w\|^2$", "1/2*norm(w)**2"),
+        ("g(a, b)", "$a b$", "a*b"),
+        ("S[t]", r"$S_t := \sum_{s \le t} \ell_s$", "sum(loss[s] for s in span(1, t))"),
+    ],
+)
+def test_a_let_may_be_latex(key, latex, meant):
+    claim = verify.Claim(id="a", let={key: latex}, statement="1 <= 2")
+    assert claim._model.table.let == {key: meant}
+
+
+def test_a_let_is_not_defined_by_an_equation_for_another_round():
+    with pytest.raises(verify.InputError, match=re.escape("defines S[t+1]. Make that the key")):
+        verify.Claim(id="a", let={"S[t]": r"$S_{t+1} = t$"}, statement="1 <= 2")

@@ -5,10 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from verify.claims.entries import Entries
+from verify.claims.entries import SOURCE_KEYS, Entries
 from verify.claims.files import built_in
 from verify.claims.model import Model
-from verify.claims.quoting import SOURCE_KEYS, Source
 from verify.claims.slips import require_no_misspelling
 from verify.claims.table import read_table
 from verify.errors import located, quote
@@ -19,7 +18,7 @@ class Claim:
     """A statement about a forecaster. The arguments are the keys of a claims file.
 
     `algorithm` has the equations that take a forecaster's place. `forecaster` may also be the
-    class itself. Bad input raises InputError.
+    class itself. `tex`, `macros` and `notation` are those of a file. Bad input raises InputError.
 
     >>> Claim(id="mine", forecaster="hedge", statement="regret <= log(d)/eta").expect
     'survived'
@@ -45,9 +44,9 @@ class Claim:
         keys["algorithm"] = algorithm
         keys["forecaster"] = registry.name_of(cls) if cls else forecaster
         keys = {key: x for key, x in keys.items() if x is not None}
-        source = Source({x: keys.pop(x) for x in SOURCE_KEYS if x in keys}, Path())
+        source = {x: keys.pop(x) for x in SOURCE_KEYS if x in keys}
         build = partial(Model, cls=cls)
-        tables = Entries(source, read_table, build, built_in).tables([keys])
+        tables = Entries(source, Path(), read_table, build, built_in).tables([keys])
         with located(f"claim {quote(id)}"):
             self._model, *self._steps = (require_no_misspelling(build(x)) for x in tables)
 

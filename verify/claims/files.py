@@ -8,10 +8,9 @@ from functools import cache, partial
 from pathlib import Path
 
 from verify import limits
-from verify.claims.entries import Entries
+from verify.claims.entries import SOURCE_KEYS, Entries
 from verify.claims.migration import FORMAT, require_format, stored_claim
 from verify.claims.model import Model
-from verify.claims.quoting import SOURCE_KEYS, Source
 from verify.claims.table import Table
 from verify.errors import InputError, quote
 from verify.files import read_text
@@ -77,6 +76,7 @@ def read_tables(
 
     shared = {key: x for key, x in data.items() if key in _SHARED}
     read = partial(stored_claim, stated=stated, may_import=may_import)
-    return Entries(Source(data, path.parent), read, build, others).tables(
+    source = {key: x for key, x in data.items() if key in SOURCE_KEYS}
+    return Entries(source, path.parent, read, build, others).tables(
         [shared | entry if isinstance(entry, dict) else entry for entry in entries]
     )

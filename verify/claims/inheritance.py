@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
+from verify.claims.table import Table
 from verify.forecasters.algorithms import ALGORITHMS
 from verify.forecasters.registry import is_import
 from verify.game.prelude import FAMILIES
@@ -24,6 +25,18 @@ _REPLACED = (
 _NAMED = ("params", "let")
 SETTING = (*_REPLACED, *_NAMED, "assume", "notation")
 _READ_BY_THE_GAME = ("T", "d", "loss")
+
+
+class Parent(NamedTuple):
+    """What a claim passes on. `comparator` is the one that its statement was taken to have."""
+
+    setting: Keys
+    comparator: str = ""
+
+
+def comparator_of(table: Table | None) -> str:
+    """It is empty for a claim that speaks of none."""
+    return table.comparator_name if table and table.speaks_of_comparator else ""
 
 
 def _words(text: str) -> list[str]:

@@ -2,17 +2,18 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from verify.claims.inheritance import SETTING
+from verify.claims.pieces import has_latex
 from verify.claims.quotation import Coverage, Quotation, Unread
 from verify.errors import InputError, quote
 from verify.latex.chains import Chain, signs_labelled
+from verify.latex.equations import right_side
 from verify.latex.expansion import expanded
 from verify.latex.items import Item, Items, within
 from verify.latex.layout import items_of
@@ -23,16 +24,6 @@ from verify.latex.reader import Reader
 from verify.latex.tokens import Place, Unreadable, spelt
 from verify.latex.vocabulary import Vocabulary
 
-SOURCE_KEYS = ("tex", "macros", "notation")
-
-# A comment of an algorithm; a reference; or a formula between dollar signs or LaTeX's brackets.
-PIECE = re.compile(
-    r"(?P<comment>#.*)|\\(?:eq|c|C|auto)?ref ?\{(?P<label>[^{}]*)\}|\$\$(?P<a>(?s:.+?))\$\$"
-    r"|\$(?P<b>(?s:(?:\\text\w*\{[^{}]*\}|[^$])+))\$|\\\[(?P<c>(?s:.+?))\\\]|\\\((?P<d>(?s:.+?))\\\)"
-)
-# What "\ref", "\frac", "\beta", "\tau" and "\nabla" become between TOML's double quotes.
-_ESCAPED = re.compile(r"[\b\f\a]|\ref\{")
-_ESCAPED_WITHIN = re.compile(r"[\r\v]|\t(au|heta|op|ext|ilde|imes|frac)|\n(abla|u\b|orm|e\b|eq\b)")
 _LONGEST_SOURCE = 3000  # characters of a display that a report keeps
 
 
@@ -42,32 +33,6 @@ class UnreadAt(Unreadable):
     def __init__(self, reason: str, at: Quotation) -> None:
         super().__init__(f"{at.file}:{at.line}: {reason}")
         self.reason, self.at = reason, at
-
-
-def texts_in(keys: Mapping[str, Any]) -> Iterator[Any]:
-    """The formulas among a claim's keys, with the names of its params and lets."""
-    for value in (
-        keys[key] for key in (*SETTING, "statement") if key in keys.keys() - {"notation"}
-    ):
-        if isinstance(value, dict):
-            yield from (*value, *value.values())
-        else:
-            yield from value if isinstance(value, list | tuple) else [value]
-
-
-def has_latex(text: object) -> bool:
-    """Whether a value of a claim has any. It refuses one whose backslashes have been lost."""
-    if not isinstance(text, str):
-        return False
-    pieces = [x[0] for x in PIECE.finditer(text) if not x["comment"]]
-    if (_ESCAPED.search(text) and (pieces or "{" in text)) or any(
-        map(_ESCAPED_WITHIN.search, pieces)
-    ):
-        raise InputError(
-            f"{quote(text)} has lost a backslash, as LaTeX does between double quotes. Put it in "
-            "'single quotes', or in Python in a raw string."
-        )
-    return bool(pieces)
 
 
 @dataclass(frozen=True)
@@ -83,6 +48,10 @@ class Passage:
     @property
     def signs(self) -> list[Item]:
         return self.chain.signs[self.first : self.last + 1]
+
+    def require_expression(self) -> None:
+        """Of one that has no relation."""
+        right_side(self.reader, self.chain, None)
 
     def links(self) -> list["Passage"]:
         """Each of its relations alone."""
@@ -198,10 +167,6 @@ class Source:
             raise UnreadAt(str(error).removeprefix("statement: "), at) from None
         conditions = (sign for chain in passage.chain.conditions for sign in chain.signs)
         self._read |= {*map(id, passage.signs), *map(id, conditions)}
-
-    def replaced(self, text: str, change: Callable[[re.Match[str]], str]) -> str:
-        """The text, with a change to each piece of LaTeX in it."""
-        return PIECE.sub(lambda piece: piece["comment"] or change(piece), text)
 
     def coverage(self) -> Coverage | None:
         """None if there is no manuscript."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from verify.claims.inheritance import SETTING, Keys, declared, inherited
-from verify.claims.quoting import PIECE, Passage, UnreadAt
+from verify.claims.pieces import PIECE
+from verify.claims.quoting import Passage, UnreadAt
 from verify.claims.table import checked
 from verify.claims.translation import Translation
 from verify.errors import InputError, located
@@ -41,8 +42,7 @@ def assertion_of(keys: Keys, parent: Keys, translation: Translation) -> Assertio
 def by_chains(whole: Assertion) -> list[Assertion]:
     """One for each chain of relations that its statement stands for."""
     try:
-        with located("statement"):
-            passages = whole.translation.passages(whole.labels["statement"])
+        passages = whole.translation.passages(whole.labels["statement"], "statement")
     except UnreadAt as error:
         return [replace(whole, error=error)]
     passages = [x for own in passages if own.signs for x in _readable(own)] or passages[:1]
@@ -112,7 +112,7 @@ def _proof(theorem: Assertion) -> Iterator[Passage]:
 def _is_expression(passage: Passage) -> bool:
     """Then it asserts nothing. If it cannot be read, it may have a sign that we do not know."""
     try:
-        passage.reader.expression(tuple(passage.chain.items))
+        passage.require_expression()
     except Unreadable:
         return False
-    return not passage.chain.problem
+    return True

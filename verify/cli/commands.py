@@ -145,7 +145,7 @@ def try_statement(
         losses=given.pop("loss_set"),
         params=_pairs("--param", param),
         let=_pairs("--let", let),
-        notation=_pairs("--notation", notation),
+        notation=_pairs("--notation", notation) or None,
         **{key: given.pop(key) for key in keys},
     )
     run_check(models_in(claim), reading=reading, **given)

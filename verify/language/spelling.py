@@ -37,7 +37,7 @@ _HINTS = (
     (r"Õ|O\u0303|~ ?O ?\(|\bO ?~", f"a rate cannot hide factors. {LOGARITHMS_OUT}"),
     (r"∇", "write a gradient like grad(f, x)."),
     (r"[∏Π]", "write a product like prod(x[t] for t in rounds), and a projection like project(x)."),
-    (r"\\|\$", "this is LaTeX. Write it plainly, as in sqrt(x), a/b and eta*loss[t]."),
+    (r"\\|\$", "this is LaTeX. Put it between two dollar signs, or write it plainly."),
     (r"_ ?[{(]|[₀-ₜᵢⱼ]", "indices go in square brackets. Write it like p[t+1] or p[i,t]."),
     (r"\|\||[‖∥]", "write a norm like norm(x) or norm(x, 1)."),
     (

@@ -86,7 +86,7 @@ class Kind(Enum):
 def chains_of(items: Items, environment: str, kind_of: Callable[[Chain], Kind]) -> list[Chain]:
     """The assertions of a display, each with its conditions."""
     chains = _Splitter(environment).chains(list(_pieces(items)))
-    kinds = {x: kind_of(x) for x in chains if x.role == Role.ASSERTION and x.signs}
+    kinds = {x: kind_of(x) for x in chains if chains[1:] and x.role == Role.ASSERTION and x.signs}
     has_assertion = Kind.ASSERTION in kinds.values()
     for k, (chain, kind) in enumerate(kinds.items()):
         if (kind == Kind.ON_INDEX and (k or has_assertion)) or (

@@ -82,7 +82,7 @@ class Notation:
         return max(found, key=lambda x: (x.is_exact, x.length, -len(x.arguments)), default=None)
 
     def _matches(self, items: Sequence[Item], is_exact: bool) -> Iterator[Match]:
-        for entry in self.entries:
+        for entry in (x for x in self.entries if items and x.key[0].text == items[0].text):
             length, arguments = len(entry.key), dict[str, Items]()
             fits = _fit(entry.key, items[:length], entry, arguments, is_exact)
             after = items[length] if len(items) > length else Item("")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from verify.language.parse import parse_set
 from verify.language.rates import BIG_O
@@ -31,8 +32,7 @@ from verify.latex.vocabulary import Name, Vocabulary
 _WEAK = {"<": "<=", ">": ">="}  # a statement is checked in its weak form
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     """Comparisons in a row, and the conditions under which their display asserts them."""
 
     links: tuple[Link, ...]
@@ -99,13 +99,16 @@ class Reader:
         )
         return next((x for x in params if sum(x in names for names in reached) == 1), "")
 
-    def expression(self, items: Items) -> Node:
-        """A formula that has no relation."""
-        with self.parser(items) as parser:
-            return parser.whole(items)
+    def hypothesis(self, chain: Chain) -> Statement:
+        """Its comparisons may be strict, and it may put something in a set."""
+        with self.parser(chain.items) as parser:
+            links = tuple(self.condition(parser, chain))
+            return Statement(
+                links, tuple(x for own in chain.conditions for x in self.condition(parser, own))
+            )
 
-    def statement(self, chain: Chain, first: int, last: int, strict: bool = False) -> Statement:
-        """The relations from `first` to `last`, from 0. A hypothesis may be `strict`."""
+    def statement(self, chain: Chain, first: int, last: int) -> Statement:
+        """The relations from `first` to `last`, which count from 0."""
         signs = chain.signs[first : last + 1]
         if chain.problem:
             raise Unreadable(chain.problem)
@@ -117,7 +120,7 @@ class Reader:
         with self.parser(chain.items) as parser:
             sides = list(map(parser.whole, chain.sides[first : last + 2]))
             ops = [COMPARISONS[x.text] for x in signs]
-            ops = ops if strict else [_WEAK.get(op, op) for op in ops]
+            ops = [_WEAK.get(op, op) for op in ops]
             links = tuple(map(self._link, sides, ops, sides[1:]))
             conditions = tuple(x for own in chain.conditions for x in self.condition(parser, own))
             parser.reading.require_one_reading((*links, *conditions))

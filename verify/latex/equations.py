@@ -1,7 +1,11 @@
 """Chains of LaTeX to equations: the lines of an algorithm."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
+from verify.language.equations import Equation
 from verify.language.rewriting import replaced
 from verify.language.terms import source
 from verify.language.tree import EXPERTS, ONE, VECTOR, Big, Call, Clause, Link, Node, Ref, Variable
@@ -26,12 +30,16 @@ from verify.latex.symbols import match_at, names_of, word_at
 from verify.latex.tokens import Unreadable
 from verify.latex.vocabulary import Name
 
+X = TypeVar("X")
+
 _DEFINING = ("=", ":=", ASSIGNED, PROPORTIONAL, MEMBER)
 
 
 def _parameters(left: Items) -> list[str]:
     """Of a function, as in f_t(x). The i in w_t(i) is an index."""
-    letters = [letter_of(x) for x in split(left[-1].inner)] if left[-1].text == ROUND else []
+    letters = (
+        [letter_of(x) for x in split(left[-1].inner)] if left and left[-1].text == ROUND else []
+    )
     return letters if all(letters) and {*letters}.isdisjoint(FREE_INDICES) else []
 
 
@@ -79,26 +87,53 @@ def target(reader: Reader, left: Items) -> str:
         return source(_target(parser, left, is_vector=True))
 
 
+def _variables(letters: Sequence[str], is_vector: bool) -> dict[str, Bound]:
+    return {x: Bound(Variable(x, is_vector, x)) for x in letters}
+
+
+def _for_vectors_or_numbers(read: Callable[[bool], X], has_parameters: bool) -> X:
+    """A function's arguments are vectors, unless it can be read only for numbers."""
+    try:
+        return read(True)
+    except Unreadable:
+        if not has_parameters:
+            raise
+    return read(False)
+
+
 def _target(parser: Parser, left: Items, is_vector: bool) -> Node:
-    letters = _parameters(left) if left else []
-    parser.bound = {x: Bound(Variable(x, is_vector, x)) for x in letters}
+    letters = _parameters(left)
+    parser.bound = _variables(letters, is_vector)
     node = parser.whole(left)
     if not isinstance(node, Ref) and not (letters and isinstance(node, Call)):
         raise Unreadable(f"{written(left)} is no name, so this defines nothing.")
     return node
 
 
+def right_side(reader: Reader, chain: Chain, left: Equation | None) -> Node:
+    """A formula with no relation. It may use the indices and the arguments of `left`."""
+    if chain.problem:
+        raise Unreadable(chain.problem)
+    letters = left.parameters if left else ()
+
+    def read(is_vector: bool) -> Node:
+        with reader.parser(chain.items) as parser:
+            indices = {*(left.indices if left else ())} - {*FREE_INDICES}
+            parser.bound = _variables(letters, is_vector) | {x: Bound(Ref(x)) for x in indices}
+            body = parser.whole(tuple(chain.items))
+            parser.reading.require_one_reading((body, *([left.target] if left else ())))
+        return body
+
+    return _for_vectors_or_numbers(read, bool(letters))
+
+
 def equation(reader: Reader, chain: Chain) -> tuple[str, list[Link]]:
-    """In our syntax, with its conditions. A function's arguments are vectors, if that fits."""
+    """In our syntax, with the conditions beside it."""
     signs = [x.text for x in chain.signs]
     if chain.problem or not signs or not {*signs} <= {*_DEFINING}:
         raise Unreadable(chain.problem or "it is no equation, so it defines nothing.")
-    try:
-        return _equation(reader, chain, is_vector=True)
-    except Unreadable:
-        if not (chain.sides[0] and _parameters(chain.sides[0])):
-            raise
-    return _equation(reader, chain, is_vector=False)
+    read = partial(_equation, reader, chain)
+    return _for_vectors_or_numbers(read, bool(_parameters(chain.sides[0])))
 
 
 def _equation(reader: Reader, chain: Chain, is_vector: bool) -> tuple[str, list[Link]]:
