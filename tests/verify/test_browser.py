@@ -16,7 +16,7 @@ from verify.reports.stored import read_results
 ENTRIES = results(ROOT / "reports")
 TITLES = {name: e["details"]["claim"].get("title", name) for name, e in ENTRIES.items()}
 ENTER, TAB, BACKSPACE = "\ue007", "\ue004", "\ue003"
-# Each browser is seen in both schemes and from both places. The last two are left to every push.
+# Each browser is seen in both schemes and from both places. The last two are left to the night.
 SETTINGS = [("chromium", "light", "file"), ("firefox", "dark", "file")]
 LONGER = [("chromium", "dark", "http"), ("firefox", "light", "http")]
 
@@ -95,7 +95,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(
     scope="module",
-    params=[*SETTINGS, *(pytest.param(x, marks=pytest.mark.long) for x in LONGER)],
+    params=[*SETTINGS, *(pytest.param(x, marks=pytest.mark.slow) for x in LONGER)],
     ids="-".join,
 )
 def reader(request, folder):
@@ -280,14 +280,14 @@ def test_a_legend_is_large_enough_and_stands_out(page):
 
 
 @pytest.mark.long
-def test_no_page_is_wider_than_a_phone(tmp_path):
+@pytest.mark.parametrize("name", ["chromium", pytest.param("firefox", marks=pytest.mark.slow)])
+def test_no_page_is_wider_than_a_phone(name, tmp_path):
     write_report(read_results([ROOT / "reports"]), tmp_path)
-    for name in ("chromium", "firefox"):
-        with phone(name) as browser:
-            page = Page(browser, "", "light")
-            for path in tmp_path.rglob("index.html"):
-                page.open(path.as_uri())
-                page.require_fit()
+    with phone(name) as browser:
+        page = Page(browser, "", "light")
+        for path in tmp_path.rglob("index.html"):
+            page.open(path.as_uri())
+            page.require_fit()
 
 
 @pytest.mark.parametrize("name", ["chromium", "firefox"])

@@ -31,7 +31,7 @@ STRONG_LOSSES = {
 }
 PACK = {table.id: table for table in packs()["literature"]}
 WORST = json.loads(worst_cases.VALUES.read_text("utf-8"))
-IN_CI = "heavy-ball-4", "subgradient-best-3"  # neither has its worst case on a line
+IN_CI = ("subgradient-best-3",)  # its worst case is not on a line
 QUICK = 29  # every so many kinds of member. `make test-slow` has them all
 
 
@@ -178,7 +178,7 @@ def test_a_published_result_survives_and_falls_with_one_change(name, old, new, t
 
 
 @pytest.mark.parametrize(
-    ("space", "effort"), [("space", 0.3), pytest.param("ball(1e6)", 0.1, marks=pytest.mark.long)]
+    ("space", "effort"), [("space", 0.3), pytest.param("ball(1e6)", 0.1, marks=pytest.mark.slow)]
 )
 def test_a_proximal_step_is_optimal_by_its_formula_and_by_newtons_method(space, effort):
     keys = {
@@ -265,7 +265,9 @@ def test_an_implementation_is_fed_gradients(cls, verdict, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("rate", "verdict"), [("T", "survived"), ("T^2", "growing")])
+@pytest.mark.parametrize(
+    ("rate", "verdict"), [("T", "survived"), pytest.param("T^2", "growing", marks=pytest.mark.slow)]
+)
 def test_the_rate_of_gradient_descent(rate, verdict):
     assert checked(f"{GAP}O(L*norm(x0 - best)^2/{rate})", effort=1, **DESCENT).verdict == verdict
 

@@ -153,7 +153,7 @@ def test_a_logarithm_that_only_a_knockout_shows():
     assert "a further ln d" in str(found)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_small_linear_term_does_not_pass_for_a_root():
     """Against the losses (0, 1), the uniform share alone costs T/4000."""
     weights = "p[t] = 0.9995*softmax(-sqrt(ln(d)/t)*S[t-1]) + 0.0005/d"

@@ -22,8 +22,9 @@ def repaired(command, tmp_path, statement, **keys):
     return {row["term"]: row for row in entry["repairs"]}, entry, ran.stdout
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_hedge_needs_an_eighth(command, tmp_path):
+    """The tutorial makes the same repair on every push."""
     rows, _, printed = repaired(command, tmp_path, "regret <= log(d)/eta + eta*T/10", effort=0.2)
     assert [(term, row["factor"]) for term, row in rows.items()] == [("eta*T/10", 1.25)]
     assert "no factor will do: the factor needed keeps growing" in printed
