@@ -118,6 +118,7 @@ def test_a_condition_is_assumed_and_a_second_relation_is_asserted(latex, meant):
         (r"\sum_t a_t + 1 + b_t \le T", "sum(a[t] + 1 + b[t] for", "for t in rounds) + 1 + b[t]"),
         (r"1 - \sum_t a_t + b_t \le T", "sum(a[t] + b[t] for", "for t in rounds) + b[t]"),
         (r"a_t \le \sum_t a_t + b_t", "sum(a[t] + b[t] for", "for t in rounds) + b[t]"),
+        (r"\sum_t f(z_t) - f(q) \le T", "sum(f(z[t]) - f(q) for", "for t in rounds) - f(q)"),
         (r"\max_t a_t \ln x \le 0", "max(a[t]*ln(x) for", "for t in rounds)*ln(x)"),
         (r"\prod_t b_t x \le 1", "prod(b[t]*x for", "for t in rounds)*x"),
         (r"\sum_{i<j} q_i q_j \le 1", "over both letters", "for a given j"),

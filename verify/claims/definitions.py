@@ -83,7 +83,8 @@ class Definitions:
         for passage in (x for x in passages if x.signs):
             for left in equations.targets_of(passage.chain):
                 equations.declare(passage.reader, left)
-        lines = re.split(r"[;\n]", plain := replaced(algorithm, lambda _: "0")) + [plain]
+        plain = replaced(algorithm, lambda _: "0")
+        lines = [*re.split(r"[;\n]", plain), plain]  # one equation may take several lines
         for passage in (x for x in passages if x.signs):
             with suppress(Unreadable):
                 lines.append(self._line(passage))

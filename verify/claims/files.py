@@ -39,19 +39,26 @@ def _mend(text: str, message: str) -> str:
 
 
 @cache
+def _pack_file(path: Path) -> list[Table]:
+    return read_tables(path, others=dict)
+
+
 def packs() -> dict[str, list[Table]]:
     """Each pack is a folder of claims files, read in order of name."""
     return {
-        folder.name: [
-            table
-            for path in sorted(folder.glob("*.toml"))
-            for table in read_tables(path, others=dict)
-        ]
+        folder.name: [x for path in sorted(folder.glob("*.toml")) for x in _pack_file(path)]
         for folder in sorted(PACKS.iterdir())
         if folder.is_dir()
     }
 
 
+def built_in_claim(name: str) -> Table | None:
+    """The one with this id. Only its own file is read, since all of them take half a second."""
+    paths = (x for x in PACKS.glob("*/*.toml") if f'id = "{name}"' in x.read_text("utf-8"))
+    return next((x for path in paths for x in _pack_file(path) if x.id == name), None)
+
+
+@cache
 def built_in() -> dict[str, Table]:
     return {table.id: table for tables in packs().values() for table in tables}
 

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from verify.claims.claim import Claim, models_in
-from verify.claims.files import built_in, packs, read_tables
+from verify.claims.files import built_in, built_in_claim, packs, read_tables
 from verify.claims.model import Model
 from verify.claims.slips import require_no_misspelling
 from verify.claims.table import Table
@@ -58,13 +58,18 @@ def _files(target: Target) -> list[Path]:
 
 
 def _built_in_tables(name: str) -> list[Table]:
+    if name.lower().endswith(".tex"):
+        raise InputError(
+            f"{quote(name)} is a manuscript, and needs a claims file that gives its setting. "
+            "`regret-verify draft` prints one to fill in."
+        )
+    if table := built_in_claim(name):
+        return [table]
     tables = packs().get(name) or [t for t in built_in().values() if fnmatchcase(t.id, name)]
     if not tables:
         raise InputError(
             f"no built-in claim or pack matches {quote(name)}. "
             f"{suggest(name, [*packs(), *built_in()])} A claims file must end in .toml."
-            + " For a manuscript, `regret-verify draft` prints one."
-            * name.endswith(".tex")
         )
     return tables
 

@@ -49,13 +49,19 @@ def by_chains(whole: Assertion) -> list[Assertion]:
     return [replace(whole, passage=x) for x in passages] or [whole]
 
 
+def is_readable(passage: Passage | None) -> bool:
+    """As far as can be told before its types are checked."""
+    try:
+        if passage:
+            passage.reader.statement(passage.chain, passage.first, passage.last)
+    except Unreadable:
+        return False
+    return True
+
+
 def _readable(passage: Passage) -> list[Passage]:
     """A manuscript's chain is taken apart if some of it cannot be read, so that the rest is."""
-    try:
-        passage.reader.statement(passage.chain, passage.first, passage.last)
-    except Unreadable:
-        return passage.links() if passage.display else [passage]
-    return [passage]
+    return [passage] if not passage.display or is_readable(passage) else passage.links()
 
 
 def steps_of(steps: Any, theorem: Assertion) -> list[Assertion]:

@@ -19,7 +19,7 @@ from verify.claims.inheritance import (
 from verify.claims.model import Model
 from verify.claims.quotation import Unread
 from verify.claims.quoting import Source, UnreadAt
-from verify.claims.steps import Assertion, assertion_of, by_chains, steps_of
+from verify.claims.steps import Assertion, assertion_of, by_chains, is_readable, steps_of
 from verify.claims.table import Table
 from verify.claims.translation import Translation
 from verify.errors import InputError, located
@@ -48,6 +48,8 @@ class Theorems:
             return []
         whole = assertion_of(keys, parent.setting, translation)
         first, *parts = by_chains(whole)
+        if parts:  # in R := a ≤ b, the theorem is the bound, even if R has no meaning
+            first, *parts = sorted((first, *parts), key=lambda x: not is_readable(x.passage))
         theorem = self._table(first, {}, parent.comparator)
         comparator = comparator_of(theorem) or parent.comparator
         self.parents[name] = Parent(translation.setting, comparator)

@@ -20,6 +20,7 @@ from verify.language.tree import (
     children,
     walk,
 )
+from verify.latex.commands import DELIMITERS
 from verify.latex.items import COMPARISONS, RELATIONS, WORDS, Item, Items, split, written
 from verify.latex.notation import Notation
 from verify.latex.tokens import Place, Unreadable
@@ -177,14 +178,13 @@ class Cursor(ABC):
         if self.position >= len(self.items):
             after = f" after {written(self.items[-3:])}" * bool(self.items)
             return Unreadable(f"a value is missing{after}.")
-        shown = written(self.items[self.position : self.position + 1])
-        if shown == ",":
-            return Unreadable(
-                f"the comma in {written(self.items)[:60]} is not read. Decimals take a point."
-            )
-        return Unreadable(
-            f"{shown[:60]} is not read here. Mend its brackets, or give it an entry in notation."
-        )
+        item = self.peek()
+        mend = "Our language has nothing for it. An entry in notation may stand for it."
+        if item.text in DELIMITERS:
+            mend = "Mend the brackets."
+        elif item.text == ",":
+            mend = "Decimals take a point, and a list is no value."
+        return Unreadable(f"{written([item])[:60]} is not read here. {mend}")
 
     def ask(self, items: Sequence[Item]) -> Node:
         """Note a symbol that has no meaning. Reading goes on, to find any others."""

@@ -115,8 +115,18 @@ class _Extent:
                 if taken < len(terms) - 1:  # a term without the letter stands between
                     raise self._refusal(body, terms)
                 taken, end = len(terms), cursor.position
+            elif self._is_gap_in_values(body, terms):
+                raise self._refusal(body, terms)
         cursor.position = end
         return terms[:taken]
+
+    def _is_gap_in_values(self, body: Node, terms: _Terms) -> bool:
+        """Papers write the sum of f(x_t) - f(u) without brackets, although f(u) has no t."""
+        cursor, ((sign, term), *others) = self.cursor, terms
+        is_alone = not self.start or cursor.items[self.start - 1].text in ("+", "-")
+        names = [x.function if isinstance(x, Call) else "" for x in (body, term)]
+        is_same = names[0] == names[1] and names[0] in cursor.vocabulary.functions
+        return self.shell.op == "sum" and is_alone and is_same and sign == "-" and not others
 
     def _of_product(self, factors: Factors, body: Node) -> Node:
         """A last factor without the letter can leave a sum, and a maximum if it is not negative."""

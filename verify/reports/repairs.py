@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from verify.claims.files import built_in
+from verify.claims.files import built_in_claim
 from verify.claims.table import Table
 from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula, parse_key
@@ -97,7 +97,7 @@ def pointer(outcome: Outcome) -> tuple[str, str] | None:
     typed, target = outcome.searches[0].run.command, outcome.outline.file
     if typed.startswith("regret-verify try "):
         return f"{lead}run", typed.removesuffix(" --repair") + " --repair"
-    if not target and claim.id in built_in() and built_in()[claim.id].digest() == claim.digest():
+    if not target and (own := built_in_claim(claim.id)) and own.digest() == claim.digest():
         target = claim.id
     save = "put it in a claims file, say claim.toml, and " * (not target)
     target = "./" * target.startswith("-") + (target or "claim.toml")
