@@ -71,6 +71,10 @@ class _Piece:
     gap: Items
     body: Items
 
+    @property
+    def starts_with_sign(self) -> bool:
+        return self.body[0].text in RELATIONS | OPERATIONS
+
     def has(self, *texts: str) -> bool:
         return any(x.text in texts for x in self.gap)
 
@@ -173,8 +177,10 @@ class _Splitter:
                 self._in_remark, self._row_is_empty = False, True
             elif self._in_remark or role is None:
                 continue
-            elif role == Role.REMARK and not (self._row_is_empty and item.words[-1:] != ")"):
-                self._in_remark, found = not self._row_is_empty or not piece.body, None
+            elif role == Role.REMARK and (not self._row_is_empty or item.words.endswith(")")):
+                # A reason, such as "by convexity". After mathematics, it takes the rest of its row.
+                self._in_remark = not self._row_is_empty or not piece.body
+                found = None
             elif role in (Role.REMARK, Role.DOUBT) and (piece.body or role == Role.DOUBT):
                 words = item.words or item.text
                 self._doubt = f'the words "{words}" may change its meaning, and are not read.'
@@ -185,16 +191,26 @@ class _Splitter:
         return found
 
     def _add(self, piece: _Piece, role: Role | None, has_relation: bool) -> None:
-        current, first = self._current, piece.body[0].text
-        if role is None and first in RELATIONS | OPERATIONS and self._row_is_empty:
+        if role is None and piece.starts_with_sign and self._row_is_empty:
+            # The row goes on from the last assertion, past any condition that ended the row above.
             asserted = (x for x in reversed(self._chains) if x.role != Role.CONDITION)
-            current = self._current = next(asserted, current)
-        if role is None and current.items and not self._breaks(piece, has_relation):
-            is_list = first not in RELATIONS | OPERATIONS
-            current.items += [x for x in piece.gap if x.text in _PUNCTUATION and is_list]
-            is_repeated = piece.has(ROW) and not is_list and first == current.items[-1].text != "-"
-            current.items += piece.body[is_repeated:]  # a sign may end a row and start the next
+            self._current = next(asserted, self._current)
+        if role is None and self._current.items and not self._breaks(piece, has_relation):
+            self._extend(piece)
+        else:
+            self._start(piece, role)
+
+    def _extend(self, piece: _Piece) -> None:
+        items, first = self._current.items, piece.body[0].text
+        if not piece.starts_with_sign:
+            items += [x for x in piece.gap if x.text in _PUNCTUATION]  # the commas of a list
+        elif piece.has(ROW) and first == items[-1].text and first != "-":
+            items += piece.body[1:]  # one sign ends a row and starts the next
             return
+        items += piece.body
+
+    def _start(self, piece: _Piece, role: Role | None) -> None:
+        current = self._current
         is_aside = not (role or self._row_is_empty or current.role == Role.CONDITION)
         goes_on = role == Role.AND or not (role or self._row_is_empty or current.opens_a_row)
         if role in (None, Role.AND):
@@ -249,7 +265,8 @@ def _with_conditions(chains: list[Chain]) -> list[Chain]:
     waiting, opening, premises, unconcluded = (list[Chain]() for _ in range(4))
     for before, chain in zip((Chain(), *chains), chains, strict=False):
         if chain.role == Role.CONDITION:
-            opening += [chain] * chain.opens_a_row
+            if chain.opens_a_row:
+                opening.append(chain)
             is_last = all(x.role == Role.CONDITION for x in chains[chains.index(chain) :])
             for assertion in waiting if is_last or not chain.opens_a_row else ():
                 assertion.conditions.append(chain)
@@ -258,9 +275,10 @@ def _with_conditions(chains: list[Chain]) -> list[Chain]:
             premises, unconcluded = unconcluded, []
             for premise in premises:
                 premise.problem = premise.problem or _PREMISE
-        unconcluded += [chain] * (chain.role != Role.IMPLICATION)
+        if chain.role != Role.IMPLICATION:
+            unconcluded.append(chain)
         chain.conditions += [*opening, *premises]
-        waiting = [*waiting * (before.role != Role.CONDITION), chain]
+        waiting = [chain] if before.role == Role.CONDITION else [*waiting, chain]
         found.append(chain)
     for chain in chains if not any(x.signs for x in found) else ():
         if chain.role == Role.CONDITION and chain.signs:

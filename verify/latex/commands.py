@@ -90,59 +90,16 @@ DELIMITERS: tuple[str, ...] = (*"()[]|/", r"\|", r"\{", r"\}", r"\langle", r"\ra
 DELIMITERS += (r"\lfloor", r"\rfloor", r"\lceil", r"\rceil")
 THIN_SPACES = (r"\,", r"\;", r"\:", r"\>", "\\ ", "~", r"\enspace", r"\thinspace", r"\space")
 # These print nothing, or only their argument. That is a group, whose braces print nothing either.
-INVISIBLE = frozenset(
-    [
-        r"\!",
-        r"\/",
-        r"\par",
-        r"\nonumber",
-        r"\notag",
-        r"\displaystyle",
-        r"\textstyle",
-        r"\scriptstyle",
-        r"\scriptscriptstyle",
-        r"\limits",
-        r"\nolimits",
-        r"\tiny",
-        r"\scriptsize",
-        r"\footnotesize",
-        r"\small",
-        r"\normalsize",
-        r"\large",
-        r"\qedhere",
-        r"\qed",
-        r"\xspace",
-        r"\relax",
-        r"\protect",
-        r"\allowbreak",
-        r"\nobreak",
-        r"\mathstrut",
-        r"\strut",
-        r"\negthinspace",
-        r"\ensuremath",
-        r"\mathop",
-        r"\mathrel",
-        r"\mathbin",
-        r"\mathord",
-        r"\mathopen",
-        r"\mathclose",
-        r"\mathinner",
-        r"\lefteqn",
-        r"\mathclap",
-        r"\mathllap",
-        r"\mathrlap",
-        r"\boxed",
-        r"\cancel",
-        r"\shoveleft",
-        r"\shoveright",
-        r"\begingroup",
-        r"\endgroup",
-        r"\boldmath",
-        r"\IEEEnonumber",
-        r"\IEEEyesnumber",
-        r"$",
-    ]
-)
+_INVISIBLE = r"""
+    \! \/ \negthinspace \par \allowbreak \nobreak \mathstrut \strut \xspace \limits \nolimits
+    \nonumber \notag \IEEEnonumber \IEEEyesnumber \qedhere \qed
+    \displaystyle \textstyle \scriptstyle \scriptscriptstyle \boldmath
+    \tiny \scriptsize \footnotesize \small \normalsize \large
+    \relax \protect \begingroup \endgroup \ensuremath $
+    \mathop \mathrel \mathbin \mathord \mathopen \mathclose \mathinner
+    \lefteqn \mathclap \mathllap \mathrlap \shoveleft \shoveright \boxed \cancel
+"""
+INVISIBLE = frozenset(_INVISIBLE.split())
 # These print nothing that we read. Each has its number of arguments, after any star and option.
 DROPPED = {
     **dict.fromkeys((r"\tag", r"\vspace", r"\color", r"\textcolor", r"\colorbox"), 1),

@@ -18,31 +18,13 @@ BOLD, BLACKBOARD, STAR, PRIME = r"\mathbf", r"\mathbb", "^*", "'"
 
 COMPARISONS = {r"\le": "<=", r"\ge": ">=", "=": "==", ":=": "==", "<": "<", ">": ">", r"\ne": "!="}
 MEMBER, ASSIGNED, PROPORTIONAL, SUBSET = r"\in", r"\gets", r"\propto", r"\subset"
-RELATIONS = frozenset((*COMPARISONS, MEMBER, ASSIGNED, PROPORTIONAL, SUBSET)) | frozenset(
-    [
-        r"\approx",
-        r"\sim",
-        r"\simeq",
-        r"\asymp",
-        r"\equiv",
-        r"\cong",
-        r"\lesssim",
-        r"\gtrsim",
-        r"\ll",
-        r"\gg",
-        r"\preceq",
-        r"\succeq",
-        r"\prec",
-        r"\succ",
-        r"\to",
-        r"\mapsto",
-        r"\notin",
-        r"\ni",
-        r"\supset",
-        r"\supseteq",
-        r"\nleq",
-        r"\ngeq",
-    ]
+# These part the sides of a chain too, but our language cannot state them.
+_OTHER_RELATIONS = r"""
+    \approx \sim \simeq \asymp \equiv \cong \lesssim \gtrsim \ll \gg \nleq \ngeq
+    \preceq \succeq \prec \succ \to \mapsto \notin \ni \supset \supseteq
+"""
+RELATIONS = frozenset(
+    (*COMPARISONS, MEMBER, ASSIGNED, PROPORTIONAL, SUBSET, *_OTHER_RELATIONS.split())
 )
 TIMES, ENTRYWISE = r"\cdot", r"\odot"
 OPERATIONS = frozenset(("+", "-", TIMES, ENTRYWISE, "/", r"\pm", r"\mp", r"\wedge", r"\vee"))
