@@ -72,7 +72,9 @@ def inherited(parent: Keys, own: Keys) -> Keys:
         kept = {key: x for key, x in keys.get(table, {}).items() if not is_replaced(table, key)}
         keys[table] = kept | own.get(table, {})
     keys["assume"] = list(dict.fromkeys((*keys.get("assume", ()), *own.get("assume", ()))))
-    keys["notation"] = [*keys.get("notation", ()), *[own.get("notation")] * ("notation" in own)]
+    keys["notation"] = list(keys.get("notation", ()))
+    if "notation" in own:
+        keys["notation"].append(own["notation"])
     return keys | {key: x for key, x in own.items() if key in _REPLACED}
 
 

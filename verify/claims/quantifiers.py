@@ -66,7 +66,8 @@ def quantified(
     if clauses:
         tests = list(dict.fromkeys((*limits.tests, *tests)))
         clauses[-1] = replace(clauses[-1], conditions=tuple(tests))
-    assume += [f"T >= {limits.least_rounds}"] * (limits.least_rounds > 1)
+    if limits.least_rounds > 1:
+        assume.append(f"T >= {limits.least_rounds}")
     text = formula_source(tuple(replace(x, clauses=(*clauses, *x.clauses)) for x in links))
     return text, list(dict.fromkeys(assume))
 
@@ -111,7 +112,8 @@ def _indices_of(part: Part, program: Program) -> Iterator[tuple[Node, Node]]:
             yield from ((index, ROUNDS) for index in part.indices)
         case Clause():
             for end in (part.first, part.last):
-                yield from [(end, ROUNDS)] * any(INDICES.get(x) == Axis.ROUND for x in end.free)
+                if any(INDICES.get(x) == Axis.ROUND for x in end.free):
+                    yield end, ROUNDS
 
 
 class _Limits:

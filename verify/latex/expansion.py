@@ -86,7 +86,8 @@ class Expander:
         elif switch := self._switch_set_by(name):
             self._switches[switch] = name.endswith("true")
         else:
-            self._open += [False] * bool(_CONDITIONAL.fullmatch(name))
+            if _CONDITIONAL.fullmatch(name):
+                self._open.append(False)
             return False
         return True
 
@@ -140,7 +141,8 @@ class Expander:
         is_expandable = second.text not in DEFINITIONS and second.text != r"\let"
         if second.text and not (is_expandable and self._obeyed(second)):
             self._stream.put_back([second._replace(is_final=is_expandable)])
-        self._stream.put_back([first] * bool(first.text))
+        if first.text:
+            self._stream.put_back([first])
 
     def _new_switch(self, _: Token) -> None:
         self._switches[self._stream.name()] = False

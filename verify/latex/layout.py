@@ -125,7 +125,8 @@ def _command(item: Item, stream: Stream) -> list[Item]:
         return [replace(item, parts=tuple(_part(stream) for _ in range(_ARGUMENTS[text])))]
     if text == ROOT:
         degree = _finished(_flat(stream.option() or []))
-        return [replace(item, parts=(_part(stream), *[degree] * bool(degree)))]
+        radicand = _part(stream)
+        return [replace(item, parts=(radicand, degree) if degree else (radicand,))]
     if text == BRACE:
         parts = (_part(stream),)
         if stream.accept(BELOW) or stream.accept(ABOVE):
@@ -169,7 +170,7 @@ def _bracket(item: Item, stream: Stream) -> list[Item]:
     text, side = commands.SIDED_BARS.get(text, (text, side))
     text = {"<": r"\langle", ">": r"\rangle"}.get(text, text)
     if text not in commands.DELIMITERS:  # a full stop stands for none
-        return [item] * (text != ".")
+        return [] if text == "." else [item]
     return [replace(item, text=text, side=side)]
 
 
@@ -180,8 +181,8 @@ def _environment(item: Item, stream: Stream) -> list[Item]:
             stream.argument()
         elif found[1] == "begin" and stream.peek() == "[":
             option = stream.option() or []
-            is_position = spelt(option) in ("t", "b", "c")
-            stream.put_back([Token("["), *option, Token("]")] * (not is_position))
+            if spelt(option) not in ("t", "b", "c"):  # those three only place the block
+                stream.put_back([Token("["), *option, Token("]")])
         return []
     if item.text.startswith(r"\end"):
         return [item]
@@ -213,9 +214,8 @@ def _text(tokens: Tokens, item: Item) -> list[Item]:
         words = spelt(stream.until("$"))
         plain = re.sub(r"\\(text\w+|emph|[a-z]{2}\b|\W)|[{}~]", " ", words).strip()
         is_apart = words[:1] == " " or words[-1:] == " "
-        found += [replace(item, words=plain, is_spaced=is_apart, side="lr" * is_apart)] * bool(
-            plain
-        )
+        if plain:
+            found.append(replace(item, words=plain, is_spaced=is_apart, side="lr" * is_apart))
         found += _flat(stream.until("$")) if stream else []
     return found
 

@@ -46,9 +46,8 @@ def _star(stream: Stream) -> Tokens:
 def _latex_parameters(stream: Stream) -> list[Parameter]:
     """From the [2][default] of LaTeX's definitions."""
     count = "".join(x.text for x in stream.option() or ()).strip()
-    parameters: list[Parameter] = [Stream.argument] * int(
-        count if re.fullmatch(r"\d", count) else 0
-    )
+    number = int(count) if re.fullmatch(r"\d", count) else 0
+    parameters: list[Parameter] = [Stream.argument] * number
     if (default := stream.option()) is not None:
         parameters[:1] = [partial(_optional, default)]
     return parameters

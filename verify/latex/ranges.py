@@ -111,8 +111,9 @@ class Scripts:
             self._require_single(sides[1])
             ends = ONE, shifted(cursor.whole(sides[1]), -_RISING[signs[0]])
         elif signs in ([], [r"\ne"]):
-            conditions += [head] * bool(signs)
-            self._require_single(sides[-1] * bool(signs))
+            if signs:
+                conditions.append(head)
+                self._require_single(sides[-1])
             sizes = {_USUAL_ENDS.get(self._meaning(x)) for x in split(sides[0])}
             end = last or (sizes.pop() if len(sizes) == 1 else None)
             ends = (ONE, end) if end else None

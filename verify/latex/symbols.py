@@ -51,7 +51,7 @@ def names_of(word: Items) -> list[str]:
         return []
     stem = "".join(x.text.removeprefix("\\") for x in word)
     suffixes = [suffix for mark, suffix in _SUFFIXES.items() if mark in marks]
-    stems = [stem, *[_OTHER_NAMES.get(stem, "")] * (stem in _OTHER_NAMES)]
+    stems = [stem, _OTHER_NAMES[stem]] if stem in _OTHER_NAMES else [stem]
     return [gap.join([own, *suffixes]) for own in stems for gap in ("", "_")]
 
 

@@ -61,7 +61,8 @@ def draft_of(tex: Path) -> list[str]:
     first = ""
     for name, theorem in _named(theorems):
         lines += ["", *_claim(name, theorem, list(symbols(_displays(theorem))), first)]
-        first = first or name * bool(theorem.displays)
+        if theorem.displays and not first:
+            first = name
     return lines
 
 
@@ -88,10 +89,12 @@ def _claim(name: str, theorem: Block, symbols: list[str], first: str) -> list[st
         f"id = {toml_value(name)}",
         f"title = {toml_value(plain_text(theorem.title))}",
     ]
-    lines += [one_line(f"# It uses {', '.join(symbols)}.")] * bool(symbols)
+    if symbols:
+        lines.append(one_line(f"# It uses {', '.join(symbols)}."))
     lines += [f"# like = {toml_value(first)}"] if first else _SETTING
-    lines += ["# It displays no formula. Type its statement between dollar signs."] * (
-        not theorem.displays
-    )
+    if not theorem.displays:
+        lines.append("# It displays no formula. Type its statement between dollar signs.")
     lines.append(f"statement = {_literal(theorem.reference)}")
-    return lines + ['steps = "proof"'] * any(proof.displays for proof in theorem.proofs)
+    if any(proof.displays for proof in theorem.proofs):
+        lines.append('steps = "proof"')
+    return lines
