@@ -6,13 +6,11 @@ import tomllib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec.structs import replace
 
 import verify
 from tests.support import claim, results, write_claims
 from verify.campaigns.constants import constant_above
 from verify.language.parse import constant, parse_expression
-from verify.reports.repairs import mended
 
 LEMMA = {"forecaster": "none", "params": {"x": "[0, 1]"}, "effort": 0.05}
 
@@ -137,13 +135,6 @@ def test_a_range_is_narrowed(command, tmp_path, statement, given, low, high):
     (row,) = entry["range_repairs"]
     assert (row["param"], row["low"], row["high"]) == ("x", low, high)
     assert f'params = {{ x = "{row["range"]}" }}' in printed
-
-
-def test_a_factor_that_may_not_be_enough_gives_way_to_a_range():
-    outcome = verify.repair(claim("3*x <= 2", **LEMMA))[0]._outcome
-    assert [x.params["x"] for x in mended(outcome)] == ["[0, 1]", "[0, 0.66]"]
-    rising = replace(outcome, repairs=[replace(x, rising=["T"]) for x in outcome.repairs])
-    assert [x.params["x"] for x in mended(rising)] == ["[0, 0.66]"]
 
 
 @pytest.mark.slow

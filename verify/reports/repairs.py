@@ -55,15 +55,11 @@ def ranges(outcome: Outcome) -> list[tuple[str, str, str]]:
 
 
 def mended(outcome: Outcome) -> list[Table]:
-    """A claim for each repair: those of its terms, and then those of its ranges.
-
-    A factor that is only a lower bound gives way to a range, since no factor may be enough.
-    """
+    """A claim for each repair: those of its terms, and then those of its ranges."""
     claim = outcome.claim
-    factors = [x for x in outcome.repairs if x.factor]
-    if outcome.range_repairs:
-        factors = [x for x in factors if not (x.rising or x.doubt)]
-    changes: list[dict[str, Any]] = [{"statement": x.statement} for x in factors]
+    changes: list[dict[str, Any]] = [
+        {"statement": x.statement} for x in outcome.repairs if x.factor
+    ]
     for row in outcome.range_repairs:
         others = {key: x for key, x in claim.params.items() if parse_key(key)[0] != row.param}
         changes.append({"params": others | {row.key: row.range}})
