@@ -114,8 +114,9 @@ def test_a_constant_is_just_above_what_is_needed(least):
 def test_the_root_of_corollary_3_needs_more(command, tmp_path):
     """The corrected corollary shows that sqrt(2) is enough."""
     printed = command("repair", "corollary-3-without-root-two", "--out", "out").stdout
-    rows = results(tmp_path / "out")["corollary-3-without-root-two"]["repairs"]
-    (root,) = (row for row in rows if row["term"] == "sqrt(L0*B)")
+    entry = results(tmp_path / "out")["corollary-3-without-root-two"]
+    assert entry["range_repairs"] == []  # it takes thousands of rounds to refute
+    (root,) = (row for row in entry["repairs"] if row["term"] == "sqrt(L0*B)")
     assert 1 < float(root["refuted"]) < root["factor"] <= math.sqrt(2)
     assert "a lower bound" in printed
 

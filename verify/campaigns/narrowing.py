@@ -43,6 +43,8 @@ def range_repairs(search: Search, budget: Budget, seed: list[int]) -> list[Range
     found, model = search.smallest, search.model
     if found is None or found.judgement.reason or model.further:
         return []
+    if _is_long(found):  # then the search cannot tell a mend from a fault beyond its reach
+        return []
     given = {parse_key(key)[0] for key in model.table.params} | {*model.player.arguments}
     params = model.program.parameters.items()
     rows = []
@@ -53,6 +55,11 @@ def range_repairs(search: Search, budget: Budget, seed: list[int]) -> list[Range
             key = declaration_of(name, parameter.axes)
             rows.append(RangeRepair(param=name, low=low, high=high, key=key, range=str(span)))
     return [] if budget.interrupted() else rows
+
+
+def _is_long(found: Judged) -> bool:
+    T, d = _SHORT_GAME
+    return found.case.T > T or found.case.d > d
 
 
 def _cut(span: Range, side: int, end: Number) -> Range:
@@ -161,7 +168,8 @@ class _Narrower:
                 end = line.retreat(failed, _SHRINKS[0])
         if end < (wider := line.scaled(end, 2)) < first:
             self._require_short_counterexample(line.up_to(wider), worst)
-        narrowed = line.up_to(line.scaled(end, _MARGIN) if worst.case.T > _FEW_ROUNDS else end)
+        needs_margin = "T" in outline_of(self.search.model).sizes and worst.case.T > _FEW_ROUNDS
+        narrowed = line.up_to(line.scaled(end, _MARGIN) if needs_margin else end)
         if self._counterexample(narrowed):
             raise _NoRange
         return narrowed
@@ -172,10 +180,8 @@ class _Narrower:
 
     def _require_short_counterexample(self, span: Range, worst: Judged) -> None:
         """Without one, the range depends on how far the search reaches, and is no mend."""
-        assert self.search.smallest is not None
-        T, d = map(max, _SHORT_GAME, self.search.smallest.case.size)
-        is_long = worst.case.T > T or worst.case.d > d
-        if is_long and not self._counterexample(span, (f"T <= {T}", f"d <= {d}")):
+        T, d = _SHORT_GAME
+        if _is_long(worst) and not self._counterexample(span, (f"T <= {T}", f"d <= {d}")):
             raise _NoRange
 
     def _counterexample(self, span: Range, assume: tuple[str, ...] = ()) -> Judged | None:
