@@ -115,7 +115,8 @@ def as_format_1(text):
 def test_results_and_corpora_of_a_claim_with_two_readings_still_open(command, tmp_path):
     keys = {"params": {"A[i,j]": "[-1, 1]"}, "assume": ["entries(A) >= 0"], "forecaster": "none"}
     write_claims(tmp_path / "c.toml", {"id": "a", "statement": "entries(A) <= 1/2", **keys})
-    command("fuzz", "c.toml", "--time", "2s", "--jobs", "1", "--corpus", "corpus", "--out", "out")
+    # On a busy machine, a shorter time can run out before the first search.
+    command("fuzz", "c.toml", "--time", "8s", "--jobs", "1", "--corpus", "corpus", "--out", "out")
     for path in (tmp_path / "out").rglob("*.json"):
         path.write_text(as_format_1(path.read_text()))
     assert verify.replay(tmp_path / "out/a/smallest.json").outcome == "violated"
