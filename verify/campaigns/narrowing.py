@@ -187,8 +187,8 @@ class _Narrower:
     def _counterexample(self, span: Range, assume: tuple[str, ...] = ()) -> Judged | None:
         """None if the claim survives on this range, in the search that `check` would give it."""
         model = self.search.model
-        params = {k: x for k, x in model.table.params.items() if parse_key(k)[0] != self.name}
-        params[declaration_of(self.name, model.program.parameters[self.name].axes)] = str(span)
+        key = declaration_of(self.name, model.program.parameters[self.name].axes)
+        params = model.table.params_with(key, str(span))
         table = msgspec.structs.replace(
             model.table, params=params, assume=[*model.table.assume, *assume]
         )

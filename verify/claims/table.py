@@ -105,6 +105,12 @@ class Table(
         is_on_simplex = names_a_class(self.losses) and not self.comparator
         return "simplex" if is_on_simplex and usual == "nonnegative" else usual
 
+    def params_with(self, key: str, span: str) -> dict[str, str]:
+        """Its params with this range under `key`, in place of any for the same name."""
+        name = parse_key(key)[0]
+        others = {own: x for own, x in self.params.items() if parse_key(own)[0] != name}
+        return others | {key: span}
+
     @property
     def speaks_of_comparator(self) -> bool:
         """Whether its statement or a hypothesis does, directly or through a let."""

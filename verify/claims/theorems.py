@@ -98,11 +98,8 @@ class Theorems:
                     )
                 keys |= {"statement": text, "assume": [*keys["assume"], *assume]}
                 table = self.read(without(keys, declared(keys) - needed(keys) - keep))
-                if (
-                    comparator
-                    and not table.comparator
-                    and comparator_of(table) not in ("", comparator)
-                ):
+                may_inherit = comparator and not table.comparator
+                if may_inherit and comparator_of(table) not in ("", comparator):
                     table = replace(table, comparator=comparator)
                 if at:  # a fault in its types must not stop the others
                     self.build(table := replace(table, tex=at))

@@ -106,9 +106,9 @@ def _factors(outcome: Outcome) -> list[str]:
 def _repairs(outcome: Outcome) -> list[str]:
     """The tables of what `repair` found, and the mended claims."""
     rows = [(repairs.term(x), repairs.factor(x), repairs.remark(x)) for x in outcome.repairs]
-    lines = [*_tabulated((f"term of {outcome.claim.id}", "least factor", ""), rows), ""] * bool(
-        rows
-    )
+    lines: list[str] = []
+    if rows:
+        lines += [*_tabulated((f"term of {outcome.claim.id}", "least factor", ""), rows), ""]
     if ranges := repairs.ranges(outcome):
         lines += [*_tabulated((f"param of {outcome.claim.id}", "range", "survives on"), ranges), ""]
     if claims := repairs.mended(outcome):
@@ -125,11 +125,6 @@ def _row(outcome: Outcome) -> list[str]:
     tightness = outcome.kind.tightness(), phrases.ratio(words.long_tightness(outcome))
     figures = *words.reached(outcome), f"{outcome.count('cases'):,}", f"{outcome.seconds:.1f}"
     return [outcome.claim.id, outcome.verdict, *tightness, *figures, "; ".join(filter(None, notes))]
-
-
-def _is_finding(outcome: Outcome) -> bool:
-    """Whether it is in a manuscript, and has not survived. Those are printed together, in order."""
-    return bool(outcome.claim.tex) and outcome.verdict != Verdict.SURVIVED
 
 
 class Printer:
@@ -186,10 +181,10 @@ class Printer:
         claim = outcome.claim
         is_main_error = claim.grade == "error" and claim.part_of not in self._ids
         if self._few:
-            self._write(self._in_detail(outcome) * (not _is_finding(outcome)))
+            self._write(self._in_detail(outcome) * (not manuscript.is_finding(outcome)))
         elif self._by_rows:
             self._write(self._table([outcome])[2 * bool(self._told) :])  # one heading for all
-        elif _is_finding(outcome):
+        elif manuscript.is_finding(outcome):
             return
         elif not outcome.expected:
             self._surprise(outcome)
@@ -210,7 +205,7 @@ class Printer:
         if name not in self._told:
             self._verdict(outcome)
             self._told.add(name)
-        if done and self._few and name not in self._done and not _is_finding(outcome):
+        if done and self._few and name not in self._done and not manuscript.is_finding(outcome):
             self._write_factors(outcome)
             self._done.add(name)
 
@@ -220,7 +215,7 @@ class Printer:
             self.show(outcome)
         if self._by_rows:
             self._write([""])
-            for outcome in (x for x in outcomes if not _is_finding(x)):
+            for outcome in (x for x in outcomes if not manuscript.is_finding(x)):
                 if outcome.expected:
                     self._write_briefly(_warnings(outcome))
                 else:
@@ -237,7 +232,7 @@ class Printer:
 
     def _lint(self, outcomes: Sequence[Outcome]) -> None:
         """A manuscript's findings, whole and in its order; and where each proof first fails."""
-        found = [(x.claim.tex, x) for x in outcomes if _is_finding(x)]
+        found = [(x.claim.tex, x) for x in outcomes if manuscript.is_finding(x)]
         entries: list[tuple[Quotation | None, Outcome | Unread]] = [*found]
         entries += [(x.at, x) for x in manuscript.unread(outcomes)]
         for _, entry in sorted(entries, key=lambda x: manuscript.order(x[0])):

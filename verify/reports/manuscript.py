@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from msgspec.structs import replace
 
 from verify.claims.quotation import Coverage, Quotation, Unread
+from verify.claims.verdict import Verdict
 from verify.language.parse import parse_formula
 from verify.language.typeset import pieces
 from verify.reports import references, words
@@ -33,6 +34,11 @@ def quotation(outcome: Outcome) -> Quotation | None:
     """Its place in the manuscript. Of a chain that falls, that of the sign which fails."""
     at, link = outcome.claim.tex, outcome.link
     return replace(at, line=at.lines[link - 1]) if at and link and link <= len(at.lines) else at
+
+
+def is_finding(outcome: Outcome) -> bool:
+    """Whether it is in a manuscript, and has not survived. Those are printed together, in order."""
+    return bool(outcome.claim.tex) and outcome.verdict != Verdict.SURVIVED
 
 
 def place(outcome: Outcome) -> str:

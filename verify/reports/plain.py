@@ -47,8 +47,7 @@ def described(outcome: Outcome, table: bool = True, pointer: bool = True) -> str
             lines.append(words.follows(evidence.worked, outcome.data))
     lines += [manuscript.CAVEAT] * bool(claim.tex and outcome.falls)
     lines += [words.reach(outcome), " ".join(repairs.pointer(outcome) or ()) * pointer]
-    is_finding = bool(claim.tex) and outcome.verdict != Verdict.SURVIVED
-    head = f"{manuscript.place(outcome)}: " * is_finding
+    head = f"{manuscript.place(outcome)}: " if manuscript.is_finding(outcome) else ""
     head += f"{claim.id}: {outcome.verdict}. {words.finding(outcome)}"
     return "\n".join(map(one_line, [head, *(f"  {line}" for line in lines if line.strip())]))
 

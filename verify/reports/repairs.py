@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from verify.claims.files import built_in_claim
 from verify.claims.table import Table
 from verify.claims.verdict import Verdict
-from verify.language.parse import parse_formula, parse_key
+from verify.language.parse import parse_formula
 from verify.results.records import Repair
 from verify.results.result import Outcome
 
@@ -60,9 +60,7 @@ def mended(outcome: Outcome) -> list[Table]:
     changes: list[dict[str, Any]] = [
         {"statement": x.statement} for x in outcome.repairs if x.factor
     ]
-    for row in outcome.range_repairs:
-        others = {key: x for key, x in claim.params.items() if parse_key(key)[0] != row.param}
-        changes.append({"params": others | {row.key: row.range}})
+    changes += [{"params": claim.params_with(x.key, x.range)} for x in outcome.range_repairs]
     return [
         replace(
             claim,
